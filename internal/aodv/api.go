@@ -1,0 +1,215 @@
+package aodv
+
+import (
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv/wire"
+)
+
+// Never is the deadline of an engine that has nothing to wait for.
+const Never = time.Duration(1<<63 - 1)
+
+// Config is everything an engine starts from.
+type Config struct {
+	// Params must have been through Derive and Validate.
+	Params Params
+	// Interfaces are known from here on by their position in this list.
+	Interfaces []Interface
+	// Prefixes are the mesh's addresses. Nothing outside them gets a route.
+	Prefixes []netip.Prefix
+	// Seed decides the jitter and the first RREQ ID.
+	Seed uint64
+	// Past is what survives of an earlier run. It is zero on the first run.
+	Past Past
+	// Policies are the optional pieces that steer the engine.
+	Policies Policies
+}
+
+// Interface is one attachment to the mesh.
+type Interface struct {
+	Addr netip.Addr
+	MTU  int
+	Up   bool
+}
+
+// Past is what a restarted node knows of its earlier run (section 6.13).
+type Past struct {
+	// Own is at least the highest number the node used for itself.
+	Own wire.Seq
+	// Numbers holds the latest Number of every destination, if none was lost.
+	// With them the node can route at once and still make no loop.
+	Numbers []Number
+	// Wait is how long to stay out of the network, for want of Numbers.
+	Wait time.Duration
+}
+
+// Number is what must outlive a crash about one destination.
+type Number struct {
+	Dest netip.Addr
+	// Floor is the lowest sequence number that is safe to accept afterwards.
+	Floor wire.Seq
+	Hops  uint8
+}
+
+// Datagram is a control message as it arrived on UDP port 654.
+type Datagram struct {
+	Iface     int
+	From      netip.Addr
+	TTL       uint8
+	Broadcast bool
+	// Payload is not retained.
+	Payload []byte
+}
+
+// Packet is a data packet that the kernel had no route for.
+type Packet struct {
+	Src, Dst netip.Addr
+	// Data is the whole IP packet. The engine keeps it and never looks inside.
+	Data []byte
+}
+
+// Flow reports data that the kernel sent, forwarded or delivered since the
+// last report. Control messages, broadcasts and overheard frames are not data.
+type Flow struct {
+	Src, Dst netip.Addr
+	// From is the neighbour that handed the packets over, on Iface. It is zero
+	// for our own packets, and when the neighbour is not known.
+	From  netip.Addr
+	Iface int
+	// Packets and Bytes count what is new. Bytes are those of the IP packets.
+	Packets, Bytes uint64
+	// Last is when the latest packet passed.
+	Last time.Duration
+}
+
+// Op is the kind of an Action.
+type Op uint8
+
+// The comments name the fields of Action that each Op sets.
+const (
+	// Send transmits Data on Iface with TTL, to Via, or as a broadcast if Via
+	// is zero.
+	Send Op = iota + 1
+	// Install adds or atomically replaces the route to Dest through Via on Iface.
+	Install
+	// Remove deletes the route to Dest.
+	Remove
+	// Release sends the packet Data on to Dest, through Via on Iface.
+	Release
+	// Reject tells the sender of the packet Data that Dest is unreachable.
+	Reject
+	// Remember asks that Number{Dest, Seq, Hops} survive a crash. It must be
+	// stored before any Send of the same batch leaves.
+	Remember
+	// RememberOwn asks the same for the node's own number, Seq.
+	RememberOwn
+	// Notify reports Event, with the fields that the event names.
+	Notify
+)
+
+// Action is something the engine wants done.
+type Action struct {
+	Op    Op
+	Event Event
+	TTL   uint8
+	Hops  uint8
+	Seq   wire.Seq
+	Iface int
+	Dest  netip.Addr
+	Via   netip.Addr
+	Data  []byte
+	Took  time.Duration
+	// Detector is set with LinkBroken.
+	Detector Detector
+}
+
+// Event is something an operator may want to hear of. Route changes are not
+// events: Install and Remove tell of them, and both carry Hops and Seq.
+type Event uint8
+
+// The comments name the fields of Action that each Event sets.
+const (
+	DiscoveryStarted Event = iota + 1 // Dest
+	DiscoveryDone                     // Dest, Via, Iface, Hops, Took
+	DiscoveryFailed                   // Dest, Took
+	RepairStarted                     // Dest
+	RepairDone                        // Dest, Via, Iface, Hops, Took
+	RepairFailed                      // Dest, Took
+	LinkBroken                        // Via, Iface, Detector
+	LinkOneWay                        // Via, Iface
+	LinkConfirmed                     // Via, Iface: a link blacklisted as one-way works again
+	WaitOver                          // the wait after a restart has ended
+)
+
+// String names the event as aodvctl prints it.
+func (e Event) String() string {
+	return [...]string{
+		"", "discovery_started", "discovery_done", "discovery_failed", "repair_started", "repair_done",
+		"repair_failed", "link_broken", "link_one_way", "link_confirmed", "wait_over",
+	}[e]
+}
+
+// Detector is the mechanism that found a link broken.
+type Detector uint8
+
+// The detectors.
+const (
+	ByHello     Detector = iota // the neighbour fell silent
+	ByAck                       // it acknowledged no reply or probe
+	ByLinkLayer                 // the driver or the neighbour table gave up on it
+	ByCarrier                   // the interface went down
+	ByPolicy                    // a guard, the watchdog or the operator shut it out
+	Detectors                   // the number of detectors
+)
+
+// String names the detector as aodvctl prints it.
+func (d Detector) String() string {
+	return [...]string{"hello", "ack", "link_layer", "carrier", "policy"}[d]
+}
+
+// RouteState says whether a route can carry data.
+type RouteState string
+
+// The states of a route.
+const (
+	Valid     RouteState = "valid"
+	Invalid   RouteState = "invalid"
+	Repairing RouteState = "repairing"
+)
+
+// Route is a copy of one route table entry (section 6.2).
+type Route struct {
+	Dest    netip.Addr
+	NextHop netip.Addr // zero if the entry was never valid in this run
+	Iface   int
+	Hops    uint8
+	Seq     wire.Seq
+	// HasSeq is false if no number was ever learned. SeqKnown is the RFC's
+	// "valid sequence number" flag.
+	HasSeq, SeqKnown bool
+	State            RouteState
+	// Expires is when a valid route ends unless data refreshes it.
+	Expires    time.Duration
+	Precursors []netip.Addr
+}
+
+// Neighbor is a copy of what is known about one link.
+type Neighbor struct {
+	Addr  netip.Addr
+	Iface int
+	// Heard is when anything last came from it.
+	Heard time.Duration
+	// TwoWay says that it has lately shown that it hears us.
+	TwoWay bool
+	// Lost says that the link was found broken, and nothing has come since.
+	Lost bool
+	// OneWayUntil ends its time on the blacklist of section 6.8.
+	OneWayUntil time.Duration
+	// RTT is the smoothed time to an acknowledgment, or 0.
+	RTT time.Duration
+	// Routes counts the valid routes through it.
+	Routes int
+	// Busy says that we are sending data through it.
+	Busy bool
+}

@@ -1,0 +1,4 @@
+package aodv
+
+// Policies are the pieces that steer an engine from outside.
+type Policies struct{}
