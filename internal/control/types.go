@@ -1,0 +1,218 @@
+package control
+
+import (
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv"
+)
+
+// The values of Status.State.
+const (
+	Routing = "routing"
+	// Waiting is the silence after a restart that lost its state (RFC 3561 section 6.13).
+	Waiting = "waiting"
+)
+
+// Status describes a running daemon.
+type Status struct {
+	Version       string  `json:"version"`
+	Profile       string  `json:"profile"`
+	State         string  `json:"state"`
+	UptimeSeconds float64 `json:"uptime_seconds"`
+	// WaitSeconds is what is left of the state Waiting.
+	WaitSeconds float64        `json:"wait_seconds"`
+	Interfaces  []Interface    `json:"interfaces"`
+	Prefixes    []netip.Prefix `json:"prefixes"`
+	Sequence    uint32         `json:"sequence"`
+	HopTimeMS   float64        `json:"hop_time_ms"`
+	Counts      Counts         `json:"counts"`
+	Counters    Counters       `json:"counters"`
+}
+
+// Interface is one attachment to the mesh.
+type Interface struct {
+	Name    string     `json:"name"`
+	Address netip.Addr `json:"address"`
+	Up      bool       `json:"up"`
+}
+
+// Counts are the present sizes of the tables and queues.
+type Counts struct {
+	ValidRoutes   int `json:"valid_routes"`
+	InvalidRoutes int `json:"invalid_routes"`
+	Neighbors     int `json:"neighbors"`
+	Discovering   int `json:"discovering"`
+	QueuedPackets int `json:"queued_packets"`
+	QueuedBytes   int `json:"queued_bytes"`
+}
+
+// Counters run from the daemon's start. The maps hold every name, zeros too.
+type Counters struct {
+	Sent              map[string]uint64 `json:"sent"`
+	Received          map[string]uint64 `json:"received"`
+	Dropped           map[string]uint64 `json:"dropped"`
+	LinkBreaks        map[string]uint64 `json:"link_breaks"`
+	Discoveries       uint64            `json:"discoveries"`
+	DiscoveriesFailed uint64            `json:"discoveries_failed"`
+	Repairs           uint64            `json:"repairs"`
+	RepairsFailed     uint64            `json:"repairs_failed"`
+}
+
+// NewStatus fills in what the engine knows at its time now. That leaves
+// Version, Profile, UptimeSeconds, Interfaces and Prefixes to the caller.
+func NewStatus(s aodv.Stats, now time.Duration) Status {
+	status := Status{
+		State:     Routing,
+		Sequence:  s.Seq,
+		HopTimeMS: millis(s.HopTime),
+		Counts: Counts{
+			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Neighbors: s.Neighbors,
+			Discovering: s.Discovering, QueuedPackets: s.QueuedPackets, QueuedBytes: s.QueuedBytes,
+		},
+		Counters: Counters{
+			Sent: named[aodv.Kind](s.Sent[:]), Received: named[aodv.Kind](s.Received[:]),
+			Dropped: named[aodv.Drop](s.Dropped[:]), LinkBreaks: named[aodv.Detector](s.Breaks[:]),
+			Discoveries: s.Discoveries, DiscoveriesFailed: s.DiscoveriesFailed,
+			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed,
+		},
+	}
+	if s.WaitUntil != 0 {
+		status.State, status.WaitSeconds = Waiting, seconds(s.WaitUntil-now)
+	}
+	return status
+}
+
+func named[Name interface {
+	~uint8
+	String() string
+}](counts []uint64) map[string]uint64 {
+	m := make(map[string]uint64, len(counts))
+	for i, n := range counts {
+		m[Name(i).String()] = n
+	}
+	return m
+}
+
+// Route is one entry of the route table.
+type Route struct {
+	Destination netip.Addr `json:"destination"`
+	// NextHop and Interface are "" if the entry was never valid in this run.
+	NextHop   netip.Addr `json:"next_hop"`
+	Interface string     `json:"interface"`
+	Hops      int        `json:"hops"`
+	Sequence  uint32     `json:"sequence"`
+	// SequenceValid is the RFC's "valid destination sequence number" flag.
+	SequenceValid bool `json:"sequence_valid"`
+	// State is "valid", "invalid" or "repairing".
+	State string `json:"state"`
+	// ExpiresSeconds is what a valid route has left unless data refreshes it.
+	ExpiresSeconds float64      `json:"expires_seconds"`
+	Precursors     []netip.Addr `json:"precursors"`
+}
+
+// NewRoute converts the engine's route. iface is the name of r.Iface.
+func NewRoute(r aodv.Route, iface string, now time.Duration) Route {
+	route := Route{
+		Destination: r.Dest, NextHop: r.NextHop, Hops: int(r.Hops), Sequence: uint32(r.Seq),
+		SequenceValid: r.SeqKnown, State: string(r.State), Precursors: orEmpty(r.Precursors),
+	}
+	if r.NextHop.IsValid() {
+		route.Interface = iface
+	}
+	if r.State == aodv.Valid {
+		route.ExpiresSeconds = seconds(r.Expires - now)
+	}
+	return route
+}
+
+// Neighbor is a node that was heard directly.
+type Neighbor struct {
+	Address   netip.Addr `json:"address"`
+	Interface string     `json:"interface"`
+	// State is "heard", "two_way", "one_way" or "lost".
+	State            string  `json:"state"`
+	LastHeardSeconds float64 `json:"last_heard_seconds"`
+	// RTTMS is 0 until it has been measured.
+	RTTMS  float64 `json:"rtt_ms"`
+	Routes int     `json:"routes"`
+	// Busy says that we are sending data through it.
+	Busy bool `json:"busy"`
+}
+
+// NewNeighbor converts the engine's neighbour. iface is the name of n.Iface.
+func NewNeighbor(n aodv.Neighbor, iface string, now time.Duration) Neighbor {
+	state := "heard"
+	switch {
+	case n.OneWayUntil > now:
+		state = "one_way"
+	case n.Lost:
+		state = "lost"
+	case n.TwoWay:
+		state = "two_way"
+	}
+	return Neighbor{
+		Address: n.Addr, Interface: iface, State: state, LastHeardSeconds: seconds(now - n.Heard),
+		RTTMS: millis(n.RTT), Routes: n.Routes, Busy: n.Busy,
+	}
+}
+
+// The types of Event, beside the names of aodv.Event.
+const (
+	RouteInstalled = "route_installed"
+	RouteRemoved   = "route_removed"
+	// EventsLost stands where a slow monitor missed events.
+	EventsLost = "events_lost"
+)
+
+// Event is one line of a monitor. Fields that do not apply are left out.
+type Event struct {
+	Time        time.Time  `json:"time"`
+	Type        string     `json:"type"`
+	Destination netip.Addr `json:"destination,omitzero"`
+	NextHop     netip.Addr `json:"next_hop,omitzero"`
+	Neighbor    netip.Addr `json:"neighbor,omitzero"`
+	Interface   string     `json:"interface,omitzero"`
+	Hops        int        `json:"hops,omitzero"`
+	Sequence    *uint32    `json:"sequence,omitzero"`
+	TookMS      float64    `json:"took_ms,omitzero"`
+	Detector    string     `json:"detector,omitzero"`
+	Lost        uint64     `json:"lost,omitzero"`
+}
+
+// NewEvent converts an Install, Remove or Notify, and reports false for any
+// other action. iface is the name of a.Iface.
+func NewEvent(a aodv.Action, iface string, at time.Time) (Event, bool) {
+	e := Event{Time: at, Destination: a.Dest, NextHop: a.Via, Hops: int(a.Hops), TookMS: millis(a.Took)}
+	if a.Via.IsValid() {
+		e.Interface = iface
+	}
+	switch a.Op {
+	case aodv.Install:
+		e.Type, e.Sequence = RouteInstalled, new(uint32(a.Seq))
+	case aodv.Remove:
+		e.Type, e.Sequence = RouteRemoved, new(uint32(a.Seq))
+	case aodv.Notify:
+		e.Type = a.Event.String()
+		if !a.Dest.IsValid() {
+			e.Neighbor, e.NextHop = a.Via, netip.Addr{}
+		}
+		if a.Event == aodv.LinkBroken {
+			e.Detector = a.Detector.String()
+		}
+	default:
+		return Event{}, false
+	}
+	return e, true
+}
+
+func seconds(d time.Duration) float64 { return float64(max(d, 0).Milliseconds()) / 1e3 }
+func millis(d time.Duration) float64  { return float64(d.Microseconds()) / 1e3 }
+
+// orEmpty makes JSON say [] rather than null.
+func orEmpty[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
+}
