@@ -28,9 +28,15 @@ type Config struct {
 
 // Interface is one attachment to the mesh.
 type Interface struct {
+	// Addr is an IPv4 address whenever Up is set.
 	Addr netip.Addr
-	MTU  int
-	Up   bool
+	// Broadcast is the broadcast address of the interface's subnet, if it has one.
+	Broadcast netip.Addr
+	MTU       int
+	Up        bool
+	// Feedback says that the link layer reports lost frames, so that links
+	// need no routine probes.
+	Feedback bool
 }
 
 // Past is what a restarted node knows of its earlier run (section 6.13).

@@ -70,6 +70,8 @@ type Params struct {
 	ProbeBudget float64
 	// AckTries is how often a reply or probe is sent before the link counts as broken.
 	AckTries int
+	// MinHellos is how many hellos in a row it takes to move a route to their sender.
+	MinHellos int
 }
 
 // Defaults returns a profile's settings, with the derived ones still zero so
@@ -95,12 +97,16 @@ func Defaults(profile Profile) Params {
 		DiscoveryTimeout:   8 * time.Second,
 		ProbeBudget:        4.5,
 		AckTries:           6,
+		MinHellos:          1,
 	}
 	if profile != ProfileRFC {
 		p.Extensions = true
 		p.AdaptiveDiscovery = true
 		p.Jitter = 5 * time.Millisecond
 		p.Probes = true
+		p.MinHellos = 3
+		// The waits are short, so more attempts fit before DiscoveryTimeout.
+		p.RREQRetries = 4
 	}
 	return p
 }

@@ -1,0 +1,260 @@
+package aodv
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv/wire"
+)
+
+// This file is section 6.3. The sizes and waits of the attempts are in ring.go.
+
+// purpose is why a route is sought.
+type purpose uint8
+
+const (
+	needed    purpose = iota // for our own packets, or at the operator's word
+	repairing                // for packets in transit
+	reminding                // to tell the destination its own number
+)
+
+// discovery is the search for one destination, however many packets wait.
+type discovery struct {
+	dest    netip.Addr
+	purpose purpose
+	// originator is the source of the first packet, if that is our address.
+	originator netip.Addr
+	formerHops uint8
+	// wanted is set on a repair or reminder that we need for ourselves too.
+	wanted bool
+
+	// ttl is that of the attempt under way, or of the next if none is.
+	ttl      int
+	underWay bool
+	// attempts counts the requests sent, and floods those at NET_DIAMETER.
+	attempts, floods   int
+	started, sent, due time.Duration
+
+	queue []Packet
+}
+
+type discoveries struct {
+	byDest  map[uint32]*discovery
+	all     []*discovery
+	repairs int
+	// packets and bytes count what waits in all the queues.
+	packets, bytes int
+}
+
+// Discover looks for a route to dest. An event tells how that ended.
+func (e *Engine) Discover(now time.Duration, dest netip.Addr) error {
+	e.advance(now)
+	switch {
+	case e.isOwn(dest):
+		return fmt.Errorf("%v is this node's own address", dest)
+	case !e.inMesh(dest):
+		return fmt.Errorf("%v is not the address of a node in the mesh %v", dest, e.prefixes)
+	}
+	if r := e.table.active(dest); r != nil {
+		e.notifyFound(DiscoveryDone, r, 0)
+		return nil
+	}
+	if e.need(dest, netip.Addr{}) == nil {
+		return errors.New("too many discoveries are under way; try again in a few seconds")
+	}
+	return nil
+}
+
+// need returns the search for dest, begun if need be, or nil if there is no room.
+func (e *Engine) need(dest, source netip.Addr) *discovery {
+	d := e.discoveries.byDest[key(dest)]
+	if d == nil {
+		return e.startDiscovery(&discovery{dest: dest, originator: source, ttl: e.firstTTL(dest)})
+	}
+	if !d.wanted && d.purpose != needed {
+		d.wanted, d.originator = true, source
+	}
+	return d
+}
+
+func (e *Engine) startDiscovery(d *discovery) *discovery {
+	ds := &e.discoveries
+	if len(ds.all) >= MaxDiscoveries {
+		return nil
+	}
+	if ds.byDest == nil {
+		ds.byDest = map[uint32]*discovery{}
+	}
+	ds.byDest[key(d.dest)], ds.all = d, append(ds.all, d)
+	d.started, d.due = max(e.now, e.waitUntil), e.now
+	switch d.purpose {
+	case needed:
+		e.stats.Discoveries++
+		e.emit(Action{Op: Notify, Event: DiscoveryStarted, Dest: d.dest})
+	case repairing:
+		ds.repairs++
+		e.stats.Repairs++
+		e.emit(Action{Op: Notify, Event: RepairStarted, Dest: d.dest})
+	}
+	e.sendRequests()
+	return d
+}
+
+// endDiscovery returns the packets that waited.
+func (e *Engine) endDiscovery(d *discovery) []Packet {
+	ds := &e.discoveries
+	delete(ds.byDest, key(d.dest))
+	ds.all = slices.DeleteFunc(ds.all, func(o *discovery) bool { return o == d })
+	if d.purpose == repairing {
+		ds.repairs--
+	}
+	for _, p := range d.queue {
+		ds.packets--
+		ds.bytes -= len(p.Data)
+	}
+	return d.queue
+}
+
+// mayRequest is when the next request of our own may leave.
+func (e *Engine) mayRequest() time.Duration {
+	if e.waiting() || !e.ownAddr().IsValid() {
+		return Never
+	}
+	return e.requestLimit.opens(e.params.RREQRateLimit)
+}
+
+func (e *Engine) discoveryDeadline() time.Duration {
+	due := Never
+	for _, d := range e.discoveries.all {
+		if d.underWay {
+			due = min(due, d.due)
+		} else {
+			due = min(due, max(d.due, e.mayRequest()))
+		}
+		due = min(due, e.givesUp(d))
+	}
+	return due
+}
+
+func (e *Engine) tickDiscoveries() {
+	if len(e.discoveries.all) == 0 {
+		return
+	}
+	for _, d := range slices.Clone(e.discoveries.all) {
+		timedOut := d.underWay && d.due <= e.now
+		if e.givesUp(d) <= e.now || timedOut && !e.widen(d) {
+			e.failDiscovery(d)
+		}
+	}
+	e.sendRequests()
+}
+
+// sendRequests serves the discoveries that have waited longest for RREQ_RATELIMIT.
+func (e *Engine) sendRequests() {
+	for e.mayRequest() <= e.now {
+		var next *discovery
+		ready := 0
+		for _, d := range e.discoveries.all {
+			if !d.underWay {
+				ready++
+				if next == nil || d.due < next.due {
+					next = d
+				}
+			}
+		}
+		if next == nil {
+			return
+		}
+		if ready > 1 {
+			e.skipRing(next)
+		}
+		e.requestLimit.take(e.now, e.params.RREQRateLimit)
+		e.sendRequest(next)
+	}
+}
+
+func (e *Engine) sendRequest(d *discovery) {
+	e.setOwnSeq(e.seq + 1)
+	e.requestID++
+	q := wire.RREQ{
+		Gratuitous: e.params.Gratuitous, DestinationOnly: e.params.DestinationOnly, UnknownSeq: true,
+		ID: e.requestID, Dest: d.dest, Originator: d.originator, OriginatorSeq: e.seq,
+	}
+	if !e.isOwn(q.Originator) {
+		q.Originator = e.ownAddr()
+	}
+	if r := e.table.get(d.dest); r != nil && r.hasSeq {
+		q.DestSeq, q.UnknownSeq = r.seq, false
+		e.table.keep(r, e.now)
+	}
+	e.flood(&q, uint8(d.ttl))
+
+	d.attempts++
+	if d.ttl >= e.params.NetDiameter {
+		d.floods++
+	}
+	d.underWay, d.sent, d.due = true, e.now, e.now+e.attemptWait(d)
+}
+
+// hurryDiscoveries asks again at once, because an interface has come up.
+func (e *Engine) hurryDiscoveries() {
+	for _, d := range e.discoveries.all {
+		d.underWay, d.due, d.floods = false, e.now, 0
+	}
+}
+
+// routeFound ends the search for a route that has just turned valid, whichever
+// message brought it.
+func (e *Engine) routeFound(r *route) {
+	if len(e.discoveries.all) == 0 {
+		return
+	}
+	d := e.discoveries.byDest[key(r.dest)]
+	if d == nil {
+		return
+	}
+	e.observeDiscovery(d, r)
+	switch took := max(0, e.now-d.started); {
+	case d.purpose == repairing:
+		e.notifyFound(RepairDone, r, took)
+		e.repairDone(d, r)
+	case d.purpose == needed || d.wanted:
+		e.notifyFound(DiscoveryDone, r, took)
+	}
+	for _, p := range e.endDiscovery(d) {
+		e.release(r, p)
+	}
+}
+
+func (e *Engine) notifyFound(event Event, r *route, took time.Duration) {
+	a := r.action(Notify)
+	a.Event, a.Took = event, took
+	e.emit(a)
+}
+
+func (e *Engine) failDiscovery(d *discovery) {
+	queue := e.endDiscovery(d)
+	took := max(0, e.now-d.started)
+	switch d.purpose {
+	case needed:
+		e.stats.DiscoveriesFailed++
+		e.emit(Action{Op: Notify, Event: DiscoveryFailed, Dest: d.dest, Took: took})
+	case repairing:
+		e.emit(Action{Op: Notify, Event: RepairFailed, Dest: d.dest, Took: took})
+		e.repairFailed(d)
+	}
+	var full *discovery
+	if d.wanted {
+		full = e.need(d.dest, d.originator)
+	}
+	for _, p := range queue {
+		if full != nil && e.isLocal(p) {
+			e.enqueue(full, p)
+		} else {
+			e.abandon(p)
+		}
+	}
+}

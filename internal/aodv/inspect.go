@@ -1,0 +1,76 @@
+package aodv
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// Routes lists the table by destination. Entries that have been invalid for
+// DELETE_PERIOD are kept only for their numbers, and are left out.
+func (e *Engine) Routes(now time.Duration) []Route {
+	routes := make([]Route, 0, len(e.table.valid))
+	for _, r := range e.table.byDest {
+		if r.valid || now < r.expires+e.params.DeletePeriod {
+			view := e.view(r)
+			for _, l := range r.precursors {
+				view.Precursors = append(view.Precursors, l.addr)
+			}
+			routes = append(routes, view)
+		}
+	}
+	slices.SortFunc(routes, func(a, b Route) int { return a.Dest.Compare(b.Dest) })
+	return routes
+}
+
+// Lookup returns any entry that there is for dest, without its precursors.
+func (e *Engine) Lookup(dest netip.Addr) (Route, bool) {
+	r := e.table.get(dest)
+	if r == nil {
+		return Route{}, false
+	}
+	return e.view(r), true
+}
+
+func (e *Engine) view(r *route) Route {
+	v := Route{Dest: r.dest, Hops: r.hops, Seq: r.seq, HasSeq: r.hasSeq, SeqKnown: r.seqKnown, State: Invalid}
+	if r.via != nil {
+		v.NextHop, v.Iface = r.via.addr, r.via.iface
+	}
+	if r.valid {
+		v.State, v.Expires = Valid, r.expires
+	} else if d := e.discoveries.byDest[key(r.dest)]; d != nil && d.purpose == repairing {
+		v.State = Repairing
+	}
+	return v
+}
+
+// Neighbors lists, by address, the links that were heard lately.
+func (e *Engine) Neighbors(now time.Duration) []Neighbor {
+	e.advance(now)
+	e.neighbors.prune(now, now-neighborRetention)
+	list := make([]Neighbor, 0, len(e.neighbors.all))
+	for _, n := range e.neighbors.all {
+		list = append(list, Neighbor{
+			Addr: n.addr, Iface: n.iface, Heard: n.heard, TwoWay: e.twoWay(n), Lost: n.lost,
+			OneWayUntil: n.blacklistedUntil, RTT: n.check.rtt, Routes: n.routes, Busy: e.busy(n),
+		})
+	}
+	slices.SortFunc(list, func(a, b Neighbor) int {
+		return cmp.Or(a.Addr.Compare(b.Addr), cmp.Compare(a.Iface, b.Iface))
+	})
+	return list
+}
+
+// Stats returns the counters and gauges.
+func (e *Engine) Stats() Stats {
+	s := e.stats
+	s.ValidRoutes = len(e.table.valid)
+	s.InvalidRoutes = len(e.table.byDest) - s.ValidRoutes
+	s.Neighbors = len(e.neighbors.all)
+	s.Discovering = len(e.discoveries.all)
+	s.QueuedPackets, s.QueuedBytes = e.discoveries.packets, e.discoveries.bytes
+	s.Seq, s.WaitUntil, s.HopTime = uint32(e.seq), e.waitUntil, e.hopTime()
+	return s
+}

@@ -1,0 +1,43 @@
+package aodv
+
+import "time"
+
+// These limits are ours, not the RFC's. Past one, the newcomer is refused and
+// counted, unless the comment says otherwise.
+const (
+	// MaxRoutes bounds the route table, invalid entries included.
+	MaxRoutes = 16384
+	// MaxNeighbors bounds the links that are tracked.
+	MaxNeighbors = 4096
+	// MaxDiscoveries bounds the destinations searched for at once.
+	MaxDiscoveries = 256
+	// MaxQueuedPackets bounds the packets that wait for one destination.
+	MaxQueuedPackets = 1024
+	// MaxQueuedBytes bounds the packets that wait for all destinations.
+	MaxQueuedBytes = 4 << 20
+
+	// maxRepairs keeps transit traffic from using up the discoveries.
+	maxRepairs = 32
+	// maxSeenRequests bounds the duplicate cache. The oldest entry makes room.
+	maxSeenRequests = 16384
+	// maxDelayedRequests bounds the RREQs held for jitter. Further ones leave at once.
+	maxDelayedRequests = 256
+	// maxPrecursors bounds one route's precursors. With more, its RERR is
+	// broadcast on every interface.
+	maxPrecursors = 8
+	// maxPendingErrors bounds the destinations that wait for RERR_RATELIMIT.
+	// One that is left out is reported when data for it next arrives.
+	maxPendingErrors = 1024
+	// maxUnacked bounds the replies kept for one neighbour's acknowledgment,
+	// and the messages held while a blacklisted link is checked.
+	maxUnacked = 4
+
+	// numberRetention is for how many DELETE_PERIODs an invalid entry keeps its
+	// number. Forgetting it while a neighbour still routes through us makes loops.
+	numberRetention = 20
+	// neighborRetention is how long a silent neighbour without routes is listed.
+	neighborRetention = time.Minute
+)
+
+// longAgo is the time of what has never happened. Any span can be added to it.
+const longAgo = time.Duration(-1 << 62)

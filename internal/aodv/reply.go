@@ -1,0 +1,131 @@
+package aodv
+
+import (
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv/wire"
+)
+
+// replyAsDestination is section 6.6.1.
+func (e *Engine) replyAsDestination(reverse *route, q *wire.RREQ) {
+	e.catchUp(q)
+	e.sendReply(reverse, wire.RREP{Dest: q.Dest, DestSeq: e.seq, Lifetime: e.params.MyRouteTimeout})
+}
+
+// catchUp takes the number that a request for us asks for, if it is higher
+// than our own (section 6.1).
+func (e *Engine) catchUp(q *wire.RREQ) {
+	if !q.UnknownSeq && supersedes(q.DestSeq, e.seq) {
+		e.setOwnSeq(q.DestSeq)
+	}
+}
+
+// canAnswer is condition (ii) of section 6.6. Beyond it, the route must not
+// lead back the way the request came, nor over a link that may be one-way.
+func (e *Engine) canAnswer(forward *route, from *neighbor, reverse *route, q *wire.RREQ) bool {
+	return forward != nil && forward.valid && forward.seqKnown && forward.expires > e.now &&
+		!q.DestinationOnly && (q.UnknownSeq || !q.DestSeq.After(forward.seq)) &&
+		forward.via != from && forward.via != reverse.via && e.usable(forward.via)
+}
+
+// replyAsIntermediate is sections 6.6.2 and 6.6.3.
+func (e *Engine) replyAsIntermediate(forward, reverse *route, q *wire.RREQ) {
+	forward.addPrecursor(reverse.via.link)
+	reverse.addPrecursor(forward.via.link)
+	e.sendReply(reverse, e.advertise(forward, forward.seq))
+	if q.Gratuitous {
+		e.sendReply(forward, e.advertise(reverse, q.OriginatorSeq))
+	}
+}
+
+// advertise describes a valid route in a reply. If the entry's own number is
+// only our guess, the reply carries the one that the message at hand brought.
+func (e *Engine) advertise(r *route, brought wire.Seq) wire.RREP {
+	p := wire.RREP{Dest: r.dest, DestSeq: brought, Hops: r.hops, Lifetime: max(r.expires-e.now, time.Millisecond)}
+	if r.seqKnown {
+		p.DestSeq = r.seq
+	}
+	return p
+}
+
+// receiveReply is section 6.7.
+func (e *Engine) receiveReply(n *neighbor, d Datagram, p *wire.RREP) {
+	if p.AckRequired {
+		e.sendAck(n)
+	}
+	if e.blacklisted(n) && e.params.Probes {
+		e.holdForCheck(n, d)
+		return
+	}
+	if e.isOwn(p.Dest) || !e.inMesh(p.Originator) {
+		e.drop(DropAddress)
+		return
+	}
+	// The offer goes first: it brings a number, which mere presence does not.
+	forward, _ := e.learn(offer{dest: p.Dest, via: n, seq: p.DestSeq, hops: p.Hops + 1, lifetime: p.Lifetime})
+	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
+	switch {
+	case forward == nil:
+		e.drop(DropTableFull)
+	case !forward.valid:
+		e.drop(DropStale)
+	case !e.isOwn(p.Originator):
+		e.passReply(n, forward, p)
+	}
+}
+
+// passReply sends a reply on towards its originator. It does so even if the
+// reply changed nothing here, or a second originator would starve.
+func (e *Engine) passReply(from *neighbor, forward *route, p *wire.RREP) {
+	reverse := e.table.active(p.Originator)
+	if reverse == nil {
+		e.drop(DropNoRoute)
+		e.reportMisrouted(p.Originator)
+		return
+	}
+	next := e.advertise(forward, p.DestSeq)
+	passed := passedReply{dest: next.Dest, seq: next.DestSeq, hops: next.Hops, to: reverse.via}
+	if reverse.via == from || reverse.passed.covers(passed, e.now) {
+		e.drop(DropDuplicate)
+		return
+	}
+	reverse.passed = passed
+	reverse.passed.until = e.now + e.params.NetTraversalTime
+
+	forward.addPrecursor(reverse.via.link)
+	reverse.addPrecursor(forward.via.link)
+	if hop := e.table.active(forward.via.addr); hop != nil {
+		hop.addPrecursor(reverse.via.link)
+	}
+	e.sendReply(reverse, next)
+}
+
+// passedReply is remembered until the originator asks again. It keeps a
+// repeated reply from travelling further, and a forged one from circling.
+type passedReply struct {
+	dest  netip.Addr
+	to    *neighbor
+	until time.Duration
+	seq   wire.Seq
+	hops  uint8
+}
+
+func (p passedReply) covers(q passedReply, now time.Duration) bool {
+	return now < p.until && p.dest == q.dest && p.to == q.to && p.seq == q.seq && p.hops <= q.hops
+}
+
+// sendReply sends p along the route to its originator.
+func (e *Engine) sendReply(along *route, p wire.RREP) {
+	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck
+	along.extend(e.now + e.params.ActiveRouteTimeout)
+	e.transmitReply(KindRREP, along.via, &p)
+	if p.AckRequired {
+		e.awaitAck(along.via, p)
+	}
+	e.expectData()
+}
+
+func (e *Engine) transmitReply(kind Kind, to *neighbor, p *wire.RREP) {
+	e.unicast(kind, to.link, replyTTL, e.encoded(p.Append(e.payloads)))
+}

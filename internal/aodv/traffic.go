@@ -1,0 +1,115 @@
+package aodv
+
+import "time"
+
+// The kernel forwards data without us, so everything that depends on data is
+// decided here, right after a report: lifetimes (section 6.2), hellos and the
+// health of links.
+
+const (
+	// minPollPause is the shortest time between two reports.
+	minPollPause = 20 * time.Millisecond
+	// expiryGrain lets routes that end close together share one report.
+	expiryGrain = 200 * time.Millisecond
+)
+
+// WantsTraffic reports whether Traffic must be called before Tick.
+func (e *Engine) WantsTraffic(now time.Duration) bool {
+	for _, n := range e.checks {
+		if e.outOfTries(n, now) && now >= n.blacklistedUntil {
+			return true
+		}
+	}
+	return now >= e.nextPoll
+}
+
+// Traffic takes the data that has passed since the last call.
+func (e *Engine) Traffic(now time.Duration, flows []Flow) {
+	e.advance(now)
+	for i := range flows {
+		e.noteFlow(&flows[i])
+	}
+	for r := e.table.expired(now); r != nil; r = e.table.expired(now) {
+		e.expire(r)
+	}
+	next := e.sendHellos()
+	for _, n := range e.neighbors.all {
+		n.load.settle(now-e.polled, e.params.ProbeBudget)
+		if n.routes > 0 {
+			next = min(next, e.watchSilence(n))
+		}
+		if n.routes > 0 {
+			next = min(next, e.watchData(n))
+		}
+	}
+	e.neighbors.prune(now, now-neighborRetention)
+	if len(e.table.valid) > 0 {
+		next = min(next, now+e.params.HelloInterval, max(e.table.valid[0].due, now+expiryGrain))
+	}
+	e.polled, e.nextPoll = now, max(next, now+minPollPause)
+	e.flushErrors()
+}
+
+func (e *Engine) noteFlow(f *Flow) {
+	f.Last = min(f.Last, e.now)
+	until := f.Last + e.params.ActiveRouteTimeout
+
+	var from *neighbor
+	if e.routable(f.From) && e.isUp(f.Iface) {
+		from = e.neighbor(link{f.From, f.Iface})
+	}
+	if from != nil && f.Last > from.load.received {
+		from.load.received = f.Last
+		from.heard, from.addressed = max(from.heard, f.Last), max(from.addressed, f.Last)
+		e.refreshHop(from, until)
+	}
+	if back := e.table.get(f.Src); back != nil && !back.valid {
+		e.table.keep(back, e.now)
+	} else if back != nil && back.via == from {
+		// Data that came another way says nothing about this route.
+		back.extend(until)
+	}
+
+	r := e.table.active(f.Dst)
+	if r != nil {
+		r.extend(until)
+		if f.Last >= r.used {
+			r.used, r.source = f.Last, f.Src
+		}
+		if from != nil {
+			r.addPrecursor(from.link)
+		}
+		e.refreshHop(r.via, until)
+		e.countSent(r.via, f)
+	}
+	if r != nil || e.isOwn(f.Dst) {
+		e.activeUntil = max(e.activeUntil, until)
+	}
+}
+
+// refreshHop extends the route to a neighbour that data came from or went to.
+func (e *Engine) refreshHop(n *neighbor, until time.Duration) {
+	if r := e.table.active(n.addr); r != nil && r.via == n {
+		r.extend(until)
+	}
+}
+
+// expire ends a route that nobody seems to use. A neighbour's copy may last a
+// moment longer, so a packet that still comes is worth a repair.
+func (e *Engine) expire(r *route) {
+	e.invalidate(r)
+	r.repairUntil = e.now + e.params.DeletePeriod
+}
+
+func (e *Engine) inUse(r *route) bool { return e.now < r.used+e.params.ActiveRouteTimeout }
+
+func (e *Engine) pollBy(when time.Duration) {
+	e.nextPoll = min(e.nextPoll, max(when, e.polled+minPollPause))
+}
+
+// expectData asks for an early report, so that a new path is watched from the start.
+func (e *Engine) expectData() {
+	if e.params.Probes {
+		e.pollBy(e.now + minQuiet)
+	}
+}
