@@ -1,0 +1,148 @@
+package kernelroute
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
+)
+
+const controlPort = 654
+
+// A Section adds chains, sets and rules to the daemon's nftables table. It is
+// called each time the table is built, and must not call Flush.
+type Section func(conn *nftables.Conn, table *nftables.Table) error
+
+// Firewall is the daemon's nftables table. By itself it records traffic, and
+// drops nothing but ICMP redirects that would go into the mesh.
+type Firewall struct {
+	conn  *nftables.Conn
+	table *nftables.Table
+	meter meter
+}
+
+// OpenFirewall prepares a table named after first, one of the daemon's
+// interfaces, so that daemons on other interfaces have tables of their own.
+func OpenFirewall(first Link) (*Firewall, error) {
+	conn, err := nftables.New(nftables.AsLasting())
+	if err != nil {
+		return nil, fmt.Errorf("open nftables (the kernel needs nf_tables): %w", err)
+	}
+	return &Firewall{conn: conn, table: tableFor(first)}, nil
+}
+
+func tableFor(l Link) *nftables.Table {
+	return &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "aodvd-" + l.Name}
+}
+
+// Name is the table's name in the ip family.
+func (f *Firewall) Name() string {
+	return f.table.Name
+}
+
+// Sweep deletes the tables that an earlier run on any of links left, and
+// counts them.
+func (f *Firewall) Sweep(links []Link) (int, error) {
+	tables, err := f.conn.ListTablesOfFamily(nftables.TableFamilyIPv4)
+	if err != nil {
+		return 0, fmt.Errorf("list nftables tables (the kernel needs nf_tables): %w", explain(err))
+	}
+	swept := 0
+	for _, t := range tables {
+		if slices.ContainsFunc(links, func(l Link) bool { return tableFor(l).Name == t.Name }) {
+			f.conn.DelTable(t)
+			swept++
+		}
+	}
+	if err := f.conn.Flush(); err != nil {
+		return 0, fmt.Errorf("delete a leftover nftables table: %w", explain(err))
+	}
+	return swept, nil
+}
+
+// Build makes the table in one transaction, in place of whatever is left of it.
+// A flow is remembered for keep after its last packet.
+func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) error {
+	// A connection of its own takes a half-made batch with it on failure.
+	conn, err := nftables.New()
+	if err != nil {
+		return fmt.Errorf("open nftables: %w", err)
+	}
+	conn.AddTable(f.table) // Deleting a missing table would fail the batch.
+	conn.DelTable(f.table)
+	conn.AddTable(f.table)
+	m := newMeter(links, keep)
+	for _, section := range append([]Section{noRedirects(links), m.section}, extra...) {
+		if err := section(conn, f.table); err != nil {
+			return fmt.Errorf("build nftables table %s: %w", f.table.Name, err)
+		}
+	}
+	if err := conn.Flush(); err != nil {
+		return fmt.Errorf("create nftables table %s: %w", f.table.Name, explain(err))
+	}
+	f.meter = *m
+	return nil
+}
+
+// Close deletes the table.
+func (f *Firewall) Close() error {
+	f.conn.AddTable(f.table)
+	f.conn.DelTable(f.table)
+	if err := errors.Join(f.conn.Flush(), f.conn.CloseLasting()); err != nil {
+		return fmt.Errorf("delete nftables table %s: %w", f.table.Name, explain(err))
+	}
+	return nil
+}
+
+// noRedirects backs up the send_redirects sysctl of "all", which another daemon
+// on this host may put back while we still run.
+func noRedirects(links []Link) Section {
+	const icmpRedirect = 5
+	return func(conn *nftables.Conn, table *nftables.Table) error {
+		chain := addChain(conn, table, "no_redirects", nftables.ChainHookOutput, nftables.ChainPriorityFilter)
+		for _, l := range links {
+			addRule(conn, chain,
+				metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMP), transportIs(0, icmpRedirect),
+				metaIs(expr.MetaKeyOIF, ifindex(l)...), verdict(expr.VerdictDrop))
+		}
+		return nil
+	}
+}
+
+func addChain(conn *nftables.Conn, table *nftables.Table, name string, hook *nftables.ChainHook,
+	priority *nftables.ChainPriority,
+) *nftables.Chain {
+	return conn.AddChain(&nftables.Chain{Table: table, Name: name, Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: priority})
+}
+
+func addRule(conn *nftables.Conn, chain *nftables.Chain, parts ...[]expr.Any) {
+	conn.AddRule(&nftables.Rule{Table: chain.Table, Chain: chain, Exprs: slices.Concat(parts...)})
+}
+
+func metaIs(key expr.MetaKey, value ...byte) []expr.Any {
+	return []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: value}}
+}
+
+func transportIs(offset uint32, value ...byte) []expr.Any {
+	return payloadCmp(expr.PayloadBaseTransportHeader, offset, expr.CmpOpEq, value...)
+}
+
+func payloadCmp(base expr.PayloadBase, offset uint32, op expr.CmpOp, value ...byte) []expr.Any {
+	return []expr.Any{
+		&expr.Payload{DestRegister: 1, Base: base, Offset: offset, Len: uint32(len(value))},
+		&expr.Cmp{Op: op, Register: 1, Data: value},
+	}
+}
+
+func verdict(kind expr.VerdictKind) []expr.Any {
+	return []expr.Any{&expr.Verdict{Kind: kind}}
+}
+
+func ifindex(l Link) []byte {
+	return binary.NativeEndian.AppendUint32(nil, uint32(l.Index))
+}

@@ -1,0 +1,176 @@
+package kernelroute
+
+import (
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"net/netip"
+	"time"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
+)
+
+// MaxFlows bounds each set of flows. Packets of further flows pass unrecorded.
+const MaxFlows = 8192
+
+// FlowKey tells flows apart.
+type FlowKey struct {
+	Src, Dst netip.Addr
+	// Index is the interface that the packets came in on, or 0 if we sent them.
+	Index int
+	// From is the link address that they came from, where there is one.
+	From [6]byte
+}
+
+// Flow is the data that has passed since the last report.
+type Flow struct {
+	FlowKey
+	Packets, Bytes uint64
+	// Last is when the latest packet passed, to within a kernel tick.
+	Last time.Duration
+}
+
+// meter records each data packet with a single set update, and turns the sets'
+// running totals into differences.
+type meter struct {
+	links  []Link
+	keep   time.Duration
+	sets   []*nftables.Set
+	totals map[FlowKey]Flow
+	report []Flow
+}
+
+func newMeter(links []Link, keep time.Duration) *meter {
+	return &meter{links: links, keep: keep, totals: map[FlowKey]Flow{}}
+}
+
+// A key holds source, destination, interface and link address, each padded to
+// whole registers. The shorter keys are prefixes of the longest.
+const (
+	sentFields  = 2
+	plainFields = 3
+	etherFields = 4
+)
+
+var keyFields = []struct {
+	kind nftables.SetDatatype
+	load expr.Any
+}{
+	{nftables.TypeIPAddr, &expr.Payload{DestRegister: unix.NFT_REG_1, Base: expr.PayloadBaseNetworkHeader, Offset: 12, Len: 4}},
+	{nftables.TypeIPAddr, &expr.Payload{DestRegister: unix.NFT_REG32_01, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}},
+	{nftables.TypeIFIndex, &expr.Meta{Register: unix.NFT_REG32_02, Key: expr.MetaKeyIIF}},
+	{nftables.TypeEtherAddr, &expr.Payload{DestRegister: unix.NFT_REG32_03, Base: expr.PayloadBaseLLHeader, Offset: 6, Len: 6}},
+}
+
+func parseKey(b []byte) FlowKey {
+	var key [20]byte
+	copy(key[:], b)
+	return FlowKey{
+		Src:   netip.AddrFrom4([4]byte(key[0:])),
+		Dst:   netip.AddrFrom4([4]byte(key[4:])),
+		Index: int(binary.NativeEndian.Uint32(key[8:])),
+		From:  [6]byte(key[12:]),
+	}
+}
+
+func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
+	// Both chains see the addresses that are on the air: the first comes before
+	// destination NAT, and the second after it.
+	in := addChain(conn, table, "meter_in", nftables.ChainHookPrerouting, nftables.ChainPriorityMangle)
+	out := addChain(conn, table, "meter_out", nftables.ChainHookOutput, nftables.ChainPrioritySecurity)
+	for _, chain := range []*nftables.Chain{in, out} {
+		addRule(conn, chain, metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_UDP),
+			transportIs(2, controlPort>>8, controlPort&0xff), verdict(expr.VerdictAccept))
+	}
+	for _, l := range m.links {
+		name, fields := "received_plain", plainFields
+		match := append(metaIs(expr.MetaKeyIIF, ifindex(l)...), metaIs(expr.MetaKeyPKTTYPE, unix.PACKET_HOST)...)
+		if l.Ethernet {
+			name, fields = "received", etherFields
+			// Without this test, `nft list` cannot name the link address.
+			match = append(match, metaIs(expr.MetaKeyIIFTYPE, binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_ETHER)...)...)
+		}
+		received, err := m.update(conn, table, name, fields)
+		if err != nil {
+			return err
+		}
+		addRule(conn, in, match, received)
+
+		sent, err := m.update(conn, table, "sent", sentFields)
+		if err != nil {
+			return err
+		}
+		addRule(conn, out, metaIs(expr.MetaKeyOIF, ifindex(l)...),
+			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpLt, 224, 0, 0, 0),
+			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpNeq, l.Broadcast().AsSlice()...), sent)
+	}
+	return nil
+}
+
+// update returns the expressions that count a packet in the named set.
+func (m *meter) update(conn *nftables.Conn, table *nftables.Table, name string, fields int) ([]expr.Any, error) {
+	var exprs []expr.Any
+	var kinds []nftables.SetDatatype
+	for _, field := range keyFields[:fields] {
+		exprs, kinds = append(exprs, field.load), append(kinds, field.kind)
+	}
+	set, err := m.set(conn, table, name, kinds)
+	if err != nil {
+		return nil, err
+	}
+	return append(exprs, &expr.Dynset{
+		SrcRegKey: unix.NFT_REG_1, SetName: name, SetID: set.ID,
+		Operation: unix.NFT_DYNSET_OP_UPDATE, Exprs: []expr.Any{&expr.Counter{}},
+	}), nil
+}
+
+func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kinds []nftables.SetDatatype) (*nftables.Set, error) {
+	for _, set := range m.sets {
+		if set.Name == name {
+			return set, nil
+		}
+	}
+	set := &nftables.Set{
+		Table: table, Name: name, KeyType: nftables.MustConcatSetType(kinds...),
+		Dynamic: true, HasTimeout: true, Timeout: m.keep, Size: MaxFlows,
+	}
+	m.sets = append(m.sets, set)
+	return set, conn.AddSet(set, nil)
+}
+
+// Flows reports what has passed since the last call, on the clock that gives
+// now. The result is valid until the next call.
+func (f *Firewall) Flows(now time.Duration) ([]Flow, error) {
+	m := &f.meter
+	m.report = m.report[:0]
+	for _, set := range m.sets {
+		elements, err := f.conn.GetSetElements(set)
+		if err != nil {
+			return m.report, fmt.Errorf("read set %s of nftables table %s: %w", set.Name, f.table.Name, err)
+		}
+		for _, e := range elements {
+			if e.Counter != nil {
+				m.observe(Flow{parseKey(e.Key), e.Counter.Packets, e.Counter.Bytes, now - max(0, m.keep-e.Expires)})
+			}
+		}
+	}
+	// Totals go by age and not by absence, as a dump can miss a live element.
+	maps.DeleteFunc(m.totals, func(_ FlowKey, total Flow) bool { return now-total.Last > m.keep })
+	return m.report, nil
+}
+
+func (m *meter) observe(total Flow) {
+	old := m.totals[total.FlowKey]
+	// An element that expired and came back between two reads counts from zero.
+	if total.Packets < old.Packets || total.Bytes < old.Bytes ||
+		total.Packets == old.Packets && total.Last-old.Last > m.keep/2 {
+		old = Flow{}
+	}
+	if total.Packets == old.Packets {
+		return
+	}
+	m.totals[total.FlowKey] = total
+	m.report = append(m.report, Flow{total.FlowKey, total.Packets - old.Packets, total.Bytes - old.Bytes, total.Last})
+}

@@ -1,0 +1,106 @@
+// Package kernelroute is the daemon's hold on the kernel's forwarding: routes,
+// neighbour entries, sysctls, and the nftables table that shows which routes
+// carry traffic. Nothing in it is safe for concurrent use.
+package kernelroute
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Link is a mesh interface as the kernel describes it.
+type Link struct {
+	Name  string
+	Index int
+	// Addr is the node's address, with the length of its subnet.
+	Addr netip.Prefix
+	MTU  int
+	Up   bool
+	// Ethernet says that frames carry 48-bit addresses, as they do on wifi.
+	Ethernet bool
+}
+
+// Broadcast returns the subnet's broadcast address, or all ones if it has none.
+func (l Link) Broadcast() netip.Addr {
+	if l.Addr.Bits() >= 31 {
+		return netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	}
+	addr := l.Addr.Addr().As4()
+	for i, mask := range net.CIDRMask(l.Addr.Bits(), 32) {
+		addr[i] |= ^mask
+	}
+	return netip.AddrFrom4(addr)
+}
+
+// FindLink describes the named interface by its first IPv4 address, or by the
+// first one inside mesh if that is not empty. It needs no privilege.
+func FindLink(name string, mesh []netip.Prefix) (Link, error) {
+	link, err := netlink.LinkByName(name)
+	if errors.As(err, &netlink.LinkNotFoundError{}) {
+		return Link{}, fmt.Errorf("there is no interface %q: `ip link` lists the ones that exist", name)
+	} else if err != nil {
+		return Link{}, fmt.Errorf("look up interface %q: %w", name, err)
+	}
+	attrs := link.Attrs()
+	if attrs.Flags&net.FlagLoopback != 0 {
+		return Link{}, fmt.Errorf("%s is the loopback interface: name the one that faces the mesh", name)
+	}
+	addrs, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
+	if err != nil {
+		return Link{}, fmt.Errorf("list the addresses of %s: %w", name, err)
+	}
+	if len(addrs) == 0 {
+		return Link{}, fmt.Errorf("%s has no IPv4 address: give it one, as in `ip address add 10.0.0.1/24 dev %s`", name, name)
+	}
+	// The kernel lists link-local addresses first, but they are the last resort.
+	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int { return a.Scope - b.Scope })
+	for _, a := range addrs {
+		prefix := toPrefix(a.IPNet)
+		if len(mesh) > 0 && !slices.ContainsFunc(mesh, func(p netip.Prefix) bool { return p.Contains(prefix.Addr()) }) {
+			continue
+		}
+		return Link{
+			Name:     attrs.Name,
+			Index:    attrs.Index,
+			Addr:     prefix,
+			MTU:      attrs.MTU,
+			Up:       attrs.Flags&net.FlagUp != 0,
+			Ethernet: attrs.EncapType == "ether",
+		}, nil
+	}
+	return Link{}, fmt.Errorf("%s has no address inside the mesh prefix %v: give it one, or change the `prefix` setting", name, mesh)
+}
+
+// dump repeats a listing that a concurrent change has interrupted.
+func dump[T any](list func() ([]T, error)) (items []T, err error) {
+	for range 20 {
+		if items, err = list(); !errors.Is(err, netlink.ErrDumpInterrupted) {
+			break
+		}
+	}
+	return items, err
+}
+
+func toPrefix(n *net.IPNet) netip.Prefix {
+	addr, _ := netip.AddrFromSlice(n.IP.To4())
+	bits, _ := n.Mask.Size()
+	return netip.PrefixFrom(addr, bits)
+}
+
+func toIPNet(p netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), 32)}
+}
+
+// explain names the capability behind a refusal.
+func explain(err error) error {
+	if errors.Is(err, unix.EPERM) {
+		return fmt.Errorf("%w: run as root, or grant CAP_NET_ADMIN", err)
+	}
+	return err
+}

@@ -1,0 +1,94 @@
+package kernelroute
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Neighbors writes to the kernel's ARP cache. It speaks netlink itself, because
+// vishvananda/netlink can read one entry only by dumping them all.
+type Neighbors struct {
+	conn *netlink.Conn
+}
+
+// OpenNeighbors prepares to prime neighbour entries.
+func OpenNeighbors() (*Neighbors, error) {
+	conn, err := netlink.Dial(unix.NETLINK_ROUTE, nil)
+	if err != nil {
+		return nil, fmt.Errorf("open a netlink socket: %w", err)
+	}
+	return &Neighbors{conn}, nil
+}
+
+// Prime tells the kernel a neighbour's link address, which saves the ARP round
+// trip. The entry is stale, so the kernel still verifies and ages it as usual.
+// Permanent entries, and usable ones that agree, are left alone.
+func (n *Neighbors) Prime(link Link, addr netip.Addr, mac [6]byte) error {
+	dst := netlink.Attribute{Type: unix.NDA_DST, Data: addr.AsSlice()}
+	replies, err := n.request(unix.RTM_GETNEIGH, 0, link, 0, dst)
+	if err != nil && !errors.Is(err, unix.ENOENT) {
+		return fmt.Errorf("read the neighbour entry of %v on %s: %w", addr, link.Name, err)
+	}
+	if len(replies) > 0 && !needsPriming(replies[0].Data, mac) {
+		return nil
+	}
+	_, err = n.request(unix.RTM_NEWNEIGH, netlink.Create|netlink.Replace|netlink.Acknowledge, link, unix.NUD_STALE,
+		dst, netlink.Attribute{Type: unix.NDA_LLADDR, Data: mac[:]})
+	if err != nil {
+		return fmt.Errorf("set the neighbour entry of %v on %s: %w", addr, link.Name, explain(err))
+	}
+	return nil
+}
+
+// Offsets in struct ndmsg.
+const (
+	ndmIndex = 4
+	ndmState = 8
+)
+
+func needsPriming(entry []byte, mac [6]byte) bool {
+	if len(entry) < unix.SizeofNdMsg {
+		return false
+	}
+	if binary.NativeEndian.Uint16(entry[ndmState:])&(unix.NUD_PERMANENT|unix.NUD_NOARP) != 0 {
+		return false
+	}
+	attrs, err := netlink.UnmarshalAttributes(entry[unix.SizeofNdMsg:])
+	if err != nil {
+		return false
+	}
+	for _, a := range attrs {
+		// Failed and incomplete entries come without an address.
+		if a.Type == unix.NDA_LLADDR {
+			return !bytes.Equal(a.Data, mac[:])
+		}
+	}
+	return true
+}
+
+func (n *Neighbors) request(kind netlink.HeaderType, flags netlink.HeaderFlags, link Link, state uint16,
+	attrs ...netlink.Attribute,
+) ([]netlink.Message, error) {
+	body, err := netlink.MarshalAttributes(attrs)
+	if err != nil {
+		return nil, err
+	}
+	header := [unix.SizeofNdMsg]byte{unix.AF_INET}
+	binary.NativeEndian.PutUint32(header[ndmIndex:], uint32(link.Index))
+	binary.NativeEndian.PutUint16(header[ndmState:], state)
+	return n.conn.Execute(netlink.Message{
+		Header: netlink.Header{Type: kind, Flags: netlink.Request | flags},
+		Data:   append(header[:], body...),
+	})
+}
+
+// Close leaves the entries to age out, like any that ARP made.
+func (n *Neighbors) Close() error {
+	return n.conn.Close()
+}

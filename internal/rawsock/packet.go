@@ -1,0 +1,41 @@
+package rawsock
+
+import (
+	"encoding/binary"
+	"net/netip"
+
+	"golang.org/x/net/ipv4"
+)
+
+// Bits of the IP header's fragment field.
+const (
+	dontFragment   = 0x4000
+	moreFragments  = 0x2000
+	fragmentOffset = 0x1fff
+)
+
+// Packet is a whole IPv4 packet between two unicast addresses.
+type Packet struct {
+	Src, Dst netip.Addr
+	Data     []byte
+}
+
+func parsePacket(b []byte) (Packet, bool) {
+	if len(b) < ipv4.HeaderLen || b[0]>>4 != ipv4.Version {
+		return Packet{}, false
+	}
+	p := Packet{netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:])), b}
+	if p.headerLen() < ipv4.HeaderLen || p.headerLen() > len(b) || int(binary.BigEndian.Uint16(b[2:])) != len(b) {
+		return Packet{}, false
+	}
+	return p, unicast(p.Src) && unicast(p.Dst)
+}
+
+func unicast(a netip.Addr) bool {
+	return a.IsGlobalUnicast() || a.IsLinkLocalUnicast()
+}
+
+func (p Packet) headerLen() int   { return int(p.Data[0]&0x0f) * 4 }
+func (p Packet) id() uint16       { return binary.BigEndian.Uint16(p.Data[4:]) }
+func (p Packet) fragment() uint16 { return binary.BigEndian.Uint16(p.Data[6:]) }
+func (p Packet) protocol() byte   { return p.Data[9] }
