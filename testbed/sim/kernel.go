@@ -1,0 +1,111 @@
+package sim
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv"
+)
+
+// dataTTL is the TTL that a data packet starts with.
+const dataTTL = 64
+
+// Packet is a data packet.
+type Packet struct {
+	Src, Dst netip.Addr
+	// Size is that of the IP packet.
+	Size int
+	// ID is the sender's to choose.
+	ID   uint64
+	Sent time.Duration
+	// Hops counts its transmissions so far.
+	Hops uint8
+}
+
+// kernel models what the daemon relies on: routes, forwarding and counting.
+type kernel struct {
+	routes map[netip.Addr]netip.Addr
+	flows  []aodv.Flow
+}
+
+// Send hands the node's kernel a packet from an application.
+func (n *Node) Send(dst netip.Addr, size int, id uint64) {
+	if n.powered {
+		p := Packet{Src: n.Addr, Dst: dst, Size: size, ID: id, Sent: n.net.now}
+		n.count(&p, netip.Addr{})
+		n.route(p)
+	}
+}
+
+// NextHop is where the node's kernel sends packets for dst. It is zero without a route.
+func (n *Node) NextHop(dst netip.Addr) netip.Addr { return n.kernel.routes[dst] }
+
+func (n *Node) receiveData(f Frame) {
+	p := *f.Data
+	n.count(&p, f.From.Addr)
+	switch {
+	case p.Dst == n.Addr:
+		if n.net.OnDeliver != nil {
+			n.net.OnDeliver(&p)
+		}
+	case p.Hops < dataTTL:
+		n.route(p)
+	}
+}
+
+func (n *Node) route(p Packet) {
+	if via, ok := n.kernel.routes[p.Dst]; ok {
+		n.sendData(p, via)
+		return
+	}
+	n.Do(func(e *aodv.Engine, now time.Duration) {
+		e.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})
+	})
+}
+
+func (n *Node) release(a aodv.Action) {
+	p := unpack(a.Dest, a.Data)
+	n.count(&p, netip.Addr{})
+	n.sendData(p, a.Via)
+}
+
+func (n *Node) sendData(p Packet, via netip.Addr) {
+	p.Hops++
+	n.net.transmit(Frame{From: n, To: via, Data: &p})
+}
+
+func (n *Node) count(p *Packet, from netip.Addr) {
+	k := &n.kernel
+	i := 0
+	for i < len(k.flows) && (k.flows[i].Dst != p.Dst || k.flows[i].Src != p.Src || k.flows[i].From != from) {
+		i++
+	}
+	if i == len(k.flows) {
+		k.flows = append(k.flows, aodv.Flow{Src: p.Src, Dst: p.Dst, From: from})
+	}
+	f := &k.flows[i]
+	f.Packets++
+	f.Bytes += uint64(p.Size)
+	f.Last = n.net.now
+}
+
+// packedSize is the room that pack needs for a packet's fields.
+const packedSize = 25
+
+// pack turns a packet into bytes for the engine's queue, which counts their length.
+func (p *Packet) pack() []byte {
+	size := max(p.Size, packedSize)
+	b := append(make([]byte, 0, size), p.Src.AsSlice()...)
+	b = binary.BigEndian.AppendUint32(b, uint32(p.Size))
+	b = binary.BigEndian.AppendUint64(b, p.ID)
+	b = binary.BigEndian.AppendUint64(b, uint64(p.Sent))
+	return append(b, p.Hops)[:size]
+}
+
+func unpack(dst netip.Addr, b []byte) Packet {
+	return Packet{
+		Src: netip.AddrFrom4([4]byte(b)), Dst: dst, Size: int(binary.BigEndian.Uint32(b[4:])),
+		ID: binary.BigEndian.Uint64(b[8:]), Sent: time.Duration(binary.BigEndian.Uint64(b[16:])), Hops: b[24],
+	}
+}

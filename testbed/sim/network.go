@@ -1,0 +1,90 @@
+// Package sim drives the daemon's own engine in virtual time, over a model of
+// the kernel and of a radio with loss, delay, reordering and duplication. The
+// radio has no contention. A run depends on its seed alone.
+package sim
+
+import (
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+)
+
+// Prefix holds the addresses of all nodes.
+var Prefix = netip.MustParsePrefix("10.77.0.0/16")
+
+// Addr is the address of the node with the given index.
+func Addr(index int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, 77, byte(index / 250), byte(index%250 + 1)})
+}
+
+// Network is a set of nodes, the air between them, and a clock.
+type Network struct {
+	Nodes []*Node
+	Radio Radio
+	// Rand is the source of all chance.
+	Rand *rand.Rand
+
+	// Unchecked skips the check of every number, which is slow on large
+	// networks. The loop check always runs.
+	Unchecked bool
+	// Trace, if set, gets a line for every message, route change and event.
+	Trace io.Writer
+	// OnTransmit sees every frame that a node sends, heard or not.
+	OnTransmit func(Frame)
+	// OnDeliver sees every data packet that arrives.
+	OnDeliver func(*Packet)
+
+	now    time.Duration
+	agenda agenda
+	byAddr map[netip.Addr]*Node
+	err    error
+}
+
+// New makes an empty network.
+func New(seed uint64) *Network {
+	return &Network{
+		Radio:  Radio{Delay: time.Millisecond},
+		Rand:   rand.New(rand.NewPCG(seed, 3561)),
+		byAddr: map[netip.Addr]*Node{},
+	}
+}
+
+// Now is the virtual time.
+func (w *Network) Now() time.Duration { return w.now }
+
+// After runs f when the given time has passed.
+func (w *Network) After(d time.Duration, f func()) { w.agenda.add(w.now+max(d, 0), f) }
+
+// Run lets time pass. It stops at the first broken invariant, and returns it.
+func (w *Network) Run(d time.Duration) error {
+	end := w.now + d
+	for w.err == nil && len(w.agenda.events) > 0 && w.agenda.events[0].at <= end {
+		ev := w.agenda.next()
+		w.now = ev.at
+		ev.run()
+	}
+	if w.err == nil {
+		w.now = end
+	}
+	return w.err
+}
+
+// Idle reports whether nothing more will happen by itself.
+func (w *Network) Idle() bool { return len(w.agenda.events) == 0 }
+
+func (w *Network) fail(err error) {
+	if w.err == nil {
+		w.err = fmt.Errorf("at %v: %w", w.now, err)
+	}
+}
+
+func (w *Network) chance(p float64) bool { return p > 0 && w.Rand.Float64() < p }
+
+func (w *Network) upTo(d time.Duration) time.Duration {
+	if d <= 0 {
+		return 0
+	}
+	return time.Duration(w.Rand.Int64N(int64(d)))
+}

@@ -1,0 +1,149 @@
+package sim
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
+)
+
+// feedbackDelay is how long a radio tries before it reports a frame as lost.
+const feedbackDelay = 30 * time.Millisecond
+
+// NodeConfig describes a node.
+type NodeConfig struct {
+	Params aodv.Params
+	// Seq is the node's first own sequence number.
+	Seq wire.Seq
+	// Feedback makes the radio report unicast frames that did not arrive.
+	Feedback bool
+}
+
+// Node is one machine: a daemon, and the kernel under it.
+type Node struct {
+	Index int
+	Addr  netip.Addr
+	// Engine is nil while the daemon is not running. Call it through Do.
+	Engine *aodv.Engine
+	// OnEvent sees the engine's Notify and Reject actions.
+	OnEvent func(aodv.Action)
+
+	net     *Network
+	config  NodeConfig
+	hearers []hearer
+	powered bool
+	kernel  kernel
+	// wake is the deadline that the node's timer is set for.
+	wake    time.Duration
+	journal journal
+	numbers map[netip.Addr]wire.Seq
+}
+
+// Add starts a node that hears nobody yet.
+func (w *Network) Add(c NodeConfig) *Node {
+	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c, numbers: map[netip.Addr]wire.Seq{}}
+	w.Nodes, w.byAddr[n.Addr] = append(w.Nodes, n), n
+	n.start(aodv.Past{Own: c.Seq})
+	return n
+}
+
+func (n *Node) start(past aodv.Past) {
+	n.powered, n.wake = true, aodv.Never
+	n.kernel = kernel{routes: map[netip.Addr]netip.Addr{}}
+	n.journal = newJournal(past)
+	n.Engine = aodv.New(n.net.now, aodv.Config{
+		Params:     n.config.Params,
+		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback}},
+		Prefixes:   []netip.Prefix{Prefix},
+		Seed:       n.net.Rand.Uint64(),
+		Past:       past,
+	})
+	n.settle()
+}
+
+// Do gives the engine an input, if the daemon is running, and carries out what follows.
+func (n *Node) Do(input func(e *aodv.Engine, now time.Duration)) {
+	if n.Engine != nil {
+		input(n.Engine, n.net.now)
+		n.settle()
+	}
+}
+
+// settle plays the daemon's part after an input, and checks the invariants.
+func (n *Node) settle() {
+	for _, a := range n.Engine.Actions() {
+		n.trace(a)
+		n.perform(a)
+	}
+	n.checkTable()
+	if due := n.Engine.Deadline(); due < n.wake {
+		n.wake = due
+		engine := n.Engine
+		n.net.After(due-n.net.now, func() {
+			if n.Engine == engine && n.wake == due {
+				n.tick()
+			}
+		})
+	}
+}
+
+func (n *Node) tick() {
+	now := n.net.now
+	n.wake = aodv.Never
+	if n.Engine.WantsTraffic(now) {
+		n.Engine.Traffic(now, n.kernel.flows)
+		n.kernel.flows = n.kernel.flows[:0]
+	}
+	n.Engine.Tick(now)
+	n.checkProgress()
+	n.settle()
+}
+
+func (n *Node) perform(a aodv.Action) {
+	switch a.Op {
+	case aodv.Send:
+		n.net.transmit(Frame{From: n, To: a.Via, TTL: a.TTL, Control: slices.Clone(a.Data)})
+	case aodv.Install:
+		n.kernel.routes[a.Dest] = a.Via
+		n.checkLoop(a.Dest)
+	case aodv.Remove:
+		delete(n.kernel.routes, a.Dest)
+	case aodv.Release:
+		n.release(a)
+	case aodv.Remember, aodv.RememberOwn:
+		n.journal.record(a)
+	case aodv.Notify, aodv.Reject:
+		if n.OnEvent != nil {
+			n.OnEvent(a)
+		}
+	}
+}
+
+func (n *Node) receive(f Frame) {
+	switch {
+	case !n.powered:
+	case f.Data != nil:
+		n.receiveData(f)
+	default:
+		n.Do(func(e *aodv.Engine, now time.Duration) {
+			e.Receive(now, aodv.Datagram{From: f.From.Addr, TTL: f.TTL, Broadcast: !f.To.IsValid(), Payload: f.Control})
+		})
+	}
+}
+
+func (n *Node) frameLost(to netip.Addr) {
+	if !n.config.Feedback {
+		return
+	}
+	n.net.After(feedbackDelay, func() {
+		n.Do(func(e *aodv.Engine, now time.Duration) {
+			if n.config.Params.Probes {
+				e.LinkDoubted(now, 0, to)
+			} else {
+				e.LinkLost(now, 0, to, aodv.ByLinkLayer)
+			}
+		})
+	})
+}

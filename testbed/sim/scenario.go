@@ -1,0 +1,193 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
+)
+
+// What a scenario finds wrong once the network is stable.
+var (
+	ErrNotSilent = errors.New("the network did not fall silent")
+	ErrNotFound  = errors.New("connected nodes did not find each other")
+)
+
+// Scenario is a small network under random abuse, and then at rest. All that
+// is not set here is drawn from the seed.
+type Scenario struct {
+	Seed uint64
+	// Outages are the kinds of restart to draw from. Nil means all the safe ones.
+	Outages []Outage
+	// Tune, if set, changes each node before it starts.
+	Tune  func(w *Network, c *NodeConfig)
+	Trace io.Writer
+}
+
+// Coverage counts what a scenario exercised.
+type Coverage struct {
+	Restarts, Wraps, Repairs, Breaks, Delivered int
+}
+
+const (
+	stormLength = 20 * time.Second
+	// calmLength outlasts every wait, blacklisting and route lifetime.
+	calmLength = 90 * time.Second
+)
+
+// Run plays the scenario, with the invariants checked after every event.
+func (s Scenario) Run() (Coverage, error) {
+	var c Coverage
+	w := New(s.Seed)
+	w.Trace = s.Trace
+	w.OnDeliver = func(*Packet) { c.Delivered++ }
+	base := s.populate(w, &c)
+	s.storm(w, &c, base)
+	if err := w.Run(stormLength); err != nil {
+		return c, err
+	}
+	for _, n := range w.Nodes {
+		if base > n.journal.past.Own && n.journal.past.Own.After(base) || base>>31 == 0 && n.journal.past.Own>>31 == 1 {
+			c.Wraps++
+		}
+	}
+
+	w.Radio = Radio{Delay: time.Millisecond}
+	for a, n := range w.Nodes {
+		for _, h := range n.hearers {
+			w.Join(a, h.node.Index)
+		}
+	}
+	if err := w.Run(calmLength); err != nil {
+		return c, err
+	}
+	if !w.Idle() {
+		return c, ErrNotSilent
+	}
+	return c, findEachOther(w)
+}
+
+// populate adds the nodes, and returns the number that their own start near.
+func (s Scenario) populate(w *Network, c *Coverage) wire.Seq {
+	base := pick(w, wire.Seq(0), 0, 1<<31-4, 1<<32-4)
+	profiles := pick(w,
+		[]aodv.Profile{aodv.ProfileDefault}, []aodv.Profile{aodv.ProfileRFC},
+		[]aodv.Profile{aodv.ProfileDefault, aodv.ProfileRFC})
+	feedback := w.chance(0.25)
+	hellos := !feedback || w.chance(0.5)
+	for range 3 + w.Rand.IntN(7) {
+		p := aodv.Defaults(pick(w, profiles...))
+		p.Hellos, p.LocalRepair, p.Gratuitous, p.DestinationOnly = hellos, w.chance(0.8), w.chance(0.8), w.chance(0.1)
+		config := NodeConfig{Params: p.Derive(), Seq: base + wire.Seq(w.Rand.IntN(4)), Feedback: feedback}
+		if s.Tune != nil {
+			s.Tune(w, &config)
+		}
+		w.Add(config).OnEvent = func(a aodv.Action) {
+			switch a.Event {
+			case aodv.RepairDone:
+				c.Repairs++
+			case aodv.LinkBroken:
+				c.Breaks++
+			}
+		}
+	}
+	return base
+}
+
+func (s Scenario) storm(w *Network, c *Coverage, base wire.Seq) {
+	w.Radio = Radio{
+		Delay:       time.Millisecond,
+		Spread:      pick(w, 0, 5*time.Millisecond, 40*time.Millisecond, 400*time.Millisecond),
+		Loss:        pick(w, 0, 0.02, 0.1, 0.3),
+		Duplication: pick(w, 0, 0, 0.1),
+	}
+	size := len(w.Nodes)
+	sometime := func(f func()) { w.After(w.upTo(stormLength-3*time.Second), f) }
+	if w.chance(0.4) {
+		w.wander(200*float64(2+size/4), 250, pick(w, 10.0, 50, 150), stormLength)
+	} else {
+		for i := 1; i < size; i++ {
+			w.Join(i, max(0, i-1-w.Rand.IntN(2)))
+		}
+		for range w.Rand.IntN(4 * size) {
+			sometime(func() { changeLink(w) })
+		}
+	}
+
+	// Few destinations make routes cross, which is where loops come from.
+	targets := 1 + w.Rand.IntN(size)
+	for range 2 + w.Rand.IntN(2*size) {
+		from, to := w.Nodes[w.Rand.IntN(size)], w.Nodes[w.Rand.IntN(targets)]
+		gap, count := pick(w, 50*time.Millisecond, 300*time.Millisecond, 2*time.Second), 1+w.Rand.IntN(20)
+		sometime(func() { sendBurst(from, to, gap, count) })
+	}
+
+	outages := s.Outages
+	if outages == nil {
+		outages = []Outage{Stopped, Killed, Killed, Rebooted, Wiped}
+	}
+	for range pick(w, 0, 1, 2, 6) {
+		n, how := pick(w, w.Nodes...), pick(w, outages...)
+		// A number lost half the circle from 0 leaves no order among old and new.
+		if how == Wiped && base == 1<<31-4 {
+			how = Rebooted
+		}
+		c.Restarts++
+		sometime(func() { n.Restart(how, w.upTo(pick(w, 50*time.Millisecond, 3*time.Second))) })
+	}
+}
+
+func changeLink(w *Network) {
+	n := pick(w, w.Nodes...)
+	a, b := n.Index, w.Rand.IntN(len(w.Nodes))
+	if len(n.hearers) > 0 && w.chance(0.5) {
+		b = pick(w, n.hearers...).node.Index
+	}
+	switch w.Rand.IntN(8) {
+	case 0, 1, 2:
+		w.Join(a, b)
+	case 3, 4:
+		w.Cut(a, b)
+	case 5:
+		w.Mute(a, b)
+	case 6:
+		w.Reach(a, b, Link{})
+	default:
+		w.Reach(a, b, Link{BroadcastOnly: true})
+	}
+}
+
+func sendBurst(from, to *Node, gap time.Duration, count int) {
+	if from == to || count == 0 || from.net.now >= stormLength {
+		return
+	}
+	from.Send(to.Addr, 500, 0)
+	from.net.After(gap, func() { sendBurst(from, to, gap, count-1) })
+}
+
+// findEachOther sends single packets between connected nodes. Each must arrive.
+func findEachOther(w *Network) error {
+	for id := range uint64(4) {
+		from, to := pick(w, w.Nodes...), pick(w, w.Nodes...)
+		if w.Distances(from.Index)[to.Index] <= 0 {
+			continue
+		}
+		arrived := false
+		w.OnDeliver = func(p *Packet) { arrived = arrived || p.ID == id+1 }
+		from.Send(to.Addr, 500, id+1)
+		for waited := 0; !arrived; waited++ {
+			if waited == 30 {
+				return fmt.Errorf("at %v: %w: %v to %v", w.now, ErrNotFound, from.Addr, to.Addr)
+			}
+			if err := w.Run(time.Second); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func pick[T any](w *Network, choices ...T) T { return choices[w.Rand.IntN(len(choices))] }
