@@ -10,12 +10,13 @@ import (
 	"strings"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/control"
 )
 
 // Where things are unless a setting says otherwise.
 const (
 	DefaultFile     = "/etc/aodvd/aodvd.yaml"
-	DefaultSocket   = "/run/aodvd/aodvd.sock"
+	DefaultSocket   = control.DefaultSocket
 	DefaultStateDir = "/var/lib/aodvd"
 )
 

@@ -15,6 +15,9 @@ import (
 	"time"
 )
 
+// DefaultSocket is where the daemon listens unless told otherwise.
+const DefaultSocket = "/run/aodvd/aodvd.sock"
+
 // maxPath is the size of sun_path, less its NUL.
 const maxPath = 107
 

@@ -1,0 +1,72 @@
+package ctl
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"aodvd/internal/control"
+)
+
+func (a *app) monitor() *cobra.Command {
+	return &cobra.Command{
+		Use:   "monitor",
+		Short: "Follow route changes and events",
+		Long:  "Follow route changes and events until interrupted. With --json, each line is one object.",
+		Args:  noArgs,
+		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
+			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			m, err := client.Monitor(ctx)
+			if err != nil {
+				return err
+			}
+			defer m.Close()
+			a.hint(cmd, "Waiting for events. Ctrl-C stops.")
+			for err == nil {
+				var e control.Event
+				if e, err = m.Next(); err == nil {
+					err = a.printEvent(cmd, e)
+				}
+			}
+			if ctx.Err() != nil {
+				return nil
+			}
+			return err
+		}),
+	}
+}
+
+func (a *app) printEvent(cmd *cobra.Command, e control.Event) error {
+	if a.json {
+		return json.NewEncoder(cmd.OutOrStdout()).Encode(e)
+	}
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), describe(e))
+	return err
+}
+
+func describe(e control.Event) string {
+	line := fmt.Sprintf("%s  %-17s ", e.Time.Local().Format("15:04:05.000"), e.Type)
+	add := func(present bool, format string, value any) {
+		if present {
+			line += " " + fmt.Sprintf(format, value)
+		}
+	}
+	add(e.Destination.IsValid(), "%v", e.Destination)
+	add(e.Neighbor.IsValid(), "%v", e.Neighbor)
+	add(e.NextHop.IsValid(), "via %v", e.NextHop)
+	add(e.Interface != "", "dev %s", e.Interface)
+	add(e.Hops != 0, "hops %d", e.Hops)
+	if e.Sequence != nil {
+		add(true, "seq %d", *e.Sequence)
+	}
+	add(e.TookMS != 0, "took %s", millis(e.TookMS))
+	add(e.Detector != "", "by %s", e.Detector)
+	add(e.Lost != 0, "%d, as this monitor fell behind", e.Lost)
+	return strings.TrimSpace(line)
+}

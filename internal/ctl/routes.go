@@ -1,0 +1,76 @@
+package ctl
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/spf13/cobra"
+
+	"aodvd/internal/control"
+)
+
+func (a *app) routes() *cobra.Command {
+	return &cobra.Command{
+		Use:   "routes",
+		Short: "List the route table",
+		Long:  "List the route table. Only valid routes carry data; the others keep a sequence number.",
+		Args:  noArgs,
+		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
+			routes, err := client.Routes(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return a.print(cmd, routes, routeTable(routes...))
+		}),
+	}
+}
+
+func (a *app) discover() *cobra.Command {
+	var dest netip.Addr
+	return &cobra.Command{
+		Use:     "discover ADDR",
+		Short:   "Find a route to an address",
+		Long:    "Find a route to an address, wait for the outcome, and print the route. It fails if there is none.",
+		Example: "  aodvctl discover 10.0.0.5",
+		Args: func(_ *cobra.Command, args []string) (err error) {
+			dest, err = oneAddress(args)
+			return err
+		},
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
+			route, err := client.Discover(cmd.Context(), dest)
+			if err != nil {
+				return err
+			}
+			return a.print(cmd, route, routeTable(route))
+		}),
+	}
+}
+
+func oneAddress(args []string) (netip.Addr, error) {
+	if len(args) != 1 {
+		return netip.Addr{}, errors.New("give one IPv4 address, such as 10.0.0.5")
+	}
+	addr, err := netip.ParseAddr(args[0])
+	if err != nil || !addr.Is4() {
+		return netip.Addr{}, fmt.Errorf("%q is not an IPv4 address such as 10.0.0.5", args[0])
+	}
+	return addr, nil
+}
+
+func routeTable(routes ...control.Route) string {
+	var t table
+	t.add("DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "SEQUENCE", "STATE", "EXPIRES", "PRECURSORS")
+	for _, r := range routes {
+		var sequence, expires string
+		if r.SequenceValid || r.Sequence != 0 {
+			sequence = fmt.Sprint(r.Sequence)
+		}
+		if r.State == "valid" {
+			expires = seconds(r.ExpiresSeconds)
+		}
+		t.add(r.Destination, r.NextHop, r.Interface, r.Hops, sequence, r.State, expires, join(r.Precursors))
+	}
+	return t.String()
+}

@@ -1,0 +1,87 @@
+package ctl
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"aodvd/internal/control"
+)
+
+func (a *app) status() *cobra.Command {
+	return &cobra.Command{
+		Use:   "status",
+		Short: "Show the daemon's state and counters",
+		Long:  "Show the daemon's state and counters. It succeeds only once the daemon is routing.",
+		Args:  noArgs,
+		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
+			s, err := client.Status(cmd.Context())
+			if err != nil {
+				return err
+			}
+			if err := a.print(cmd, s, summary(s)+"\n"+messages(s.Counters)); err != nil {
+				return err
+			}
+			if s.State != control.Routing {
+				return fmt.Errorf("aodvd is not routing yet: it waits another %s for its neighbours to forget its last run", seconds(s.WaitSeconds))
+			}
+			return nil
+		}),
+	}
+}
+
+func summary(s control.Status) string {
+	var t table
+	t.add("State", s.State)
+	t.add("Version", s.Version)
+	t.add("Profile", s.Profile)
+	t.add("Uptime", seconds(s.UptimeSeconds))
+	for _, iface := range s.Interfaces {
+		text := iface.Name
+		if iface.Address.IsValid() {
+			text += " " + iface.Address.String()
+		}
+		if iface.Up {
+			t.add("Interface", text+" up")
+		} else {
+			t.add("Interface", text+" down")
+		}
+	}
+	t.add("Prefixes", join(s.Prefixes))
+	t.add("Sequence", s.Sequence)
+	t.add("Hop time", millis(s.HopTimeMS))
+	now, ever := s.Counts, s.Counters
+	t.add("Routes", fmt.Sprintf("%d valid, %d invalid", now.ValidRoutes, now.InvalidRoutes))
+	t.add("Neighbors", now.Neighbors)
+	t.add("Queued", fmt.Sprintf("%d packets, %d bytes", now.QueuedPackets, now.QueuedBytes))
+	t.add("Discoveries", fmt.Sprintf("%d (%d failed, %d under way)", ever.Discoveries, ever.DiscoveriesFailed, now.Discovering))
+	t.add("Repairs", fmt.Sprintf("%d (%d failed)", ever.Repairs, ever.RepairsFailed))
+	t.add("Link breaks", nonZero(ever.LinkBreaks))
+	t.add("Dropped", nonZero(ever.Dropped))
+	return t.String()
+}
+
+func messages(c control.Counters) string {
+	var t table
+	t.add("MESSAGE", "SENT", "RECEIVED")
+	for _, kind := range slices.Sorted(maps.Keys(c.Sent)) {
+		t.add(kind, c.Sent[kind], c.Received[kind])
+	}
+	return t.String()
+}
+
+func nonZero(counts map[string]uint64) string {
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		if counts[name] > 0 {
+			parts = append(parts, fmt.Sprintf("%d %s", counts[name], name))
+		}
+	}
+	if parts == nil {
+		return "0"
+	}
+	return strings.Join(parts, ", ")
+}
