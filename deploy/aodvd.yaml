@@ -1,0 +1,205 @@
+# Settings of aodvd. Each is shown with its default; remove the # to change it.
+# Judge the result with: aodvd --check
+
+# The interfaces to route on.
+# Takes up to 32 interface names.
+#interfaces: []
+
+# The mesh's addresses, if not the interfaces' own prefixes. Nothing outside
+# them gets a route.
+# Takes an IPv4 prefix, or a list of up to 64.
+#prefix: []
+
+# The set of defaults: tuned, or the RFC's timers with no probe or extension.
+# Takes default or rfc3561.
+#profile: default
+
+# The control socket, for aodvctl.
+# Takes a path.
+#socket: /run/aodvd/aodvd.sock
+
+# A group, by name or number, whose members may use the control socket.
+# Takes a group.
+#socket_group: ""
+
+# The folder for what must survive a reboot.
+# Takes a path.
+#state_dir: /var/lib/aodvd
+
+# Broadcast to the subnet's broadcast address, or to 255.255.255.255.
+# Takes subnet or all-ones.
+#broadcast: subnet
+
+# The protocol number that marks our kernel routes. No other program may use it.
+# Takes a whole number from 5 to 255.
+#route_protocol: 65
+
+log:
+  # The least important messages that are logged.
+  # Takes debug, info, warn or error.
+  #level: info
+
+  # The form of log lines.
+  # Takes text or json.
+  #format: text
+
+protocol:
+  # How long a route stays valid after its last use.
+  # Takes a duration from 1ms to 1h.
+  #active_route_timeout: 3s
+
+  # How many hellos may be missed before a link counts as broken.
+  # Takes a whole number from 1 to 255.
+  #allowed_hello_loss: 2
+
+  # How long requests over a one-way link are ignored. Auto: the longest ring
+  # search.
+  # Takes auto, or a duration from 1ms to 24h; comes to 19.6s.
+  #blacklist_timeout: auto
+
+  # How long an invalid route is kept, and the wait after a restart that lost
+  # its state. Auto: 5 x the longer of active_route_timeout and hello_interval,
+  # and at least my_route_timeout.
+  # Takes auto, or a duration from 1ms to 24h; comes to 15s.
+  #delete_period: auto
+
+  # The time between hellos, while the node is on an active route.
+  # Takes a duration from 10ms to 10m.
+  #hello_interval: 1s
+
+  # Hops added to the search of a local repair.
+  # Takes a whole number from 0 to 255.
+  #local_add_ttl: 2
+
+  # The farthest destination, in hops, that is repaired locally. Auto: 0.3 x
+  # net_diameter.
+  # Takes auto, or a whole number from 1 to 255; comes to 10.
+  #max_repair_ttl: auto
+
+  # The least reach of a local repair. Auto: the destination's last hop count.
+  # Takes auto, or a whole number from 1 to 255.
+  #min_repair_ttl: auto
+
+  # The lifetime in our replies about ourselves. Auto: 2 x the longer of
+  # active_route_timeout and path_discovery_time.
+  # Takes auto, or a duration from 1ms to 24h; comes to 11.2s.
+  #my_route_timeout: auto
+
+  # The most hops between two nodes.
+  # Takes a whole number from 1 to 255.
+  #net_diameter: 35
+
+  # The time to cross the network and back. Auto: 2 x node_traversal_time x
+  # net_diameter.
+  # Takes auto, or a duration from 1ms to 2h; comes to 2.8s.
+  #net_traversal_time: auto
+
+  # How long a neighbour has to acknowledge. Auto: node_traversal_time + 10ms.
+  # Takes auto, or a duration from 1ms to 1m; comes to 50ms.
+  #next_hop_wait: auto
+
+  # A cautious estimate of the time to cross one hop, queueing included.
+  # Takes a duration from 1ms to 10s.
+  #node_traversal_time: 40ms
+
+  # How long a request is remembered, to drop its copies. Auto: 2 x
+  # net_traversal_time.
+  # Takes auto, or a duration from 1ms to 4h; comes to 5.6s.
+  #path_discovery_time: auto
+
+  # The most route errors sent in a second.
+  # Takes a whole number from 1 to 10000.
+  #rerr_ratelimit: 10
+
+  # The wait for a reply to one ring. Auto: 2 x node_traversal_time x (its TTL +
+  # timeout_buffer).
+  # Takes auto, or a duration from 1ms to 1h.
+  #ring_traversal_time: auto
+
+  # How often a request to the whole network is repeated.
+  # Takes a whole number from 0 to 16; rfc3561: 2.
+  #rreq_retries: 4
+
+  # The most requests originated in a second.
+  # Takes a whole number from 1 to 10000.
+  #rreq_ratelimit: 10
+
+  # Hops of slack in the wait for a ring, against congestion.
+  # Takes a whole number from 0 to 255.
+  #timeout_buffer: 2
+
+  # The reach of the first ring. Auto: 2 with hellos, otherwise 1.
+  # Takes auto, or a whole number from 1 to 255; comes to 2.
+  #ttl_start: auto
+
+  # How much farther each ring reaches.
+  # Takes a whole number from 1 to 255.
+  #ttl_increment: 2
+
+  # The widest ring before the whole network is asked.
+  # Takes a whole number from 1 to 255.
+  #ttl_threshold: 7
+
+  # A fixed value for the RFC's TTL_VALUE. Auto: the TTL of the current ring.
+  # Takes auto, or a whole number from 1 to 255.
+  #ttl_value: auto
+
+  # Send hellos while on an active route (RFC 3561 section 6.9).
+  # Takes true or false.
+  #hellos: true
+
+  # Mend a broken route at the break (section 6.12).
+  # Takes true or false.
+  #local_repair: true
+
+  # Ask a node that answers for the destination to tell the destination too (the
+  # G flag).
+  # Takes true or false.
+  #gratuitous: true
+
+  # Let only the destination answer our requests (the D flag).
+  # Takes true or false.
+  #destination_only: false
+
+  # Have replies acknowledged, to find one-way links (the A flag, section 6.8).
+  # Takes true or false.
+  #rrep_ack: true
+
+  # Send extensions, and obey those of aodvd's own design.
+  # Takes true or false; rfc3561: false.
+  #extensions: true
+
+discovery:
+  # Take ring sizes and waits from measured times.
+  # Takes true or false; rfc3561: false.
+  #adaptive: true
+
+  # When an adaptive discovery gives up.
+  # Takes a duration from 100ms to 10m.
+  #timeout: 8s
+
+  # The longest random delay before a request is passed on.
+  # Takes a duration from 0s to 1s; rfc3561: 0s.
+  #jitter: 5ms
+
+  # Learn a neighbour's link address from its messages, which saves an ARP round
+  # trip.
+  # Takes true or false; rfc3561: false.
+  #prime_arp: true
+
+  # Mark control messages to be sent ahead of data.
+  # Takes true or false; rfc3561: false.
+  #priority: true
+
+liveness:
+  # Check links that carry data, and links before routes move to them.
+  # Takes true or false; rfc3561: false.
+  #probes: true
+
+  # The most that probes may cost, in percent of a link's data.
+  # Takes a number from 0.1 to 100.
+  #budget_percent: 4.5
+
+  # How often a reply or probe is sent before the link counts as broken.
+  # Takes a whole number from 1 to 32.
+  #tries: 6
