@@ -203,3 +203,7 @@ liveness:
   # How often a reply or probe is sent before the link counts as broken.
   # Takes a whole number from 1 to 32.
   #tries: 6
+
+  # How many hellos in a row it takes to move a route to their sender.
+  # Takes a whole number from 1 to 32; rfc3561: 1.
+  #min_hellos: 3

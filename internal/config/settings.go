@@ -129,6 +129,8 @@ var settings = []setting{
 		kind: number(0.1, 100, func(c *Config) *float64 { return &c.Params.ProbeBudget })},
 	{key: "liveness.tries", help: "How often a reply or probe is sent before the link counts as broken.",
 		kind: integer(1, 32, func(c *Config) *int { return &c.Params.AckTries })},
+	{key: "liveness.min_hellos", help: "How many hellos in a row it takes to move a route to their sender.",
+		kind: integer(1, 32, func(c *Config) *int { return &c.Params.MinHellos })},
 }
 
 // contradictions reports settings that are each in range but do not go together.
