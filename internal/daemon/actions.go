@@ -1,0 +1,103 @@
+package daemon
+
+import (
+	"errors"
+	"net/netip"
+	"os"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/control"
+	"aodvd/internal/kernelroute"
+)
+
+// act does what the engine asks. It must follow every input to the engine.
+func (d *daemon) act() {
+	actions := d.engine.Actions()
+	if len(actions) == 0 {
+		return
+	}
+	d.warnOfState(d.store.Record(actions, d.engine.Past))
+	var ended []aodv.Action
+	for _, a := range actions {
+		switch a.Op {
+		case aodv.Send:
+			d.send(a)
+		case aodv.Install:
+			d.install(a)
+		case aodv.Remove:
+			d.routeFailed(d.routes.Remove(a.Dest))
+			d.announce(a)
+		case aodv.Release:
+			if err := d.ifaces[a.Iface].releaser.Release(a.Data); err != nil {
+				d.log.Warn("lost a packet", "error", err)
+			}
+		case aodv.Reject:
+			if err := d.rejecter.Reject(d.now(), a.Data); err != nil {
+				d.log.Warn("cannot report an unreachable host", "error", err)
+			}
+		case aodv.Notify:
+			d.announce(a)
+			if endsDiscovery(a.Event) && len(d.discoveries[a.Dest]) > 0 {
+				ended = append(ended, a)
+			}
+		}
+	}
+	// Answering calls the engine, which must wait until its actions are done.
+	for _, a := range ended {
+		d.answerDiscovery(a)
+	}
+}
+
+func (d *daemon) send(a aodv.Action) {
+	ifc := d.ifaces[a.Iface]
+	if a.Via.IsValid() {
+		d.prime(ifc, a.Via)
+	}
+	if err := ifc.socket.Send(a.Via, a.TTL, a.Data); err != nil {
+		d.log.Warn("cannot send", "error", err)
+	}
+}
+
+func (d *daemon) install(a aodv.Action) {
+	ifc := d.ifaces[a.Iface]
+	d.prime(ifc, a.Via)
+	if err := d.routes.Install(a.Dest, kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
+		d.routeFailed(err)
+		// A next hop that the engine has given up could make a loop.
+		d.routeFailed(d.routes.Remove(a.Dest))
+		return
+	}
+	d.announce(a)
+}
+
+// routeFailed stops a daemon that may not change routes, as it would draw
+// traffic that it cannot forward.
+func (d *daemon) routeFailed(err error) {
+	switch {
+	case err == nil:
+	case errors.Is(err, os.ErrPermission):
+		d.fatal = err
+	default:
+		d.log.Error("cannot change a route", "error", err)
+	}
+}
+
+func (d *daemon) prime(ifc *iface, neighbor netip.Addr) {
+	if !d.config.PrimeARP {
+		return
+	}
+	if mac, due := ifc.senders.toPrime(d.now(), neighbor); due {
+		if err := d.neighbors.Prime(ifc.Link, neighbor, mac); err != nil {
+			d.log.Debug("leaving a neighbour to ARP", "error", err)
+		}
+	}
+}
+
+// announce tells monitors and the log of a route change or an event.
+func (d *daemon) announce(a aodv.Action) {
+	if event, ok := control.NewEvent(a, d.ifaceName(a.Iface), time.Now()); ok {
+		d.server.Publish(event)
+		logEvent(d.log, a.Event, event)
+	}
+}

@@ -1,0 +1,123 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/control"
+	"aodvd/internal/version"
+)
+
+// backend answers the control socket by asking the loop.
+type backend struct {
+	d *daemon
+}
+
+// call runs f on the loop's goroutine, and waits for it.
+func (d *daemon) call(ctx context.Context, f func(now time.Duration)) error {
+	done := make(chan struct{})
+	select {
+	case d.calls <- func() { defer close(done); f(d.now()) }:
+		<-done
+		return nil
+	case <-d.stopped:
+		return control.ErrStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (b backend) Status(ctx context.Context) (status control.Status, err error) {
+	d := b.d
+	err = d.call(ctx, func(now time.Duration) {
+		status = control.NewStatus(d.engine.Stats(), now)
+		status.Version = version.String()
+		status.Profile = string(d.config.Profile)
+		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
+		status.Prefixes = slices.Clone(d.prefixes)
+		for _, ifc := range d.ifaces {
+			status.Interfaces = append(status.Interfaces, control.Interface{Name: ifc.Name, Address: ifc.Addr.Addr(), Up: ifc.Up})
+		}
+	})
+	return status, err
+}
+
+func (b backend) Routes(ctx context.Context) (routes []control.Route, err error) {
+	d := b.d
+	err = d.call(ctx, func(now time.Duration) {
+		for _, r := range d.engine.Routes(now) {
+			routes = append(routes, control.NewRoute(r, d.ifaceName(r.Iface), now))
+		}
+	})
+	return routes, err
+}
+
+func (b backend) Neighbors(ctx context.Context) (neighbors []control.Neighbor, err error) {
+	d := b.d
+	err = d.call(ctx, func(now time.Duration) {
+		for _, n := range d.engine.Neighbors(now) {
+			neighbors = append(neighbors, control.NewNeighbor(n, d.ifaceName(n.Iface), now))
+		}
+	})
+	return neighbors, err
+}
+
+func (b backend) Scan(ctx context.Context) error {
+	return b.d.call(ctx, func(now time.Duration) {
+		b.d.engine.Scan(now)
+		b.d.act()
+	})
+}
+
+// discovery is the outcome of a Discover call.
+type discovery struct {
+	route control.Route
+	err   error
+}
+
+func (b backend) Discover(ctx context.Context, dest netip.Addr) (control.Route, error) {
+	d := b.d
+	outcome := make(chan discovery, 1)
+	err := d.call(ctx, func(now time.Duration) {
+		if err := d.engine.Discover(now, dest); err != nil {
+			outcome <- discovery{err: err}
+		} else {
+			d.discoveries[dest] = append(d.discoveries[dest], outcome)
+		}
+		d.act()
+	})
+	if err != nil {
+		return control.Route{}, err
+	}
+	select {
+	case o := <-outcome:
+		return o.route, o.err
+	case <-d.stopped:
+		return control.Route{}, control.ErrStopped
+	case <-ctx.Done():
+		// The channel is forgotten when the discovery ends, as every one does.
+		return control.Route{}, ctx.Err()
+	}
+}
+
+func endsDiscovery(e aodv.Event) bool {
+	return e == aodv.DiscoveryDone || e == aodv.DiscoveryFailed || e == aodv.RepairDone || e == aodv.RepairFailed
+}
+
+func (d *daemon) answerDiscovery(a aodv.Action) {
+	now := d.now()
+	outcome := discovery{err: fmt.Errorf("no route to %v: no answer in %v", a.Dest, a.Took.Round(time.Millisecond))}
+	for _, r := range d.engine.Routes(now) {
+		if r.Dest == a.Dest && r.State == aodv.Valid {
+			outcome = discovery{route: control.NewRoute(r, d.ifaceName(r.Iface), now)}
+		}
+	}
+	for _, waiter := range d.discoveries[a.Dest] {
+		waiter <- outcome
+	}
+	delete(d.discoveries, a.Dest)
+}

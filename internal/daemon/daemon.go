@@ -1,0 +1,126 @@
+// Package daemon is where the engine and the kernel meet. One goroutine owns
+// both: it feeds the engine what happens, and does what the engine asks.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/config"
+	"aodvd/internal/control"
+	"aodvd/internal/kernelroute"
+	"aodvd/internal/rawsock"
+	"aodvd/internal/state"
+	"aodvd/internal/version"
+)
+
+// daemon belongs to the goroutine of Run. Others use only its channels.
+type daemon struct {
+	config  *config.Config
+	log     *slog.Logger
+	started time.Time
+
+	engine   *aodv.Engine
+	prefixes []netip.Prefix
+	// ifaces are in the engine's order.
+	ifaces []*iface
+
+	routes    *kernelroute.Routes
+	neighbors *kernelroute.Neighbors
+	firewall  *kernelroute.Firewall
+	catcher   *rawsock.Catcher
+	rejecter  *rawsock.Rejecter
+	store     *state.Store
+	server    *control.Server
+	// undo holds a step of the shutdown for each step of the start.
+	undo []func() error
+
+	// calls brings work from other goroutines, until stopped is closed.
+	calls    chan func()
+	stopped  chan struct{}
+	watchers sync.WaitGroup
+	// fatal ends the loop.
+	fatal error
+
+	discoveries map[netip.Addr][]chan<- discovery
+	flows       []aodv.Flow
+}
+
+// iface is one mesh interface, with all that is tied to it.
+type iface struct {
+	kernelroute.Link
+	socket   *rawsock.Socket
+	releaser *rawsock.Releaser
+	senders  senders
+}
+
+// Run routes until ctx ends, and then leaves the kernel as it found it.
+func Run(ctx context.Context, cfg *config.Config, logTo io.Writer) (err error) {
+	d := &daemon{
+		config:      cfg,
+		log:         newLogger(logTo, cfg.Log),
+		started:     time.Now(),
+		calls:       make(chan func()),
+		stopped:     make(chan struct{}),
+		discoveries: map[netip.Addr][]chan<- discovery{},
+	}
+	defer func() { err = errors.Join(err, d.close()) }()
+	if err := d.open(); err != nil {
+		return err
+	}
+	for _, warning := range cfg.Warnings {
+		d.log.Warn(warning)
+	}
+	d.log.Info("started", "version", version.String(), "profile", cfg.Profile, "interfaces", cfg.Interfaces, "prefixes", d.prefixes)
+	d.server.Start(backend{d})
+	err = d.loop(ctx)
+	d.log.Info("stopping")
+	d.engine.Stop(d.now())
+	d.act()
+	return err
+}
+
+func (d *daemon) close() error {
+	close(d.stopped)
+	var errs []error
+	for _, undo := range slices.Backward(d.undo) {
+		errs = append(errs, undo())
+	}
+	d.watchers.Wait()
+	return errors.Join(errs...)
+}
+
+// now is the engine's clock, which is monotonic.
+func (d *daemon) now() time.Duration {
+	return time.Since(d.started)
+}
+
+func (d *daemon) links() []kernelroute.Link {
+	links := make([]kernelroute.Link, len(d.ifaces))
+	for i, ifc := range d.ifaces {
+		links[i] = ifc.Link
+	}
+	return links
+}
+
+func (d *daemon) ifaceName(index int) string {
+	if index < 0 || index >= len(d.ifaces) {
+		return ""
+	}
+	return d.ifaces[index].Name
+}
+
+func (d *daemon) isOwn(addr netip.Addr) bool {
+	return slices.ContainsFunc(d.ifaces, func(ifc *iface) bool { return ifc.Addr.Addr() == addr })
+}
+
+func (d *daemon) inMesh(addr netip.Addr) bool {
+	return slices.ContainsFunc(d.prefixes, func(p netip.Prefix) bool { return p.Contains(addr) })
+}

@@ -1,0 +1,126 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/rawsock"
+)
+
+// catchUpBatches bounds what is read before a deadline is served, so that a
+// flood cannot put it off.
+const catchUpBatches = 8
+
+func (d *daemon) loop(ctx context.Context) error {
+	for index, ifc := range d.ifaces {
+		d.watch(ifc.socket.Wait, func() { d.receive(index) })
+	}
+	d.watch(d.catcher.Wait, d.catch)
+
+	timer := time.NewTimer(aodv.Never)
+	defer timer.Stop()
+	armed := aodv.Never
+	for d.fatal == nil {
+		if deadline := d.engine.Deadline(); deadline != armed {
+			armed = deadline
+			timer.Reset(deadline - d.now())
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case call := <-d.calls:
+			call()
+		case <-timer.C:
+			armed = aodv.Never
+			d.tick()
+		}
+	}
+	return d.fatal
+}
+
+// watch has the loop call read whenever wait returns, until wait fails. Sources
+// take turns on the one channel, so a busy one cannot starve the others.
+func (d *daemon) watch(wait func() error, read func()) {
+	done := make(chan struct{}, 1)
+	call := func() {
+		read()
+		done <- struct{}{}
+	}
+	d.watchers.Go(func() {
+		for wait() == nil {
+			select {
+			case d.calls <- call:
+				<-done
+			case <-d.stopped:
+				return
+			}
+		}
+	})
+}
+
+// receive handles one batch of control messages, and says if more may wait.
+func (d *daemon) receive(index int) bool {
+	ifc := d.ifaces[index]
+	batch, err := ifc.socket.Read()
+	if err != nil {
+		d.log.Warn("cannot receive", "error", err)
+	}
+	for _, m := range batch {
+		now := d.now()
+		if m.MAC != (mac{}) && d.inMesh(m.From) && !d.isOwn(m.From) {
+			ifc.senders.heard(now, m.From, m.MAC)
+		}
+		d.engine.Receive(now, aodv.Datagram{Iface: index, From: m.From, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload})
+		d.act()
+	}
+	return len(batch) == rawsock.BatchSize
+}
+
+func (d *daemon) catch() {
+	batch, err := d.catcher.Read()
+	if err != nil {
+		d.fatal = fmt.Errorf("%w: the device that starts discoveries is gone, so start aodvd again", err)
+	}
+	for _, p := range batch {
+		d.engine.Routeless(d.now(), aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
+		d.act()
+	}
+}
+
+// tick serves a deadline. It first reads what has arrived, so that an answer
+// is not taken for lost only because this process was slow.
+func (d *daemon) tick() {
+	for index := range d.ifaces {
+		for range catchUpBatches {
+			if !d.receive(index) {
+				break
+			}
+		}
+	}
+	now := d.now()
+	if d.engine.WantsTraffic(now) {
+		d.engine.Traffic(now, d.readFlows(now))
+		d.act()
+	}
+	d.engine.Tick(now)
+	d.act()
+}
+
+func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
+	flows, err := d.firewall.Flows(now)
+	if err != nil {
+		d.log.Error("cannot see which routes are in use", "error", err)
+	}
+	d.flows = d.flows[:0]
+	for _, f := range flows {
+		flow := aodv.Flow{Src: f.Src, Dst: f.Dst, Packets: f.Packets, Bytes: f.Bytes, Last: f.Last}
+		if index := slices.IndexFunc(d.ifaces, func(ifc *iface) bool { return ifc.Index == f.Index }); index >= 0 {
+			flow.Iface, flow.From = index, d.ifaces[index].senders.addrOf(f.From)
+		}
+		d.flows = append(d.flows, flow)
+	}
+	return d.flows
+}

@@ -1,0 +1,222 @@
+package daemon
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
+	"aodvd/internal/config"
+	"aodvd/internal/control"
+	"aodvd/internal/kernelroute"
+	"aodvd/internal/rawsock"
+	"aodvd/internal/state"
+)
+
+// open changes nothing until it holds the control socket and each interface's
+// port. Those prove that what it then finds belongs to no running daemon.
+func (d *daemon) open() error {
+	for _, step := range []func() error{d.findInterfaces, checkCapabilities, d.listen, d.openNetlink} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	recovered, err := d.recoverPast()
+	if err != nil {
+		return err
+	}
+	if err := d.setSysctls(recovered.Sysctls); err != nil {
+		return err
+	}
+	for _, step := range []func() error{d.buildFirewall, d.openCatcher} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	for _, warning := range recovered.Warnings {
+		d.warnOfState(warning)
+	}
+	if wait := recovered.Past.Wait; wait > 0 {
+		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
+	}
+	d.startEngine(recovered.Past)
+	return nil
+}
+
+func (d *daemon) findInterfaces() error {
+	d.prefixes = slices.Clone(d.config.Prefixes)
+	for _, name := range d.config.Interfaces {
+		link, err := kernelroute.FindLink(name, d.config.Prefixes)
+		if err != nil {
+			return err
+		}
+		if !link.Up {
+			return fmt.Errorf("%s is down: bring it up with `ip link set %[1]s up`", name)
+		}
+		d.ifaces = append(d.ifaces, &iface{Link: link})
+		subnet := link.Addr.Masked()
+		if len(d.config.Prefixes) == 0 && !subnet.IsSingleIP() && !slices.Contains(d.prefixes, subnet) {
+			d.prefixes = append(d.prefixes, subnet)
+		}
+	}
+	for _, ifc := range d.ifaces {
+		if !d.inMesh(ifc.Addr.Addr()) {
+			example, _ := ifc.Addr.Addr().Prefix(24)
+			return fmt.Errorf("%s has the address %v, which does not say what the mesh covers: set the prefix, as in `--set prefix=%v`",
+				ifc.Name, ifc.Addr, example)
+		}
+	}
+	return nil
+}
+
+// checkCapabilities names all that is missing at once. CAP_NET_BIND_SERVICE is
+// not needed where a sysctl opens low ports, so only binding can insist on it.
+func checkCapabilities() error {
+	var sets [2]unix.CapUserData
+	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
+		return fmt.Errorf("read the process's capabilities: %w", err)
+	}
+	var missing []string
+	lacks := func(bit int, name string) {
+		if sets[0].Effective&(1<<bit) == 0 {
+			missing = append(missing, name)
+		}
+	}
+	lacks(unix.CAP_NET_ADMIN, "CAP_NET_ADMIN")
+	lacks(unix.CAP_NET_RAW, "CAP_NET_RAW")
+	if len(missing) == 0 {
+		return nil
+	}
+	lacks(unix.CAP_NET_BIND_SERVICE, "CAP_NET_BIND_SERVICE")
+	return fmt.Errorf("not permitted to route: run as root, or grant %s", strings.Join(missing, ", "))
+}
+
+func (d *daemon) listen() (err error) {
+	if d.server, err = control.Listen(d.config.Socket, d.config.SocketGroup); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.server.Close)
+	for _, ifc := range d.ifaces {
+		ifc.socket, err = rawsock.Listen(rawsock.Config{
+			Name:     ifc.Name,
+			Index:    ifc.Index,
+			Addr:     ifc.Addr.Addr(),
+			Subnet:   ifc.Broadcast(),
+			AllOnes:  d.config.Broadcast == config.BroadcastAllOnes,
+			Ethernet: ifc.Ethernet,
+			Priority: d.config.Priority,
+			MaxSize:  wire.MaxSize,
+		})
+		if err != nil {
+			return err
+		}
+		d.undo = append(d.undo, ifc.socket.Close)
+		if ifc.releaser, err = rawsock.OpenReleaser(ifc.Name); err != nil {
+			return err
+		}
+		d.undo = append(d.undo, ifc.releaser.Close)
+	}
+	return nil
+}
+
+func (d *daemon) openNetlink() (err error) {
+	if d.routes, err = kernelroute.OpenRoutes(d.config.RouteProtocol); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.routes.Close)
+	if d.neighbors, err = kernelroute.OpenNeighbors(); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.neighbors.Close)
+	d.firewall, err = kernelroute.OpenFirewall(d.ifaces[0].Link)
+	if err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.firewall.Close)
+	return nil
+}
+
+// recoverPast sweeps away what a killed run left, and opens the state store.
+func (d *daemon) recoverPast() (state.Recovered, error) {
+	tables, err := d.firewall.Sweep(d.links())
+	if err != nil {
+		return state.Recovered{}, err
+	}
+	routes, err := d.routes.Sweep(d.links())
+	if err != nil {
+		return state.Recovered{}, err
+	}
+	if routes+tables > 0 {
+		d.log.Info("removed what an earlier run left", "routes", routes, "tables", tables)
+	}
+	var recovered state.Recovered
+	d.store, recovered = state.Open(state.Options{
+		Dir:          d.config.StateDir,
+		Socket:       d.config.Socket,
+		DeletePeriod: d.config.Params.DeletePeriod,
+		Leftovers:    routes+tables > 0,
+	})
+	d.undo = append(d.undo, func() error {
+		past := recovered.Past
+		if d.engine != nil {
+			past = d.engine.Past()
+		}
+		d.warnOfState(d.store.Close(past))
+		return nil
+	})
+	return recovered, nil
+}
+
+func (d *daemon) setSysctls(earlier kernelroute.Sysctls) error {
+	sysctls, err := kernelroute.PlanSysctls(d.links(), earlier)
+	if err != nil {
+		return fmt.Errorf("read sysctls: %w", err)
+	}
+	d.warnOfState(d.store.SaveSysctls(sysctls))
+	d.undo = append(d.undo, sysctls.Restore)
+	return sysctls.Apply()
+}
+
+// buildFirewall makes the nftables table, or makes it anew.
+func (d *daemon) buildFirewall() error {
+	// A packet matters for as long as it keeps a route alive, and a little
+	// longer in case the loop is late.
+	return d.firewall.Build(d.links(), d.config.Params.ActiveRouteTimeout+2*time.Second)
+}
+
+func (d *daemon) openCatcher() (err error) {
+	if d.rejecter, err = rawsock.OpenRejecter(d.isOwn); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.rejecter.Close)
+	mtu := math.MaxInt
+	for _, ifc := range d.ifaces {
+		mtu = min(mtu, ifc.MTU)
+	}
+	if d.catcher, err = rawsock.OpenCatcher(mtu); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.catcher.Close)
+	return d.routes.Catch(d.catcher.Index, d.prefixes, d.links())
+}
+
+func (d *daemon) startEngine(past aodv.Past) {
+	cfg := aodv.Config{Params: d.config.Params, Prefixes: d.prefixes, Seed: rand.Uint64(), Past: past}
+	for _, ifc := range d.ifaces {
+		cfg.Interfaces = append(cfg.Interfaces, aodv.Interface{Addr: ifc.Addr.Addr(), MTU: ifc.MTU, Up: ifc.Up})
+	}
+	d.engine = aodv.New(d.now(), cfg)
+	d.act()
+}
+
+func (d *daemon) warnOfState(err error) {
+	if err != nil {
+		d.log.Warn("trouble with the stored state", "error", err)
+	}
+}
