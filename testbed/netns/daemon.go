@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,6 +15,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"aodvd/internal/control"
 )
 
 const (
@@ -189,14 +190,15 @@ func (d *Daemon) WaitReady(ctx context.Context) error {
 }
 
 func (d *Daemon) ready(ctx context.Context) error {
-	conn, err := net.Dial("unix", d.Socket())
-	if err != nil {
-		return err
+	status, err := d.Client().Status(ctx)
+	if err == nil && status.State != control.Routing {
+		return fmt.Errorf("its state is %q", status.State)
 	}
-	_ = conn.Close()
-	_, err = d.Ctl(ctx, "status")
 	return err
 }
+
+// Client talks to the daemon over its control socket.
+func (d *Daemon) Client() *control.Client { return control.NewClient(d.Socket()) }
 
 // Stop sends SIGTERM, and reports any end but a clean one, an earlier crash too.
 func (d *Daemon) Stop() error {

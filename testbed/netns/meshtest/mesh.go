@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"aodvd/internal/control"
 	"aodvd/testbed/netns"
 )
 
@@ -105,6 +106,14 @@ func (m *Mesh) Ctl(node int, args ...string) string {
 	out, err := m.Daemons[node].Ctl(Context(m.t), args...)
 	Check(m.t, err)
 	return out
+}
+
+// Status asks a node's daemon for its status.
+func (m *Mesh) Status(node int) control.Status {
+	m.t.Helper()
+	status, err := m.Daemons[node].Client().Status(Context(m.t))
+	Check(m.t, err)
+	return status
 }
 
 // Ping sends a single echo request, which must be answered.
