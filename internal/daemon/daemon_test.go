@@ -138,6 +138,29 @@ func TestRefusedStartDisturbsNothing(t *testing.T) {
 	check(t, err)
 }
 
+func TestLosingTheCatcherIsLoud(t *testing.T) {
+	t.Parallel()
+	a, _ := nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
+	before := a.Snapshot()
+	cfg, done := settings(t), make(chan error, 1)
+	go func() {
+		a.Enter()
+		done <- Run(t.Context(), cfg, t.Output())
+	}()
+	nstest.Eventually(t, "the daemon answers", func() bool {
+		_, err := control.NewClient(cfg.Socket).Status(t.Context())
+		return err == nil
+	})
+	a.Run("ip link del aodv0")
+	nstest.Eventually(t, "the daemon stops", func() bool { return len(done) > 0 })
+	if got := fmt.Sprint(<-done); !strings.Contains(got, "lost the device aodv0") {
+		t.Errorf("got %q", got)
+	}
+	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {
+		t.Error(diff)
+	}
+}
+
 // dropCapabilities affects the calling thread alone.
 func dropCapabilities(mask uint32) error {
 	header, sets := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, [2]unix.CapUserData{}

@@ -16,9 +16,9 @@ const catchUpBatches = 8
 
 func (d *daemon) loop(ctx context.Context) error {
 	for index, ifc := range d.ifaces {
-		d.watch(ifc.socket.Wait, func() { d.receive(index) })
+		d.watch(ifc.Name, ifc.socket.Wait, func() { d.receive(index) })
 	}
-	d.watch(d.catcher.Wait, d.catch)
+	d.watch(d.catcher.Name, d.catcher.Wait, d.catch)
 
 	timer := time.NewTimer(aodv.Never)
 	defer timer.Stop()
@@ -41,24 +41,30 @@ func (d *daemon) loop(ctx context.Context) error {
 	return d.fatal
 }
 
-// watch has the loop call read whenever wait returns, until wait fails. Sources
-// take turns on the one channel, so a busy one cannot starve the others.
-func (d *daemon) watch(wait func() error, read func()) {
-	done := make(chan struct{}, 1)
-	call := func() {
-		read()
-		done <- struct{}{}
-	}
+// watch has the loop call read whenever wait returns. Sources take turns on the
+// one channel, so a busy one cannot starve the others.
+func (d *daemon) watch(name string, wait func() error, read func()) {
 	d.watchers.Go(func() {
-		for wait() == nil {
-			select {
-			case d.calls <- call:
-				<-done
-			case <-d.stopped:
+		var failure error
+		serve := func(time.Duration) {
+			if failure != nil {
+				d.lost(name, failure)
+				return
+			}
+			read()
+		}
+		for failure == nil {
+			failure = wait()
+			if d.call(context.Background(), serve) != nil {
 				return
 			}
 		}
 	})
+}
+
+// lost stops a daemon that has gone deaf on one of its devices.
+func (d *daemon) lost(name string, err error) {
+	d.fatal = fmt.Errorf("lost the device %s (%w): start aodvd again", name, err)
 }
 
 // receive handles one batch of control messages, and says if more may wait.
@@ -82,7 +88,7 @@ func (d *daemon) receive(index int) bool {
 func (d *daemon) catch() {
 	batch, err := d.catcher.Read()
 	if err != nil {
-		d.fatal = fmt.Errorf("%w: the device that starts discoveries is gone, so start aodvd again", err)
+		d.lost(d.catcher.Name, err)
 	}
 	for _, p := range batch {
 		d.engine.Routeless(d.now(), aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})

@@ -62,12 +62,6 @@ func (r *Routes) Sweep(links []Link) (int, error) {
 	return swept, nil
 }
 
-// Lookup returns the route to dest that was last installed.
-func (r *Routes) Lookup(dest netip.Addr) (Hop, bool) {
-	hop, ok := r.installed[dest]
-	return hop, ok
-}
-
 // Install adds the route to dest, or replaces ours atomically. It always asks
 // the kernel, so it also brings back a route that someone has deleted.
 func (r *Routes) Install(dest netip.Addr, hop Hop) error {
