@@ -37,6 +37,9 @@ type discovery struct {
 	// attempts counts the requests sent, and floods those at NET_DIAMETER.
 	attempts, floods   int
 	started, sent, due time.Duration
+	// ringTTL and ringSent describe the first attempt.
+	ringTTL  int
+	ringSent time.Duration
 
 	queue []Packet
 }
@@ -192,7 +195,9 @@ func (e *Engine) sendRequest(d *discovery) {
 	}
 	e.flood(&q, uint8(d.ttl))
 
-	d.attempts++
+	if d.attempts++; d.attempts == 1 {
+		d.ringTTL, d.ringSent = d.ttl, e.now
+	}
 	if d.ttl >= e.params.NetDiameter {
 		d.floods++
 	}

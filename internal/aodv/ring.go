@@ -55,6 +55,8 @@ func (e *Engine) observeDiscovery(d *discovery, r *route) {
 		// The reply may be to an earlier request, so the time proves nothing
 		// except that we may be asking too soon.
 		t.observeHop(e.hopTime() * 3 / 2)
+	case int(r.hops) <= d.ringTTL:
+		t.observeHop((e.now - d.ringSent) / time.Duration(2*int(r.hops)))
 	default:
 		t.observeHop((e.now - d.sent) / time.Duration(2*int(r.hops)))
 	}

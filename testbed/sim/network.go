@@ -40,6 +40,8 @@ type Network struct {
 	agenda agenda
 	byAddr map[netip.Addr]*Node
 	err    error
+	// loopsOnly lets a broken order run on until it closes a loop.
+	loopsOnly bool
 }
 
 // New makes an empty network.

@@ -38,12 +38,12 @@ type Node struct {
 	// wake is the deadline that the node's timer is set for.
 	wake    time.Duration
 	journal journal
-	numbers map[netip.Addr]wire.Seq
+	numbers map[netip.Addr]standing
 }
 
 // Add starts a node that hears nobody yet.
 func (w *Network) Add(c NodeConfig) *Node {
-	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c, numbers: map[netip.Addr]wire.Seq{}}
+	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c, numbers: map[netip.Addr]standing{}}
 	w.Nodes, w.byAddr[n.Addr] = append(w.Nodes, n), n
 	n.start(aodv.Past{Own: c.Seq})
 	return n

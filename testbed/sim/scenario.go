@@ -25,6 +25,8 @@ type Scenario struct {
 	// Tune, if set, changes each node before it starts.
 	Tune  func(w *Network, c *NodeConfig)
 	Trace io.Writer
+
+	loopsOnly bool
 }
 
 // Coverage counts what a scenario exercised.
@@ -42,7 +44,7 @@ const (
 func (s Scenario) Run() (Coverage, error) {
 	var c Coverage
 	w := New(s.Seed)
-	w.Trace = s.Trace
+	w.Trace, w.loopsOnly = s.Trace, s.loopsOnly
 	w.OnDeliver = func(*Packet) { c.Delivered++ }
 	base := s.populate(w, &c)
 	s.storm(w, &c, base)

@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	scenarios = flag.Uint64("scenarios", 3000, "how many seeded scenarios to run")
+	scenarios = flag.Uint64("scenarios", 5000, "how many seeded scenarios to run")
 	replay    = flag.Uint64("seed", 0, "run this one scenario, and print its trace")
 )
 
@@ -73,7 +73,8 @@ func TestLoopCheckCatchesUnsafeReadings(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			for s.Seed = 1; s.Seed <= 2000; s.Seed++ {
+			s.loopsOnly = true
+			for s.Seed = 1; s.Seed <= 20000; s.Seed++ {
 				if _, err := s.Run(); errors.Is(err, ErrLoop) {
 					t.Logf("seed %d: %v", s.Seed, err)
 					return
