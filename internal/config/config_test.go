@@ -158,6 +158,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"clean":   strings.Clone,
 		"bom":     func(s string) string { return "\uFEFF" + s },
 		"crlf":    strings.NewReplacer("\n", "\r\n").Replace,
+		"nbsp":    strings.NewReplacer(": ", ":\u00a0", " = ", "\u00a0=\u00a0", "\n  ", "\n\u00a0\u00a0").Replace,
 		"latin-1": strings.NewReplacer("é", "\xe9\x85 x").Replace,
 		"case":    strings.NewReplacer("protocol", "Protocol", "hello_", "HELLO_", "rfc", "RFC", "0ms", "0 MS").Replace,
 		"utf-16": func(s string) string {
@@ -210,6 +211,7 @@ func TestRefusals(t *testing.T) {
 		{"a.yaml", "state_dir: /caf\xe9", "not UTF-8"},
 		{"a.yaml", "state_dir: “/a”", "typographic quotes"},
 		{"a.yaml", "profile: default\n---\nprofile: rfc3561", "second YAML document"},
+		{"a.yaml", "\n```yaml\nprofile: default\n```", "a.yaml:2: remove this Markdown fence"},
 		{"a.yaml", "log:\n\tlevel: info", "not tabs"},
 		{"a.yaml", "a: &a {b: *a, c: *a}", "unknown setting"},
 		{"a.yaml", "profile = 'default'", "end the file's name in .toml"},

@@ -32,7 +32,11 @@ type fileReader struct {
 
 func parseFile(name, text string) ([]entry, error) {
 	r := fileReader{name: name, seen: map[string]bool{}}
-	if isTOML(name, text) {
+	// Text pasted from a web page has no-break spaces. Inside a value they stay.
+	text = beforeValue.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
+	if start := fence.FindStringIndex(text); start != nil {
+		r.fail(r.line(1+strings.Count(text[:start[0]], "\n")), "remove this Markdown fence")
+	} else if isTOML(name, text) {
 		r.readTOML(text)
 	} else {
 		r.readYAML(text)
@@ -40,7 +44,11 @@ func parseFile(name, text string) ([]entry, error) {
 	return r.entries, errors.Join(r.errs...)
 }
 
-var tomlStart = regexp.MustCompile(`\A(\s|#.*\n)*(\[|[\w."' -]+=)`)
+var (
+	beforeValue = regexp.MustCompile(`(?m)^[- \xa0]*([\w."']+[ \xa0]*[:=][ \xa0]*)?`)
+	fence       = regexp.MustCompile("(?m)^```")
+	tomlStart   = regexp.MustCompile(`\A(\s|#.*\n)*(\[|[\w."' -]+=)`)
+)
 
 // isTOML goes by the first line that is no comment, where the name does not tell.
 func isTOML(name, text string) bool {

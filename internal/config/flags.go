@@ -37,27 +37,34 @@ type flagPair struct{ flag, pair string }
 func AddFlags(set *pflag.FlagSet) *Flags {
 	f := &Flags{defaultFile: DefaultFile}
 	set.StringVar(&f.file, "config", "", "Read settings from this YAML or TOML `FILE` (default "+DefaultFile+", if present)")
-	set.Func("set", "Change one setting, as `KEY=VALUE`; may be repeated", f.collect("--set", ""))
+	set.Var(pairFlag{f, "--set", "", "KEY=VALUE"}, "set", "Change one setting; may be repeated")
 	for _, s := range settings {
 		if s.flag == "" {
 			continue
 		}
-		usage := fmt.Sprintf("%s: a `%s`", strings.TrimSuffix(s.help, "."), s.arg)
+		usage := strings.TrimSuffix(s.help, ".")
 		if s.def != "" {
 			usage += " (default " + s.def + ")"
 		}
-		set.Func(s.flag, usage, f.collect("--"+s.flag, s.key+"="))
+		set.Var(pairFlag{f, "--" + s.flag, s.key + "=", s.arg}, s.flag, usage)
 	}
 	set.BoolVar(&f.Check, "check", false, "Judge the settings and exit; needs no privilege and no interface")
 	set.BoolVar(&f.Print, "print-settings", false, "List the settings in effect and exit")
 	return f
 }
 
-func (f *Flags) collect(flag, prefix string) func(string) error {
-	return func(value string) error {
-		f.pairs = append(f.pairs, flagPair{flag, prefix + value})
-		return nil
-	}
+// pairFlag keeps the flags that change settings in one list, in their order.
+type pairFlag struct {
+	flags             *Flags
+	name, prefix, arg string
+}
+
+func (p pairFlag) String() string { return "" }
+func (p pairFlag) Type() string   { return p.arg }
+
+func (p pairFlag) Set(value string) error {
+	p.flags.pairs = append(p.flags.pairs, flagPair{p.name, p.prefix + value})
+	return nil
 }
 
 // ErrNoInterface is Load's error when a daemon is to run and has nothing to run on.

@@ -117,6 +117,14 @@ func TestOneOfManyDaemonsReplacesAStaleSocket(t *testing.T) {
 	}
 }
 
+func TestListenWaitsForADyingDaemon(t *testing.T) {
+	path := socketPath(t)
+	dying, err := takeLock(path + ".lock")
+	check(t, err)
+	time.AfterFunc(20*time.Millisecond, func() { _ = dying.Close() })
+	start(t, path, "", idle{})
+}
+
 func TestListenRefuses(t *testing.T) {
 	file, foreign := socketPath(t), socketPath(t)
 	check(t, os.WriteFile(file, []byte("precious"), 0o600))

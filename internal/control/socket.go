@@ -99,8 +99,12 @@ func groupID(group string) (int, error) {
 	return int(gid), nil
 }
 
+// lockGrace lets a restart follow a SIGKILL at once: the kernel takes a moment
+// to close a dead daemon's files.
+const lockGrace = 1500 * time.Millisecond
+
 func takeLock(path string) (*os.File, error) {
-	for {
+	for deadline := time.Now().Add(lockGrace); ; time.Sleep(10 * time.Millisecond) {
 		f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|syscall.O_NOFOLLOW, 0o600)
 		if err != nil {
 			return nil, err
@@ -110,7 +114,7 @@ func takeLock(path string) (*os.File, error) {
 			return f, nil
 		}
 		_ = f.Close()
-		if err != nil {
+		if err != nil && (!errors.Is(err, ErrInUse) || time.Now().After(deadline)) {
 			return nil, err
 		}
 	}

@@ -165,6 +165,8 @@ rreq      12    0
 		{args: "routes --nope", code: 2, stderr: "unknown flag"},
 		{args: "routes --socket=", code: 2, stderr: "--socket is empty"},
 		{args: "rotes", code: 2, stderr: "Did you mean this?\n\troutes"},
+		{args: "help nope", code: 2, stderr: "unknown command"},
+		{args: "completion nope", code: 2, stderr: "unknown command"},
 		{args: "", code: 2, stderr: "name a command"},
 	} {
 		t.Run(c.args, func(t *testing.T) {

@@ -62,6 +62,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	root.SetArgs(append([]string{}, args...))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	strictBuiltins(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitDone
@@ -72,6 +73,23 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
 	}
 	root.PrintErrf("See '%s --help'.\n", cmd.CommandPath())
 	return exitUsage
+}
+
+// strictBuiltins makes cobra's own commands refuse what they do not know.
+func strictBuiltins(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				_, _, err := root.Find(args)
+				return err
+			}
+		case "completion":
+			cmd.RunE = func(*cobra.Command, []string) error { return errors.New("name a shell") }
+		}
+	}
 }
 
 // failure is an error of a well-formed command. Every other is wrong usage.
