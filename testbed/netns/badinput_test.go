@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"
@@ -86,6 +87,7 @@ func TestBadMessagesAreCountedAndDropped(t *testing.T) {
 				t.Errorf("a bad message installed %s", line)
 			}
 		}
+		time.Sleep(2 * time.Second) // time for hellos, had a message passed for data
 		if frames := recording.Frames(meshtest.SentBy(1), meshtest.IsControl); len(frames) > 0 {
 			t.Errorf("bad messages drew:\n%s", meshtest.Describe(frames))
 		}

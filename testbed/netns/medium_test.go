@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"net"
 	"net/netip"
 	"os"
 	"slices"
@@ -56,13 +57,13 @@ var broadcast = netip.MustParseAddr("10.77.0.255")
 // hears reports whether a datagram for addr, sent by one node, reaches another.
 func hears(t *testing.T, from, to *netns.Node, addr netip.Addr) bool {
 	t.Helper()
-	in, err := to.ListenUDP(netip.AddrPortFrom(netip.IPv4Unspecified(), 9))
+	in, err := to.ListenUDP(netip.AddrPort{})
 	check(t, err)
 	defer in.Close()
 	out, err := from.ListenUDP(netip.AddrPort{})
 	check(t, err)
 	defer out.Close()
-	_, err = out.WriteToUDPAddrPort([]byte("x"), netip.AddrPortFrom(addr, 9))
+	_, err = out.WriteToUDPAddrPort([]byte("x"), netip.AddrPortFrom(addr, in.LocalAddr().(*net.UDPAddr).AddrPort().Port()))
 	check(t, err)
 	check(t, in.SetReadDeadline(time.Now().Add(time.Second)))
 	_, err = in.Read(make([]byte, 1))

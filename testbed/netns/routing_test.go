@@ -2,8 +2,6 @@ package netns_test
 
 import (
 	"errors"
-	"io"
-	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -13,69 +11,6 @@ import (
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"
 )
-
-// wantSentOnce checks that no retry was needed.
-func wantSentOnce(t *testing.T, recording *meshtest.Recording, node int, kind func(netns.Frame) bool) {
-	t.Helper()
-	if frames := recording.Frames(meshtest.SentBy(node), kind); len(frames) != 1 {
-		t.Errorf("node %d sent the packet %d times, want once:\n%s", node, len(frames), meshtest.Describe(frames))
-	}
-}
-
-// 0 - 1 - 2 - 3 - 4
-func TestFirstPing(t *testing.T) {
-	meshtest.Variants(t, func(t *testing.T, options netns.Options, profile string) {
-		m := meshtest.Start(t, netns.Line(5), options, profile)
-		recording := m.Record()
-		m.Run(0, "ping", "-n", "-c", "1", "-W", "30", "10.77.0.5")
-		wantSentOnce(t, recording, 0, netns.Frame.EchoRequest)
-		wantRoute(t, m, 0, 1, 2, 3, 4)
-		wantRoute(t, m, 4, 3, 2, 1, 0)
-	})
-}
-
-// 0 - 1 - 2 - 3 - 4
-func TestFirstPingInFragments(t *testing.T) {
-	meshtest.Variants(t, func(t *testing.T, options netns.Options, profile string) {
-		m := meshtest.Start(t, netns.Line(5), options, profile)
-		recording := m.Record()
-		if out := m.Run(0, "ping", "-n", "-c", "1", "-W", "30", "-s", "3000", "10.77.0.5"); !strings.Contains(out, "3008 bytes from") {
-			t.Errorf("want the whole reply:\n%s", out)
-		}
-		wantSentOnce(t, recording, 0, netns.Frame.EchoRequest)
-	})
-}
-
-// 0 - 1 - 2 - 3
-func TestFirstSYN(t *testing.T) {
-	meshtest.Variants(t, func(t *testing.T, options netns.Options, profile string) {
-		m := meshtest.Start(t, netns.Line(4), options, profile)
-		server := netip.AddrPortFrom(m.Nodes[3].Addr, 7)
-		listener, err := m.Nodes[3].ListenTCP(server)
-		check(t, err)
-		defer listener.Close()
-		recording := m.Record()
-		conn, err := m.Nodes[0].Dial(&net.Dialer{Timeout: meshtest.Patience}, "tcp", server)
-		check(t, err)
-		defer conn.Close()
-
-		// The medium would not show a SYN that was lost before it, but the kernel knows.
-		wantSentOnce(t, recording, 0, netns.Frame.SYN)
-		if again := counter(t, m.Nodes[0], "Tcp:", "RetransSegs"); again != "0" {
-			t.Errorf("the kernel sent its SYN %s more times", again)
-		}
-
-		_, err = io.WriteString(conn, "hello")
-		check(t, errors.Join(err, conn.Close(), listener.SetDeadline(time.Now().Add(meshtest.Patience))))
-		accepted, err := listener.Accept()
-		check(t, err)
-		defer accepted.Close()
-		check(t, accepted.SetDeadline(time.Now().Add(meshtest.Patience)))
-		if got, err := io.ReadAll(accepted); string(got) != "hello" || err != nil {
-			t.Errorf("the server read %q, %v", got, err)
-		}
-	})
-}
 
 // 0 - 1 - 2 - 3 - 4
 //

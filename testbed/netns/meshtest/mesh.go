@@ -3,12 +3,17 @@ package meshtest
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"aodvd/internal/control"
 	"aodvd/testbed/netns"
 )
+
+// settingUp lets one test at a time build its network or start its daemons.
+// Dozens at once would starve the daemons that are already running.
+var settingUp sync.Mutex
 
 // Mesh is a network that belongs to a test.
 type Mesh struct {
@@ -26,6 +31,8 @@ func New(t testing.TB, topology netns.Topology, options netns.Options) *Mesh {
 	t.Helper()
 	Require(t)
 	m := &Mesh{t: t, dir: Dir(t), Daemons: make([]*netns.Daemon, max(0, topology.Nodes))}
+	settingUp.Lock()
+	defer settingUp.Unlock()
 	var err error
 	m.Network, err = netns.New(topology, options)
 	Check(t, err)
@@ -80,6 +87,8 @@ func (m *Mesh) StartDaemons(nodes []*netns.Node, settings ...string) {
 	for _, node := range nodes {
 		daemons = append(daemons, m.Prepare(node, settings...))
 	}
+	settingUp.Lock()
+	defer settingUp.Unlock()
 	Check(m.t, netns.StartAll(Context(m.t), daemons...))
 }
 
