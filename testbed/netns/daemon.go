@@ -100,6 +100,7 @@ func StartAll(ctx context.Context, daemons ...*Daemon) error {
 func StopAll(daemons ...*Daemon) error {
 	errs := make([]error, len(daemons))
 	var group errgroup.Group
+	group.SetLimit(64)
 	for i, d := range daemons {
 		group.Go(func() error {
 			errs[i] = d.Stop()
