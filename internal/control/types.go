@@ -144,10 +144,10 @@ type Neighbor struct {
 func NewNeighbor(n aodv.Neighbor, iface string, now time.Duration) Neighbor {
 	state := "heard"
 	switch {
-	case n.OneWayUntil > now:
-		state = "one_way"
 	case n.Lost:
 		state = "lost"
+	case n.OneWayUntil > now:
+		state = "one_way"
 	case n.TwoWay:
 		state = "two_way"
 	}
