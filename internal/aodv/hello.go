@@ -94,14 +94,12 @@ func (e *Engine) receiveHello(n *neighbor, p *wire.RREP, xs wire.Extensions) {
 	if (r == nil || r.via != n) && h.inARow < e.params.MinHellos {
 		return
 	}
-	if !e.usable(n) {
+	if (r == nil || r.via != n) && !e.displaces(n, r) {
 		// A destination that has come into range is worth a look.
-		if r != nil && r.via != n && e.inUse(r) && e.params.Probes && !e.blacklisted(n) {
+		if r != nil && e.inUse(r) && !e.blacklisted(n) {
 			e.probe(n)
 		}
-		if r == nil || r.via != n {
-			return
-		}
+		return
 	}
 	lifetime := e.allowedSilence(n)
 	e.learn(offer{dest: n.addr, via: n, seq: p.DestSeq, hops: 1, lifetime: lifetime})

@@ -129,6 +129,23 @@ func TestScanIsAnswered(t *testing.T) {
 	}
 }
 
+func TestSection6_8HelloOverAOneWayLinkKeepsNoRoute(t *testing.T) {
+	r := newRig(t, withAcks)
+	r.hearHello(9, 7)
+	for range 3 {
+		r.data(1, 9, 0, 100)
+		r.pass(time.Second)
+		r.hearHello(9, 7)
+	}
+	r.wantRoute(9, "invalid seq 8")
+
+	r = newRig(t, withAcks)
+	r.hearReply(2, reply(9, 7, 1, 1))
+	r.hearHello(9, 7)
+	r.hearRequest(9, 1, r.request(8, 1, 5, 1))
+	r.wantRoute(9, "via 2 hops 2 seq 7")
+}
+
 func TestRouteShortensOnlyOverASteadyTwoWayLink(t *testing.T) {
 	for _, c := range []struct {
 		name    string

@@ -60,6 +60,10 @@ func (e *Engine) countSent(n *neighbor, f *Flow) {
 	l := &n.load
 	if f.Last >= l.sent+e.params.ActiveRouteTimeout {
 		l.since = e.now
+		// Hellos keep coming over a one-way link, so they would never give it away.
+		if e.params.ReplyAck && !e.twoWay(n) {
+			e.probe(n)
+		}
 	}
 	l.sent = max(l.sent, f.Last)
 	l.packets += f.Packets

@@ -112,3 +112,12 @@ func (e *Engine) usable(n *neighbor) bool {
 	}
 	return !e.blacklisted(n)
 }
+
+// displaces reports whether hearing n may take r away from its next hop. A
+// route that works is not given up for a link that may be one-way.
+func (e *Engine) displaces(n *neighbor, r *route) bool {
+	if r != nil && r.valid && r.via != n && e.params.ReplyAck {
+		return e.twoWay(n)
+	}
+	return e.usable(n)
+}

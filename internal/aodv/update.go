@@ -53,7 +53,7 @@ func (e *Engine) learn(o offer) (*route, bool) {
 // learnNeighbor makes a route from a neighbour's mere presence (section 6.2).
 // The stored number stays, but the route cannot answer requests with it.
 func (e *Engine) learnNeighbor(n *neighbor, lifetime time.Duration) {
-	if !e.usable(n) {
+	if !e.displaces(n, e.table.get(n.addr)) {
 		return
 	}
 	r := e.entry(n.addr)

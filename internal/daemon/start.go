@@ -209,7 +209,7 @@ func (d *daemon) openCatcher() (err error) {
 func (d *daemon) startEngine(past aodv.Past) {
 	cfg := aodv.Config{Params: d.config.Params, Prefixes: d.prefixes, Seed: rand.Uint64(), Past: past}
 	for _, ifc := range d.ifaces {
-		cfg.Interfaces = append(cfg.Interfaces, aodv.Interface{Addr: ifc.Addr.Addr(), MTU: ifc.MTU, Up: ifc.Up})
+		cfg.Interfaces = append(cfg.Interfaces, aodv.Interface{Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up})
 	}
 	d.engine = aodv.New(d.now(), cfg)
 	d.act()
