@@ -38,7 +38,7 @@ type check struct {
 }
 
 func (e *Engine) sendAck(n *neighbor) {
-	e.unicast(KindAck, n.link, 1, e.encoded(wire.AppendAck(e.payloads)))
+	e.unicast(KindAck, n.link, 1, e.encoded(e.declare(wire.AppendAck(e.payloads))))
 }
 
 // awaitAck follows a reply that went out with the A flag.
@@ -60,7 +60,7 @@ func (e *Engine) probe(n *neighbor) {
 // sendProbe offers the neighbour a route to us and asks for an acknowledgment.
 // Any RFC 3561 node answers that, and passes nothing on.
 func (e *Engine) sendProbe(n *neighbor) {
-	n.load.credit = max(n.load.credit-probeCost, -maxCredit)
+	n.load.credit = max(n.load.credit-probeCost-2*float64(e.overhead), -maxCredit)
 	e.transmitReply(KindProbe, n, &wire.RREP{
 		AckRequired: true,
 		Dest:        e.ifaces[n.iface].Addr,
@@ -115,7 +115,7 @@ func (e *Engine) receiveAck(n *neighbor) {
 	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
 	for _, d := range held {
 		if wire.Decode(d.Payload, &e.in) == nil {
-			e.dispatch(kindOf(&e.in, d), d)
+			e.handle(kindOf(&e.in, d), n, d)
 		}
 	}
 }

@@ -22,6 +22,8 @@ type Config struct {
 	Seed uint64
 	// Past is what survives of an earlier run. It is zero on the first run.
 	Past Past
+	// Overhead is how many bytes the caller adds to every message.
+	Overhead int
 	// Policies are the optional pieces that steer the engine.
 	Policies Policies
 }
@@ -64,6 +66,8 @@ type Datagram struct {
 	From      netip.Addr
 	TTL       uint8
 	Broadcast bool
+	// Station is the sender's link address, or zero where that is not known.
+	Station [6]byte
 	// Payload is not retained.
 	Payload []byte
 }
@@ -128,6 +132,7 @@ type Action struct {
 	Took  time.Duration
 	// Detector is set with LinkBroken.
 	Detector Detector
+	Detail   string
 }
 
 // Event is something an operator may want to hear of. Route changes are not
@@ -146,6 +151,14 @@ const (
 	LinkOneWay                        // Via, Iface
 	LinkConfirmed                     // Via, Iface: a link blacklisted as one-way works again
 	WaitOver                          // the wait after a restart has ended
+
+	// The pieces around the engine report through the same actions.
+
+	Banned       // Via, Detail: the reason, Took: for how long
+	Marked       // Via, Iface, Took: for how long; the watchdog saw it drop data
+	Forgiven     // Via, Iface
+	FaultStarted // Detail: the fault
+	FaultEnded   // Detail: the fault
 )
 
 // String names the event as aodvctl prints it.
@@ -153,6 +166,7 @@ func (e Event) String() string {
 	return [...]string{
 		"", "discovery_started", "discovery_done", "discovery_failed", "repair_started", "repair_done",
 		"repair_failed", "link_broken", "link_one_way", "link_confirmed", "wait_over",
+		"banned", "marked", "forgiven", "fault_started", "fault_ended",
 	}[e]
 }
 
@@ -218,4 +232,8 @@ type Neighbor struct {
 	Routes int
 	// Busy says that we are sending data through it.
 	Busy bool
+	// Acked is when it last answered a reply or a probe, or long ago.
+	Acked time.Duration
+	// Multihomed says that it may forward on an interface that we do not hear.
+	Multihomed bool
 }

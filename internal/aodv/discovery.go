@@ -193,7 +193,7 @@ func (e *Engine) sendRequest(d *discovery) {
 		q.DestSeq, q.UnknownSeq = r.seq, false
 		e.table.keep(r, e.now)
 	}
-	e.flood(&q, uint8(d.ttl))
+	e.flood(&q, uint8(d.ttl), e.steer(&q, nil, d.floods < hearsayFloods))
 
 	if d.attempts++; d.attempts == 1 {
 		d.ringTTL, d.ringSent = d.ttl, e.now

@@ -25,6 +25,7 @@ import (
 type Engine struct {
 	params   Params
 	policies Policies
+	overhead int
 	ifaces   []iface
 	prefixes []netip.Prefix
 	rand     *rand.Rand
@@ -44,6 +45,7 @@ type Engine struct {
 	timing      timing
 	checks      []*neighbor
 	errors      []pendingError
+	avoided     []avoided
 
 	requestLimit, errorLimit window
 
@@ -70,6 +72,7 @@ func New(now time.Duration, c Config) *Engine {
 	e := &Engine{
 		params:   c.Params,
 		policies: c.Policies,
+		overhead: c.Overhead,
 		prefixes: slices.Clone(c.Prefixes),
 		rand:     rand.New(rand.NewPCG(c.Seed, 654)),
 		now:      now,
@@ -147,20 +150,31 @@ func (e *Engine) dispatch(kind Kind, d Datagram) {
 		e.receiveWaiting(m)
 		return
 	}
+	if kind == KindRREQ && !e.admits(d, &m.RREQ) {
+		e.drop(DropPolicy)
+		return
+	}
 	n := e.hear(d)
 	if n == nil {
 		e.drop(DropTableFull)
 		return
 	}
-	switch kind {
+	if _, ok := m.Extensions.Find(wire.ExtMultihomed); ok {
+		n.multihomed = true
+	}
+	e.handle(kind, n, d)
+}
+
+func (e *Engine) handle(kind Kind, n *neighbor, d Datagram) {
+	switch m := &e.in; kind {
 	case KindRREQ:
-		e.receiveRequest(n, d, &m.RREQ)
+		e.receiveRequest(n, d, &m.RREQ, e.listed(m.Extensions))
 	case KindHello:
 		e.receiveHello(n, &m.RREP, m.Extensions)
 	case KindRREP:
 		e.receiveReply(n, d, &m.RREP)
 	case KindRERR:
-		e.receiveError(n, &m.RERR)
+		e.receiveError(n, &m.RERR, m.Extensions)
 	case KindAck:
 		e.receiveAck(n)
 	}

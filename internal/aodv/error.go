@@ -22,6 +22,8 @@ const (
 type pendingError struct {
 	wire.Unreachable
 	noDelete bool
+	// culprit is the node that dropped the data, if that is the cause.
+	culprit netip.Addr
 	// to lists who must hear of it. Nil means everyone in range.
 	to []link
 }
@@ -67,7 +69,7 @@ func (e *Engine) reportMisrouted(dest netip.Addr) {
 
 // receiveError is case (iii). It counts only from a route's next hop, and then
 // always: some senders do not raise the number.
-func (e *Engine) receiveError(n *neighbor, m *wire.RERR) {
+func (e *Engine) receiveError(n *neighbor, m *wire.RERR, xs wire.Extensions) {
 	for _, u := range m.Unreachable {
 		r := e.table.active(u.Dest)
 		switch {
@@ -77,15 +79,19 @@ func (e *Engine) receiveError(n *neighbor, m *wire.RERR) {
 		default:
 			e.invalidate(r)
 			e.raise(r, u.Seq)
-			e.reportUnreachable(r)
+			e.reportCulprit(r, e.noteReport(xs))
 		}
 	}
 }
 
 // reportUnreachable tells an invalid route's precursors, and forgets them.
-func (e *Engine) reportUnreachable(r *route) {
+func (e *Engine) reportUnreachable(r *route) { e.reportCulprit(r, netip.Addr{}) }
+
+func (e *Engine) reportCulprit(r *route, culprit netip.Addr) {
 	if len(r.precursors) > 0 {
-		e.queueError(r.pendingError(false))
+		p := r.pendingError(false)
+		p.culprit = culprit
+		e.queueError(p)
 		r.precursors, r.reported = nil, e.now
 	}
 }
@@ -137,10 +143,11 @@ func (e *Engine) sendError() {
 		}
 	}
 	m := wire.RERR{NoDelete: e.errors[0].noDelete}
+	culprit := e.errors[0].culprit
 	var to []link
 	everyone := false
 	e.errors = slices.DeleteFunc(e.errors, func(p pendingError) bool {
-		if p.noDelete != m.NoDelete || len(m.Unreachable) == room {
+		if p.noDelete != m.NoDelete || p.culprit != culprit || len(m.Unreachable) == room {
 			return false
 		}
 		m.Unreachable = append(m.Unreachable, p.Unreachable)
@@ -148,7 +155,11 @@ func (e *Engine) sendError() {
 		return true
 	})
 
-	payload := e.encoded(m.Append(e.payloads))
+	var blamed []netip.Addr
+	if culprit.IsValid() && e.params.Extensions {
+		blamed = append(blamed, culprit)
+	}
+	payload := e.encoded(wire.AppendAddrs(m.Append(e.payloads), wire.ExtAvoid, blamed))
 	if !everyone && !slices.ContainsFunc(to, func(l link) bool { return l != to[0] }) {
 		e.unicast(KindRERR, to[0], 1, payload)
 		return

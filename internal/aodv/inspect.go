@@ -52,15 +52,29 @@ func (e *Engine) Neighbors(now time.Duration) []Neighbor {
 	e.neighbors.prune(now, now-neighborRetention)
 	list := make([]Neighbor, 0, len(e.neighbors.all))
 	for _, n := range e.neighbors.all {
-		list = append(list, Neighbor{
-			Addr: n.addr, Iface: n.iface, Heard: n.heard, TwoWay: e.twoWay(n), Lost: n.lost,
-			OneWayUntil: n.blacklistedUntil, RTT: n.check.rtt, Routes: n.routes, Busy: e.busy(n),
-		})
+		list = append(list, e.viewNeighbor(n))
 	}
 	slices.SortFunc(list, func(a, b Neighbor) int {
 		return cmp.Or(a.Addr.Compare(b.Addr), cmp.Compare(a.Iface, b.Iface))
 	})
 	return list
+}
+
+// Neighbor describes one link as of the last input.
+func (e *Engine) Neighbor(iface int, addr netip.Addr) (Neighbor, bool) {
+	n := e.neighbors.get(link{addr, iface})
+	if n == nil {
+		return Neighbor{}, false
+	}
+	return e.viewNeighbor(n), true
+}
+
+func (e *Engine) viewNeighbor(n *neighbor) Neighbor {
+	return Neighbor{
+		Addr: n.addr, Iface: n.iface, Heard: n.heard, TwoWay: e.twoWay(n), Lost: n.lost,
+		OneWayUntil: n.blacklistedUntil, RTT: n.check.rtt, Routes: n.routes, Busy: e.busy(n),
+		Acked: n.acked, Multihomed: n.multihomed,
+	}
 }
 
 // Stats returns the counters and gauges.

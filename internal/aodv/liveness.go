@@ -53,6 +53,15 @@ func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 	}
 }
 
+// Check asks a neighbour for an acknowledgment, whatever the profile. The
+// outcome shows in Neighbor, or as a broken link.
+func (e *Engine) Check(now time.Duration, iface int, addr netip.Addr) {
+	e.advance(now)
+	if n := e.neighbors.get(link{addr, iface}); n != nil {
+		e.probe(n)
+	}
+}
+
 func (e *Engine) busy(n *neighbor) bool { return e.now < n.load.sent+e.params.ActiveRouteTimeout }
 
 // countSent notes data that we handed to n.

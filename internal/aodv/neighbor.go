@@ -18,8 +18,9 @@ func (l link) key() uint64 { return uint64(l.iface)<<32 | uint64(key(l.addr)) }
 type neighbor struct {
 	link
 	// routes counts the valid routes through it.
-	routes int
-	lost   bool
+	routes     int
+	lost       bool
+	multihomed bool
 
 	// heard is when anything came from it, addressed is when something came
 	// that was sent to us alone, and acked is when it proved that it hears us.

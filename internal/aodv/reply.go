@@ -25,7 +25,7 @@ func (e *Engine) catchUp(q *wire.RREQ) {
 // lead back the way the request came, nor over a link that may be one-way.
 func (e *Engine) canAnswer(forward *route, from *neighbor, reverse *route, q *wire.RREQ) bool {
 	return forward != nil && forward.valid && forward.seqKnown && forward.expires > e.now &&
-		!q.DestinationOnly && (q.UnknownSeq || !q.DestSeq.After(forward.seq)) &&
+		!q.DestinationOnly && !q.DestSeq.After(forward.seq) &&
 		forward.via != from && forward.via != reverse.via && e.usable(forward.via)
 }
 
@@ -60,6 +60,10 @@ func (e *Engine) receiveReply(n *neighbor, d Datagram, p *wire.RREP) {
 	}
 	if e.isOwn(p.Dest) || !e.inMesh(p.Originator) {
 		e.drop(DropAddress)
+		return
+	}
+	if e.shunsReply(n.addr, p) {
+		e.drop(DropPolicy)
 		return
 	}
 	// The offer goes first: it brings a number, which mere presence does not.

@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -8,7 +9,7 @@ import (
 )
 
 // receiveRequest is section 6.5.
-func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ) {
+func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, avoid []netip.Addr) {
 	if e.blacklisted(n) {
 		e.holdForCheck(n, d)
 		return
@@ -16,6 +17,10 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ) {
 	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
 	if e.isOwn(q.Originator) {
 		e.drop(DropDuplicate)
+		return
+	}
+	if e.shunsRequest(n.addr, q, avoid) {
+		e.drop(DropPolicy)
 		return
 	}
 	q.Hops++
@@ -33,13 +38,20 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ) {
 		e.remind(reverse, q)
 		return
 	}
-	reverse.passed = passedReply{}
+	reverse.passed, reverse.avoid = passedReply{}, avoid
 
 	if e.isOwn(q.Dest) {
 		e.replyAsDestination(reverse, q)
 		return
 	}
+	if e.misbehaves(reverse, q) {
+		return
+	}
 	forward := e.table.get(q.Dest)
+	if forward != nil && forward.hasSeq && (q.UnknownSeq || !supersedes(q.DestSeq, forward.seq)) {
+		q.DestSeq, q.UnknownSeq = forward.seq, false
+	}
+	avoid = e.steer(q, avoid, false)
 	if e.canAnswer(forward, n, reverse, q) {
 		e.replyAsIntermediate(forward, reverse, q)
 		return
@@ -47,10 +59,11 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ) {
 	if d.TTL <= 1 {
 		return
 	}
-	if forward != nil && forward.hasSeq && (q.UnknownSeq || !supersedes(q.DestSeq, forward.seq)) {
-		q.DestSeq, q.UnknownSeq = forward.seq, false
+	if g := e.policies.Guard; g != nil && !g.MayForward(e.now) {
+		e.drop(DropPolicy)
+		return
 	}
-	e.passOn(q, d.TTL-1)
+	e.passOn(q, d.TTL-1, avoid)
 }
 
 // receiveCopy handles a request that was seen before. Jitter lets a longer
@@ -85,11 +98,12 @@ type delayedRequest struct {
 	due     time.Duration
 	request wire.RREQ
 	ttl     uint8
+	avoid   []netip.Addr
 }
 
-func (e *Engine) passOn(q *wire.RREQ, ttl uint8) {
+func (e *Engine) passOn(q *wire.RREQ, ttl uint8, avoid []netip.Addr) {
 	if e.params.Jitter == 0 || len(e.delayed) >= maxDelayedRequests {
-		e.flood(q, ttl)
+		e.flood(q, ttl, avoid)
 		return
 	}
 	due := e.now + e.jitter(e.params.Jitter)
@@ -97,13 +111,14 @@ func (e *Engine) passOn(q *wire.RREQ, ttl uint8) {
 	for at > 0 && e.delayed[at-1].due > due {
 		at--
 	}
-	e.delayed = slices.Insert(e.delayed, at, delayedRequest{due, *q, ttl})
+	e.delayed = slices.Insert(e.delayed, at, delayedRequest{due, *q, ttl, avoid})
 }
 
 func (e *Engine) sendDelayed() {
 	sent := 0
 	for ; sent < len(e.delayed) && e.delayed[sent].due <= e.now; sent++ {
-		e.flood(&e.delayed[sent].request, e.delayed[sent].ttl)
+		w := &e.delayed[sent]
+		e.flood(&w.request, w.ttl, w.avoid)
 	}
 	e.delayed = slices.Delete(e.delayed, 0, sent)
 }

@@ -15,12 +15,17 @@ type seenRequest struct {
 	until time.Duration
 }
 
-// add remembers a request for the given time, and reports whether it is new.
-func (s *seenRequests) add(key uint64, now, keep time.Duration) bool {
+func (s *seenRequests) has(key uint64, now time.Duration) bool {
 	for len(s.set) > 0 && s.ring[s.head].until <= now {
 		s.dropOldest()
 	}
-	if _, dup := s.set[key]; dup {
+	_, found := s.set[key]
+	return found
+}
+
+// add remembers a request for the given time, and reports whether it is new.
+func (s *seenRequests) add(key uint64, now, keep time.Duration) bool {
+	if s.has(key, now) {
 		return false
 	}
 	if len(s.set) == len(s.ring) {

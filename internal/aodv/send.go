@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -35,11 +36,20 @@ func (e *Engine) broadcast(kind Kind, iface int, ttl uint8, payload []byte) {
 }
 
 // flood sends a request on every interface (section 6.14).
-func (e *Engine) flood(q *wire.RREQ, ttl uint8) {
-	payload := e.encoded(q.Append(e.payloads))
+func (e *Engine) flood(q *wire.RREQ, ttl uint8, avoid []netip.Addr) {
+	payload := e.encoded(wire.AppendAddrs(q.Append(e.payloads), wire.ExtAvoid, avoid))
 	for i := range e.ifaces {
 		e.broadcast(KindRREQ, i, ttl, payload)
 	}
+}
+
+// declare adds to an acknowledgment what a watchdog must know of us. A
+// watchdog asks for one before it accuses a neighbour.
+func (e *Engine) declare(b []byte) []byte {
+	if len(e.ifaces) > 1 && e.params.Extensions {
+		return wire.Extensions{{Type: wire.ExtMultihomed}}.Append(b)
+	}
+	return b
 }
 
 // jitter draws a delay below limit.

@@ -37,6 +37,8 @@ type route struct {
 	precursors []link
 	// passed is the latest reply that we passed on towards dest.
 	passed passedReply
+	// avoid lists the nodes that the latest request from dest would have none of.
+	avoid []netip.Addr
 
 	// A valid route is in the table's heap, under a due that lags behind
 	// expires. An invalid one is in its list.

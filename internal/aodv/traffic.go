@@ -82,7 +82,7 @@ func (e *Engine) noteFlow(f *Flow) {
 		e.refreshHop(r.via, until)
 		e.countSent(r.via, f)
 	}
-	if r != nil || e.isOwn(f.Dst) {
+	if r != nil || from != nil || e.isOwn(f.Dst) {
 		e.activeUntil = max(e.activeUntil, until)
 	}
 }

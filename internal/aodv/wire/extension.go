@@ -2,6 +2,7 @@ package wire
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"time"
 )
 
@@ -15,8 +16,25 @@ const (
 	// ExtHelloInterval is the type that other implementations and Wireshark use.
 	ExtHelloInterval ExtensionType = 2
 
+	// The rest are of aodvd's own design. docs/wire.md describes them.
+
+	// ExtAvoid lists nodes that drop data: on a RREQ, to keep the route away
+	// from them, and on a RERR, as the cause.
+	ExtAvoid ExtensionType = 64
+	// ExtMultihomed, which is empty, says that the sender has several
+	// interfaces, so that its forwarding cannot always be overheard.
+	ExtMultihomed ExtensionType = 65
+	// ExtAuth ends every message of a node that has a key.
+	ExtAuth ExtensionType = 80
+	// ExtChallenge and ExtResponse prove that a sender's counter is fresh.
+	ExtChallenge ExtensionType = 81
+	ExtResponse  ExtensionType = 82
+
 	firstUnskippable ExtensionType = 128
 )
+
+// MaxAvoid is the most nodes that ExtAvoid lists.
+const MaxAvoid = 16
 
 // Extension is one type-length-value item after a message (section 9).
 type Extension struct {
@@ -36,6 +54,26 @@ func (xs Extensions) Find(t ExtensionType) ([]byte, bool) {
 		}
 	}
 	return nil, false
+}
+
+// Addrs returns at most limit addresses from an extension that is a list of them.
+func (xs Extensions) Addrs(t ExtensionType, limit int) []netip.Addr {
+	var list []netip.Addr
+	for data, _ := xs.Find(t); len(data) >= 4 && len(list) < limit; data = data[4:] {
+		list = append(list, addrAt(data))
+	}
+	return list
+}
+
+// AppendAddrs adds an extension that lists up to 63 addresses, unless there are none.
+func AppendAddrs(b []byte, t ExtensionType, list []netip.Addr) []byte {
+	if len(list) > 0 {
+		b = append(b, byte(t), byte(4*len(list)))
+	}
+	for _, a := range list {
+		b = appendAddr(b, a)
+	}
+	return b
 }
 
 // HelloInterval returns the interval that the sender announces, or 0.
