@@ -37,6 +37,7 @@ func newFilter(medium *Namespace) (*filter, error) {
 func (f *filter) install() error {
 	f.table = f.conn.AddTable(&nftables.Table{Family: nftables.TableFamilyBridge, Name: "medium"})
 	f.links = &nftables.Set{
+		ID:    1, // the library would take one from a global that has no lock
 		Table: f.table, Name: "links", IsMap: true,
 		KeyType:  nftables.MustConcatSetType(nftables.TypeIFIndex, nftables.TypeIFIndex),
 		DataType: nftables.TypeVerdict,
