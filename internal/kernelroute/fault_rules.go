@@ -1,0 +1,102 @@
+package kernelroute
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"net"
+	"net/netip"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
+
+	"aodvd/internal/faultinject"
+)
+
+func droppedCounter(turn int) string   { return fmt.Sprint("dropped_", turn) }
+func forwardedCounter(turn int) string { return fmt.Sprint("forwarded_", turn) }
+
+// addFaultRules judges each packet of another node once, as it leaves: on the
+// forward hook, or on the output hook if it had to wait for a route.
+func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Effect, links []Link, catcher, turn int) {
+	forward := addChain(conn, table, "forward", nftables.ChainHookForward, nftables.ChainPrioritySecurity)
+	resent := addChain(conn, table, "resent", nftables.ChainHookOutput, nftables.ChainPriorityRef(*nftables.ChainPrioritySecurity+1))
+	bySource := conn.AddChain(&nftables.Chain{Table: table, Name: "by_source"})
+	byDestination := conn.AddChain(&nftables.Chain{Table: table, Name: "by_destination"})
+	judge := conn.AddChain(&nftables.Chain{Table: table, Name: "judge"})
+	pass := conn.AddChain(&nftables.Chain{Table: table, Name: "pass"})
+
+	if !e.Silent {
+		addRule(conn, forward, metaIs(expr.MetaKeyOIF, ifindex(Link{Index: catcher})...), verdict(expr.VerdictAccept))
+	}
+	for _, l := range links {
+		addRule(conn, forward, metaIs(expr.MetaKeyIIF, ifindex(l)...), goTo(bySource))
+		addRule(conn, forward, metaIs(expr.MetaKeyOIF, ifindex(l)...), goTo(bySource))
+		addRule(conn, resent, metaIs(expr.MetaKeyOIF, ifindex(l)...), foreignSource(), goTo(bySource))
+	}
+	const sourceOffset, destinationOffset = 12, 16
+	sift(conn, bySource, sourceOffset, e.Source, byDestination, pass)
+	sift(conn, byDestination, destinationOffset, e.Destination, judge, pass)
+
+	drop := append(count(droppedCounter(turn)), verdict(expr.VerdictDrop)...)
+	if e.Share > 0 {
+		addRule(conn, judge, chance(e.Share), drop)
+	}
+	if e.Rate > 0 {
+		addRule(conn, judge, overRate(e), drop)
+	}
+	addRule(conn, judge, goTo(pass))
+	addRule(conn, pass, count(forwardedCounter(turn)))
+}
+
+// sift sends packets whose address is in list to match, and others to rest.
+func sift(conn *nftables.Conn, chain *nftables.Chain, offset uint32, list []netip.Prefix, match, rest *nftables.Chain) {
+	for _, p := range list {
+		addRule(conn, chain, []expr.Any{
+			&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: 4},
+			&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: net.CIDRMask(p.Bits(), 32), Xor: make([]byte, 4)},
+			&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: p.Masked().Addr().AsSlice()},
+		}, goTo(match))
+	}
+	if len(list) == 0 {
+		rest = match
+	}
+	addRule(conn, chain, goTo(rest))
+}
+
+func goTo(chain *nftables.Chain) []expr.Any {
+	return []expr.Any{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}}
+}
+
+// foreignSource leaves out our own addresses, and the 0.0.0.0 of a DHCP client.
+func foreignSource() []expr.Any {
+	return []expr.Any{
+		&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true},
+		&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: binary.NativeEndian.AppendUint32(nil, unix.RTN_UNICAST)},
+	}
+}
+
+func chance(share uint32) []expr.Any {
+	if share >= faultinject.Certain {
+		return nil
+	}
+	// The kernel compares bytes, so the number must be big-endian.
+	return []expr.Any{
+		&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: faultinject.Certain},
+		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
+		&expr.Cmp{Op: expr.CmpOpLt, Register: 1, Data: binary.BigEndian.AppendUint32(nil, share)},
+	}
+}
+
+func overRate(e faultinject.Effect) []expr.Any {
+	limit := &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: uint64(e.Rate), Unit: expr.LimitTimeSecond, Burst: e.Burst()}
+	if e.Rate != math.Trunc(e.Rate) {
+		limit.Rate, limit.Unit = uint64(math.Round(e.Rate*float64(expr.LimitTimeDay))), expr.LimitTimeDay
+	}
+	return []expr.Any{limit}
+}
+
+func count(counter string) []expr.Any {
+	return []expr.Any{&expr.Objref{Type: unix.NFT_OBJECT_COUNTER, Name: counter}}
+}
