@@ -21,5 +21,5 @@ type Config struct {
 
 // Defaults returns the settings of a watchdog that is off.
 func Defaults() Config {
-	return Config{Timeout: 300 * time.Millisecond, Tolerance: 25, MarkTime: time.Minute, SampleRate: 400}
+	return Config{Timeout: 300 * time.Millisecond, Tolerance: 35, MarkTime: time.Minute, SampleRate: 400}
 }

@@ -1,0 +1,100 @@
+package watchdog
+
+import "time"
+
+// This file turns a score into a mark. A dead link looks just like a dropper,
+// so the neighbour must answer us, then go on dropping, then answer again.
+
+const (
+	// The scores that matter, as misses in a row.
+	missesToAsk       = 8
+	missesSinceAnswer = 6
+	missesToMark      = 22
+	// minSpan is the least time that the misses must cover, so that one stall
+	// of a fast link is no offence.
+	minSpan = time.Second
+	// answerWait is how long a neighbour has to answer, and answerPoll how
+	// often we look.
+	answerWait = 3 * time.Second
+	answerPoll = 20 * time.Millisecond
+	// maxDoublings bounds the growth of marks, and grudge is how long after one
+	// has ended the next counts as a repeat.
+	maxDoublings = 5
+	grudge       = time.Hour
+)
+
+// trial is the questioning of a suspect.
+type trial struct {
+	asking      bool
+	asked, look time.Duration
+	// present says that it answered the first question, at the time answered.
+	present  bool
+	answered time.Duration
+}
+
+func (w *Watchdog) judge(now time.Duration, n *node) {
+	if n.marked {
+		n.marked, n.rating = false, 0
+		w.order(Forgive, n, 0)
+		return
+	}
+	c := &w.config
+	for i := range n.samples {
+		if s := &n.samples[i]; s.state == awaited && s.at+c.Timeout <= now {
+			s.state = missed
+		}
+	}
+	t := n.tally(c)
+	acked, multihomed := w.links(n.iface, n.addr)
+	guilty := t.score >= c.weigh(missesToMark) && t.fresh >= c.weigh(missesSinceAnswer) && t.last-t.first >= minSpan
+	switch tr := &n.trial; {
+	case multihomed:
+		n.acquit()
+	case t.score < c.weigh(missesToAsk):
+		// A score that hovers about the line is not asked again and again.
+		if tr.asking = false; t.score < c.weigh(missesToAsk/2) {
+			*tr = trial{}
+		}
+	case !w.ears[n.iface].overhears:
+		w.testHearing(now, n)
+	case !tr.asking:
+		if !tr.present || guilty {
+			tr.asking, tr.asked, tr.look = true, now, now+answerPoll
+			w.order(Check, n, 0)
+		}
+	case acked < tr.asked && now < tr.asked+answerWait:
+		tr.look = now + answerPoll
+	case acked < tr.asked:
+		n.acquit()
+	case !tr.present:
+		*tr, n.closed.fresh = trial{present: true, answered: acked}, 0
+	case guilty:
+		w.mark(now, n)
+	default:
+		tr.asking = false
+	}
+}
+
+func (w *Watchdog) testHearing(now time.Duration, n *node) {
+	if e := &w.ears[n.iface]; now >= e.nextTest {
+		e.pause = min(max(2*e.pause, minTestPause), maxTestPause)
+		e.nextTest = now + e.pause
+		w.order(TestHearing, n, 0)
+	}
+}
+
+func (w *Watchdog) mark(now time.Duration, n *node) {
+	if now > n.until+grudge {
+		n.repeats = 0
+	}
+	length := w.config.MarkTime << min(n.repeats, maxDoublings)
+	n.acquit()
+	n.marked, n.until = true, now+length
+	n.repeats++
+	w.stats.Marks++
+	w.order(Mark, n, length)
+}
+
+func (w *Watchdog) order(op Op, n *node, length time.Duration) {
+	w.orders = append(w.orders, Order{Op: op, Iface: n.iface, Addr: n.addr, For: length})
+}

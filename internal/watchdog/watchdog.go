@@ -1,0 +1,241 @@
+package watchdog
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// Never is the deadline of a watchdog that has nothing to wait for.
+const Never = time.Duration(1<<63 - 1)
+
+const (
+	// MaxNodes bounds the nodes that are watched or rated. Past it, the one
+	// that was used longest ago makes room, unless it is marked.
+	MaxNodes = 1024
+	// maxEarly is how many sightings are kept that matched nothing, and
+	// earlyWindow for how long. A radio may report our own frame only after
+	// the neighbour has sent it on.
+	maxEarly    = 32
+	earlyWindow = 50 * time.Millisecond
+	// A hearing test is repeated after a pause that doubles up to maxTestPause.
+	minTestPause = 100 * time.Millisecond
+	maxTestPause = 30 * time.Second
+)
+
+// Station is a link address.
+type Station = [6]byte
+
+// Handover is a data packet that we gave to a neighbour to send on.
+type Handover struct {
+	Iface   int
+	Via     netip.Addr
+	Station Station
+	Dest    netip.Addr
+	// Key is a digest of what forwarding leaves unchanged.
+	Key uint64
+}
+
+// Sighting is a unicast frame that another node sent.
+type Sighting struct {
+	Iface int
+	From  Station
+	// Foreign says that it was not addressed to us.
+	Foreign bool
+	// Key is as in Handover, or 0 if the frame is not data.
+	Key uint64
+}
+
+// Op is the kind of an Order.
+type Op uint8
+
+// What the watchdog can ask for.
+const (
+	// Check asks Addr for an acknowledgment.
+	Check Op = iota + 1
+	// Mark keeps routes away from Addr, for the time For.
+	Mark
+	// Forgive ends a mark.
+	Forgive
+	// TestHearing asks for a frame between Addr and another neighbour, to show
+	// whether Iface can overhear.
+	TestHearing
+)
+
+// Order is something that the watchdog wants done.
+type Order struct {
+	Op    Op
+	Iface int
+	Addr  netip.Addr
+	For   time.Duration
+}
+
+// Links tells when a neighbour last acknowledged, and whether it may forward
+// on an interface that we do not hear.
+type Links func(iface int, addr netip.Addr) (acked time.Duration, multihomed bool)
+
+// Stats are the watchdog's counters.
+type Stats struct {
+	// Watched counts the packets listened for, and Forwarded those heard.
+	Watched, Forwarded uint64
+	Marks              uint64
+}
+
+// Watchdog judges the neighbours of one node.
+type Watchdog struct {
+	config Config
+	links  Links
+	byAddr map[netip.Addr]*node
+	// active are the nodes with recent samples, a trial or a mark, in a fixed
+	// order so that a run replays.
+	active []*node
+	ears   []ear
+	orders []Order
+	stats  Stats
+}
+
+// ear is what is known of one interface.
+type ear struct {
+	overhears       bool
+	nextTest, pause time.Duration
+	early           [maxEarly]earlySighting
+	next            int
+}
+
+type earlySighting struct {
+	Sighting
+	at time.Duration
+}
+
+// New makes a watchdog for a node with so many interfaces.
+func New(config Config, ifaces int, links Links) *Watchdog {
+	return &Watchdog{config: config, links: links, byAddr: map[netip.Addr]*node{}, ears: make([]ear, ifaces)}
+}
+
+// Sent starts listening for a packet.
+func (w *Watchdog) Sent(now time.Duration, h Handover) {
+	n := w.node(now, h.Via)
+	if n == nil || n.marked {
+		return
+	}
+	n.use(now)
+	if h.Via == h.Dest {
+		return
+	}
+	n.iface, n.station = h.Iface, h.Station
+	if !n.active {
+		n.active, w.active = true, append(w.active, n)
+	}
+	w.stats.Watched++
+	n.retire(now, &w.config)
+	n.samples = append(n.samples, sample{key: h.Key, dest: h.Dest, at: now})
+	early := &w.ears[h.Iface].early
+	for i := range early {
+		if e := &early[i]; e.Key == h.Key && e.From == h.Station && now-e.at < earlyWindow {
+			*e = earlySighting{}
+			w.credit(n, h.Key)
+			break
+		}
+	}
+}
+
+// Heard takes a frame that another node sent.
+func (w *Watchdog) Heard(now time.Duration, s Sighting) {
+	e := &w.ears[s.Iface]
+	e.overhears = e.overhears || s.Foreign
+	if s.Key == 0 {
+		return
+	}
+	for _, n := range w.active {
+		if n.station == s.From && n.iface == s.Iface && w.credit(n, s.Key) {
+			return
+		}
+	}
+	e.early[e.next], e.next = earlySighting{s, now}, (e.next+1)%maxEarly
+}
+
+func (w *Watchdog) credit(n *node, key uint64) bool {
+	found := n.hear(key)
+	if found {
+		w.stats.Forwarded++
+	}
+	return found
+}
+
+// Interrupted says that frames on an interface may have been missed. What was
+// awaited there counts neither way.
+func (w *Watchdog) Interrupted(iface int) {
+	for _, n := range w.active {
+		if n.iface == iface {
+			n.samples = slices.DeleteFunc(n.samples, func(s sample) bool { return s.state == awaited })
+		}
+	}
+}
+
+// RouteLost says that the route to dest has gone, which explains why the last
+// packets for it were not sent on.
+func (w *Watchdog) RouteLost(now time.Duration, dest netip.Addr) {
+	for _, n := range w.active {
+		n.excuse(now, dest)
+	}
+}
+
+// Tick judges what is due. Every frame that has arrived must be given first.
+func (w *Watchdog) Tick(now time.Duration) {
+	w.active = slices.DeleteFunc(w.active, func(n *node) bool {
+		if n.deadline(&w.config) <= now {
+			w.judge(now, n)
+		}
+		n.retire(now, &w.config)
+		if n.active = n.marked || len(n.samples) > 0 || n.trial.asking; !n.active {
+			n.samples = nil
+		}
+		return !n.active
+	})
+}
+
+// Deadline is when Tick is next needed.
+func (w *Watchdog) Deadline() time.Duration {
+	due := Never
+	for _, n := range w.active {
+		due = min(due, n.deadline(&w.config))
+	}
+	return due
+}
+
+// Orders returns what has been asked for since the last call.
+func (w *Watchdog) Orders() []Order {
+	orders := w.orders
+	w.orders = nil
+	return orders
+}
+
+// Overhears reports whether a frame between two others was ever heard on an
+// interface. Until then nobody there is accused.
+func (w *Watchdog) Overhears(iface int) bool { return w.ears[iface].overhears }
+
+// Stats returns the counters.
+func (w *Watchdog) Stats() Stats { return w.stats }
+
+// node finds or makes a record. It is nil if there is no room.
+func (w *Watchdog) node(now time.Duration, addr netip.Addr) *node {
+	if n := w.byAddr[addr]; n != nil {
+		return n
+	}
+	if len(w.byAddr) >= MaxNodes {
+		var oldest *node
+		for _, n := range w.byAddr {
+			if !n.marked && (oldest == nil || n.used < oldest.used || n.used == oldest.used && n.addr.Less(oldest.addr)) {
+				oldest = n
+			}
+		}
+		if oldest == nil {
+			return nil
+		}
+		delete(w.byAddr, oldest.addr)
+		w.active = slices.DeleteFunc(w.active, func(n *node) bool { return n == oldest })
+	}
+	n := &node{addr: addr, rating: NeutralRating, used: now}
+	w.byAddr[addr] = n
+	return n
+}
