@@ -21,6 +21,7 @@ const (
 
 	maxFalseHops = 8
 	addressTries = 32
+	tinyPrefix   = 29
 )
 
 // flood sends request n at n/rate, whenever it is woken.
@@ -51,8 +52,10 @@ func (f *flood) next(time.Duration) time.Duration {
 // Network is the node's view of the mesh, for a flood.
 type Network interface {
 	Prefixes() []netip.Prefix
-	// Exists reports whether a is known to be a real node.
-	Exists(a netip.Addr) bool
+	// Owns reports whether a is an address of this node or of its broadcasts.
+	Owns(a netip.Addr) bool
+	// Knows reports whether a is in the route table.
+	Knows(a netip.Addr) bool
 	// Inject sends a request as Engine.Inject does, and reports whether it left.
 	Inject(q wire.RREQ) bool
 }
@@ -70,22 +73,25 @@ func (in *Injector) sendRequest(net Network) {
 	}
 }
 
-// madeUp draws an address that no known node has, or zero if it finds none. It
-// tries the upper half of a prefix first, as meshes are numbered from the bottom.
-func (in *Injector) madeUp(net Network, not netip.Addr) netip.Addr {
+// madeUp draws an address, or zero if it finds none. It keeps to the upper half
+// of all but tiny prefixes, as meshes are numbered from the bottom. It settles
+// for a known address only in the end: another flood can make them all known.
+func (in *Injector) madeUp(net Network, not netip.Addr) (a netip.Addr) {
 	prefixes := net.Prefixes()
 	for try := 0; try < addressTries && len(prefixes) > 0; try++ {
 		p := prefixes[in.rand.IntN(len(prefixes))]
 		hosts := ^uint32(0) >> p.Bits()
 		host := in.rand.Uint32() & hosts
-		if try < addressTries/2 {
+		if p.Bits() < tinyPrefix {
 			host |= hosts &^ (hosts >> 1)
 		}
 		b := p.Masked().Addr().As4()
 		binary.BigEndian.PutUint32(b[:], binary.BigEndian.Uint32(b[:])|host)
-		if a := netip.AddrFrom4(b); host != 0 && host != hosts && a != not && !net.Exists(a) {
-			return a
+		if drawn := netip.AddrFrom4(b); host != 0 && host != hosts && drawn != not && !net.Owns(drawn) {
+			if a = drawn; !net.Knows(a) {
+				break
+			}
 		}
 	}
-	return netip.Addr{}
+	return a
 }
