@@ -10,7 +10,8 @@
 # Takes an IPv4 prefix, or a list of up to 64.
 #prefix: []
 
-# The set of defaults: tuned, or the RFC's timers with no probe or extension.
+# The set of defaults: tuned, or the RFC's timers with no guard, probe or
+# extension.
 # Takes default or rfc3561.
 #profile: default
 
@@ -207,3 +208,72 @@ liveness:
   # How many hellos in a row it takes to move a route to their sender.
   # Takes a whole number from 1 to 32; rfc3561: 1.
   #min_hellos: 3
+
+guard:
+  # The rule against floods of route requests.
+  # Takes adaptive, acrr, fixed, mrreqf, aif or off; rfc3561: off.
+  #policy: adaptive
+
+  # Nodes that are never limited or banned.
+  # Takes a list of up to 256 IPv4 addresses or prefixes.
+  #allow: []
+
+  # The length of a first ban. Each repeat doubles it.
+  # Takes a duration from 1s to 24h.
+  #ban: 30s
+
+  # The longest ban. A node that behaves for this long starts afresh.
+  # Takes a duration from 1s to 720h.
+  #max_ban: 1h
+
+  # For adaptive: the floods admitted in a second, from all neighbours. Give
+  # every node the same value.
+  # Takes a whole number from 10 to 100000.
+  #total_rate: 100
+
+  # For fixed and acrr: the interval in which requests are counted.
+  # Takes a duration from 100ms to 1m.
+  #interval: 1s
+
+  # For fixed: the requests admitted from a neighbour in an interval.
+  # Takes a whole number from 1 to 100000.
+  #accept_limit: 10
+
+  # For fixed: the requests in an interval above which a neighbour is banned.
+  # Takes a whole number from 1 to 100000.
+  #blacklist_limit: 15
+
+  # For acrr: the active neighbours share k x rreq_ratelimit.
+  # Takes a number from 0.1 to 1000.
+  #k: 1.5
+
+  # For acrr: a neighbour above alpha x rreq_ratelimit is banned.
+  # Takes a number from 0.1 to 1000.
+  #alpha: 1.5
+
+  # For mrreqf: the number of nodes in the network. Auto: those heard of lately,
+  # and this one.
+  # Takes auto, or a whole number from 1 to 1000000.
+  #nodes: auto
+
+  # Hold the requests passed on for others to rreq_ratelimit, as the nodes of
+  # the ACRR paper do.
+  # Takes true or false.
+  #limit_forwarded: false
+
+auth:
+  # A file with a shared key, or two during a change. Messages without a right
+  # MAC are then ignored.
+  # Takes a path.
+  #key_file: ""
+
+watchdog:
+  # Listen for next hops to forward our packets, and route around those that do
+  # not.
+  # Takes true or false.
+  #enabled: false
+
+fault:
+  # Allow deliberate misbehaviour, for experiments on a network that you run.
+  # Takes true or false.
+  #allow: false

@@ -69,7 +69,15 @@ func start(ctx context.Context, flags *config.Flags, interfaces []string, stdout
 	if err != nil {
 		return err
 	}
-	if !flags.Check && !flags.Print {
+	err = cfg.ReadKeys()
+	checking := flags.Check || flags.Print
+	switch {
+	case checking && errors.Is(err, os.ErrPermission):
+		// Checking needs no privilege, and a key rightly does.
+		cfg.Warnings = append(cfg.Warnings, "the key was not checked: "+err.Error())
+	case err != nil:
+		return err
+	case !checking:
 		return daemon.Run(ctx, cfg, stderr)
 	}
 	for _, warning := range cfg.Warnings {

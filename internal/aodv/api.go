@@ -22,8 +22,6 @@ type Config struct {
 	Seed uint64
 	// Past is what survives of an earlier run. It is zero on the first run.
 	Past Past
-	// Overhead is how many bytes the caller adds to every message.
-	Overhead int
 	// Policies are the optional pieces that steer the engine.
 	Policies Policies
 }

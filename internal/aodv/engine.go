@@ -72,7 +72,6 @@ func New(now time.Duration, c Config) *Engine {
 	e := &Engine{
 		params:   c.Params,
 		policies: c.Policies,
-		overhead: c.Overhead,
 		prefixes: slices.Clone(c.Prefixes),
 		rand:     rand.New(rand.NewPCG(c.Seed, 654)),
 		now:      now,
@@ -215,6 +214,12 @@ func (e *Engine) SetParams(now time.Duration, p Params) {
 	e.params = p
 	e.pollBy(now)
 }
+
+// SetOverhead says how many bytes the caller adds to every message.
+func (e *Engine) SetOverhead(bytes int) { e.overhead = bytes }
+
+// Now is the time of the latest input.
+func (e *Engine) Now() time.Duration { return e.now }
 
 // advance notes the time, and forgets what has been kept long enough. That
 // needs no timer, so an idle node never wakes.

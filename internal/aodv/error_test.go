@@ -166,6 +166,17 @@ func TestSection6_13KeptNumbersNeedNoWait(t *testing.T) {
 	r.wantOnly("RREQ", "RREQ 1/1 seeks 9/8 hops 0 ttl 4")
 }
 
+func TestSection6_13NumbersThatDoNotFitMeanAWait(t *testing.T) {
+	r := newRig(t, func(c *Config) {
+		for i := range MaxRoutes + 1 {
+			c.Past.Numbers = append(c.Past.Numbers, Number{Dest: ip(2 + i)})
+		}
+	})
+	if got := r.Stats().WaitUntil; got != 15*time.Second {
+		t.Errorf("waits until %v", got)
+	}
+}
+
 func TestSection6_13NodeThatLostItsNumberIsToldIt(t *testing.T) {
 	r := newRig(t)
 	r.hearHello(2, 500)

@@ -26,10 +26,14 @@ func (e *Engine) resume(past Past) {
 		if !n.Dest.Is4() {
 			continue
 		}
-		if r := e.entry(n.Dest); r != nil {
-			r.seq, r.hops, r.hasSeq, r.seqKnown, r.raised = n.Floor, n.Hops, true, true, true
-			r.repairUntil = e.now + e.params.ActiveRouteTimeout
+		r := e.entry(n.Dest)
+		if r == nil {
+			// A number that does not fit is as good as lost.
+			e.waitUntil = e.now + e.params.DeletePeriod
+			return
 		}
+		r.seq, r.hops, r.hasSeq, r.seqKnown, r.raised = n.Floor, n.Hops, true, true, true
+		r.repairUntil = e.now + e.params.ActiveRouteTimeout
 	}
 }
 

@@ -42,6 +42,7 @@ const (
 	DropNoRoute                 // a RREP or a transit packet with nowhere to go
 	DropQueueFull               // a data packet with no room to wait
 	DropUnreachable             // a data packet whose discovery or repair failed
+	DropAuth                    // unsigned, wrongly signed or replayed
 	Drops                       // the number of reasons
 )
 
@@ -49,7 +50,7 @@ const (
 func (d Drop) String() string {
 	return [...]string{
 		"truncated", "oversized", "unknown", "malformed", "address", "hop_limit", "duplicate", "stale",
-		"one_way", "policy", "waiting", "table_full", "no_route", "queue_full", "unreachable",
+		"one_way", "policy", "waiting", "table_full", "no_route", "queue_full", "unreachable", "auth",
 	}[d]
 }
 

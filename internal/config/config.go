@@ -11,6 +11,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
+	"aodvd/internal/router"
 )
 
 // Where things are unless a setting says otherwise.
@@ -41,8 +42,9 @@ type Config struct {
 	Broadcast     Broadcast
 	RouteProtocol int
 	Log           Log
-	// Params have been through Derive and Validate.
-	Params   aodv.Params
+	// Settings has its Params derived and checked. Its Keys come with ReadKeys.
+	router.Settings
+	KeyFile  string
 	PrimeARP bool
 	Priority bool
 
@@ -95,7 +97,8 @@ func (c *Config) Effective() []Value {
 
 // defaults returns a profile's settings, with the derived ones still zero.
 func defaults(profile aodv.Profile) *Config {
-	c := &Config{Profile: profile, Params: aodv.Defaults(profile), origins: map[string]string{}}
+	c := &Config{Profile: profile, origins: map[string]string{}}
+	c.Params = aodv.Defaults(profile)
 	for _, s := range settings {
 		text := s.def
 		if profile == aodv.ProfileRFC && s.rfc != "" {

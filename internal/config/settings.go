@@ -1,8 +1,10 @@
 package config
 
 import (
+	"errors"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -27,12 +29,14 @@ const (
 
 // To add a setting, give Config a field and this table a row, beside the others
 // of its section. Then run: go test ./internal/config -update
-var settings = []setting{
+var settings = slices.Concat(coreSettings, guardSettings, watchdogSettings, faultSettings)
+
+var coreSettings = []setting{
 	{key: "interfaces", help: "The interfaces to route on.",
 		kind: interfaceList(func(c *Config) *[]string { return &c.Interfaces })},
 	{key: "prefix", help: "The mesh's addresses, if not the interfaces' own prefixes. Nothing outside them gets a route.",
 		kind: prefixList(func(c *Config) *[]netip.Prefix { return &c.Prefixes })},
-	{key: "profile", help: "The set of defaults: tuned, or the RFC's timers with no probe or extension.",
+	{key: "profile", help: "The set of defaults: tuned, or the RFC's timers with no guard, probe or extension.",
 		kind: choice(func(c *Config) *aodv.Profile { return &c.Profile }, aodv.ProfileDefault, aodv.ProfileRFC)},
 	{key: "socket", def: DefaultSocket, flag: "socket", arg: "PATH", help: "The control socket, for aodvctl.",
 		kind: path(func(c *Config) *string { return &c.Socket })},
@@ -135,5 +139,5 @@ var settings = []setting{
 
 // contradictions reports settings that are each in range but do not go together.
 func (c *Config) contradictions() error {
-	return c.Params.Validate()
+	return errors.Join(c.Params.Validate(), c.checkGuard(), c.checkWatchdog(), c.checkFault())
 }

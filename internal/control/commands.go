@@ -2,7 +2,7 @@
 // for each connection to a Unix socket, and one JSON line in reply.
 //
 // A new command is a method of Backend, a row in handlers and a method of
-// Client, all in this file.
+// Client, all in one file.
 package control
 
 import (
@@ -10,6 +10,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -18,6 +19,9 @@ import (
 // Backend is the daemon as the server sees it. Its methods are called from many
 // goroutines, and must return once ctx ends. Users read their errors.
 type Backend interface {
+	BlacklistBackend
+	FaultBackend
+
 	Status(ctx context.Context) (Status, error)
 	Routes(ctx context.Context) ([]Route, error)
 	Neighbors(ctx context.Context) ([]Neighbor, error)
@@ -40,7 +44,17 @@ type handler struct {
 	run     func(ctx context.Context, b Backend, args json.RawMessage) (any, error)
 }
 
-var handlers = map[string]handler{
+var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers)
+
+func merge(groups ...map[string]handler) map[string]handler {
+	all := map[string]handler{}
+	for _, group := range groups {
+		maps.Copy(all, group)
+	}
+	return all
+}
+
+var routingHandlers = map[string]handler{
 	"status":    handle(answerTimeout, status),
 	"routes":    handle(answerTimeout, routes),
 	"neighbors": handle(answerTimeout, neighbors),

@@ -18,7 +18,10 @@ import (
 )
 
 // idle is a daemon that knows nothing, and whose discoveries never end.
-type idle struct{ discovering chan struct{} }
+type idle struct {
+	Backend
+	discovering chan struct{}
+}
 
 func (idle) Status(context.Context) (Status, error)        { return Status{State: Routing}, nil }
 func (idle) Routes(context.Context) ([]Route, error)       { return nil, nil }
@@ -167,7 +170,7 @@ func TestRawRequests(t *testing.T) {
 }
 
 func TestConnectionsAreBoundedAndCloseEndsThem(t *testing.T) {
-	path, b := socketPath(t), idle{make(chan struct{}, maxConnections)}
+	path, b := socketPath(t), idle{discovering: make(chan struct{}, maxConnections)}
 	s, client := start(t, path, "", b), NewClient(path)
 	ended := make(chan error, maxConnections)
 	for range maxConnections {

@@ -28,6 +28,10 @@ type Status struct {
 	HopTimeMS   float64        `json:"hop_time_ms"`
 	Counts      Counts         `json:"counts"`
 	Counters    Counters       `json:"counters"`
+	Guard       GuardStatus    `json:"guard"`
+	Auth        AuthStatus     `json:"auth"`
+	Watchdog    WatchdogStatus `json:"watchdog"`
+	Fault       Fault          `json:"fault"`
 }
 
 // Interface is one attachment to the mesh.
@@ -138,6 +142,7 @@ type Neighbor struct {
 	Routes int     `json:"routes"`
 	// Busy says that we are sending data through it.
 	Busy bool `json:"busy"`
+	NeighborRating
 }
 
 // NewNeighbor converts the engine's neighbour. iface is the name of n.Iface.
@@ -177,7 +182,10 @@ type Event struct {
 	Sequence    *uint32    `json:"sequence,omitzero"`
 	TookMS      float64    `json:"took_ms,omitzero"`
 	Detector    string     `json:"detector,omitzero"`
-	Lost        uint64     `json:"lost,omitzero"`
+	// Detail is a ban's reason, or a fault. ForSeconds is the length of a ban or a mark.
+	Detail     string  `json:"detail,omitzero"`
+	ForSeconds float64 `json:"for_seconds,omitzero"`
+	Lost       uint64  `json:"lost,omitzero"`
 }
 
 // NewEvent converts an Install, Remove or Notify, and reports false for any
@@ -197,8 +205,12 @@ func NewEvent(a aodv.Action, iface string, at time.Time) (Event, bool) {
 		if !a.Dest.IsValid() {
 			e.Neighbor, e.NextHop = a.Via, netip.Addr{}
 		}
-		if a.Event == aodv.LinkBroken {
+		e.Detail = a.Detail
+		switch a.Event {
+		case aodv.LinkBroken:
 			e.Detector = a.Detector.String()
+		case aodv.Banned, aodv.Marked:
+			e.TookMS, e.ForSeconds = 0, seconds(a.Took)
 		}
 	default:
 		return Event{}, false

@@ -25,6 +25,7 @@ var (
 )
 
 type fake struct {
+	control.Backend
 	stats   aodv.Stats
 	routes  []aodv.Route
 	scanned atomic.Bool
@@ -34,6 +35,7 @@ func (f *fake) Status(context.Context) (control.Status, error) {
 	s := control.NewStatus(f.stats, time.Second)
 	s.Version, s.Profile, s.UptimeSeconds = "1.2.3", "default", 3725
 	s.Interfaces = []control.Interface{{Name: "wlan0", Address: netip.MustParseAddr("10.0.0.1"), Up: true}}
+	s.Guard.Policy = "adaptive"
 	s.Prefixes = []netip.Prefix{netip.MustParsePrefix("10.0.0.0/24")}
 	return s, nil
 }
@@ -102,7 +104,7 @@ func run(t *testing.T, args ...string) (code int, stdout, stderr string) {
 
 func TestCommands(t *testing.T) {
 	const routeHead = "DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE"
-	const neighborHead = "ADDRESS  INTERFACE  STATE  LAST-HEARD  RTT  ROUTES  BUSY\n"
+	const neighborHead = "ADDRESS  INTERFACE  STATE  LAST-HEARD  RTT  ROUTES  BUSY  RATING\n"
 	for _, c := range []struct {
 		args   string
 		daemon *fake
@@ -117,8 +119,8 @@ func TestCommands(t *testing.T) {
 		{args: "--json routes", stdout: "[]\n"},
 		{args: "neighbors --json", stdout: "[]\n"},
 		{args: "neighbors", stdout: neighborHead, stderr: "neighbors --scan"},
-		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY
-10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no
+		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY  RATING
+10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -
 `},
 		{args: "--json discover 10.0.0.10", daemon: busy(), stdout: `{
   "destination": "10.0.0.10",
@@ -149,6 +151,8 @@ Discoveries  3 (1 failed, 0 under way)
 Repairs      0 (0 failed)
 Link breaks  1 ack
 Dropped      5 duplicate
+Guard        adaptive (0 admitted, 0 refused, 0 on the blacklist)
+Keys         none
 
 MESSAGE   SENT  RECEIVED
 hello     0     0

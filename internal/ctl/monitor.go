@@ -67,6 +67,8 @@ func describe(e control.Event) string {
 	}
 	add(e.TookMS != 0, "took %s", millis(e.TookMS))
 	add(e.Detector != "", "by %s", e.Detector)
+	add(e.Detail != "", "%s", e.Detail)
+	add(e.ForSeconds != 0, "for %s", seconds(e.ForSeconds))
 	add(e.Lost != 0, "%d, as this monitor fell behind", e.Lost)
 	return strings.TrimSpace(line)
 }

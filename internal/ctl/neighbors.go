@@ -36,13 +36,13 @@ func (a *app) neighbors() *cobra.Command {
 
 func neighborTable(neighbors []control.Neighbor) string {
 	var t table
-	t.add("ADDRESS", "INTERFACE", "STATE", "LAST-HEARD", "RTT", "ROUTES", "BUSY")
+	t.add("ADDRESS", "INTERFACE", "STATE", "LAST-HEARD", "RTT", "ROUTES", "BUSY", "RATING")
 	for _, n := range neighbors {
 		busy := "no"
 		if n.Busy {
 			busy = "yes"
 		}
-		t.add(n.Address, n.Interface, n.State, seconds(n.LastHeardSeconds), millis(n.RTTMS), n.Routes, busy)
+		t.add(n.Address, n.Interface, n.State, seconds(n.LastHeardSeconds), millis(n.RTTMS), n.Routes, busy, rating(n.NeighborRating))
 	}
 	return t.String()
 }

@@ -36,6 +36,7 @@ func (a *app) status() *cobra.Command {
 func summary(s control.Status) string {
 	var t table
 	t.add("State", s.State)
+	faultSummary(&t, s.Fault)
 	t.add("Version", s.Version)
 	t.add("Profile", s.Profile)
 	t.add("Uptime", seconds(s.UptimeSeconds))
@@ -61,6 +62,8 @@ func summary(s control.Status) string {
 	t.add("Repairs", fmt.Sprintf("%d (%d failed)", ever.Repairs, ever.RepairsFailed))
 	t.add("Link breaks", nonZero(ever.LinkBreaks))
 	t.add("Dropped", nonZero(ever.Dropped))
+	defenceSummary(&t, s.Guard, s.Auth)
+	watchdogSummary(&t, s.Watchdog)
 	return t.String()
 }
 

@@ -13,11 +13,13 @@ import (
 
 // act does what the engine asks. It must follow every input to the engine.
 func (d *daemon) act() {
-	actions := d.engine.Actions()
+	defer d.syncWatchdog()
+	defer d.syncFault()
+	actions := d.router.Actions()
 	if len(actions) == 0 {
 		return
 	}
-	d.warnOfState(d.store.Record(actions, d.engine.Past))
+	d.warnOfState(d.store.Record(actions, d.router.Past))
 	var ended []aodv.Action
 	for _, a := range actions {
 		switch a.Op {
@@ -29,6 +31,9 @@ func (d *daemon) act() {
 			d.routeFailed(d.routes.Remove(a.Dest))
 			d.announce(a)
 		case aodv.Release:
+			if !d.mayRelease(a.Data) {
+				continue
+			}
 			if err := d.ifaces[a.Iface].releaser.Release(a.Data); err != nil {
 				d.log.Warn("lost a packet", "error", err)
 			}

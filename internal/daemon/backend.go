@@ -31,14 +31,25 @@ func (d *daemon) call(ctx context.Context, f func(now time.Duration)) error {
 	}
 }
 
+// try is call for work that can fail.
+func (d *daemon) try(ctx context.Context, f func(now time.Duration) error) error {
+	var failure error
+	if err := d.call(ctx, func(now time.Duration) { failure = f(now) }); err != nil {
+		return err
+	}
+	return failure
+}
+
 func (b backend) Status(ctx context.Context) (status control.Status, err error) {
 	d := b.d
 	err = d.call(ctx, func(now time.Duration) {
-		status = control.NewStatus(d.engine.Stats(), now)
+		status = control.NewStatus(d.router.Stats(), now)
 		status.Version = version.String()
 		status.Profile = string(d.config.Profile)
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
 		status.Prefixes = slices.Clone(d.prefixes)
+		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.Auth.Stats())
+		status.Watchdog, status.Fault = d.watchdogStatus(now), d.faultStatus(now)
 		for _, ifc := range d.ifaces {
 			status.Interfaces = append(status.Interfaces, control.Interface{Name: ifc.Name, Address: ifc.Addr.Addr(), Up: ifc.Up})
 		}
@@ -49,7 +60,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 func (b backend) Routes(ctx context.Context) (routes []control.Route, err error) {
 	d := b.d
 	err = d.call(ctx, func(now time.Duration) {
-		for _, r := range d.engine.Routes(now) {
+		for _, r := range d.router.Routes(now) {
 			routes = append(routes, control.NewRoute(r, d.ifaceName(r.Iface), now))
 		}
 	})
@@ -59,8 +70,10 @@ func (b backend) Routes(ctx context.Context) (routes []control.Route, err error)
 func (b backend) Neighbors(ctx context.Context) (neighbors []control.Neighbor, err error) {
 	d := b.d
 	err = d.call(ctx, func(now time.Duration) {
-		for _, n := range d.engine.Neighbors(now) {
-			neighbors = append(neighbors, control.NewNeighbor(n, d.ifaceName(n.Iface), now))
+		for _, n := range d.router.Neighbors(now) {
+			neighbor := control.NewNeighbor(n, d.ifaceName(n.Iface), now)
+			neighbor.NeighborRating = d.rating(now, n)
+			neighbors = append(neighbors, neighbor)
 		}
 	})
 	return neighbors, err
@@ -68,7 +81,7 @@ func (b backend) Neighbors(ctx context.Context) (neighbors []control.Neighbor, e
 
 func (b backend) Scan(ctx context.Context) error {
 	return b.d.call(ctx, func(now time.Duration) {
-		b.d.engine.Scan(now)
+		b.d.router.Scan(now)
 		b.d.act()
 	})
 }
@@ -83,7 +96,7 @@ func (b backend) Discover(ctx context.Context, dest netip.Addr) (control.Route, 
 	d := b.d
 	outcome := make(chan discovery, 1)
 	err := d.call(ctx, func(now time.Duration) {
-		if err := d.engine.Discover(now, dest); err != nil {
+		if err := d.router.Discover(now, dest); err != nil {
 			outcome <- discovery{err: err}
 		} else {
 			d.discoveries[dest] = append(d.discoveries[dest], outcome)
@@ -111,7 +124,7 @@ func endsDiscovery(e aodv.Event) bool {
 func (d *daemon) answerDiscovery(a aodv.Action) {
 	now := d.now()
 	outcome := discovery{err: fmt.Errorf("no route to %v: no answer in %v", a.Dest, a.Took.Round(time.Millisecond))}
-	for _, r := range d.engine.Routes(now) {
+	for _, r := range d.router.Routes(now) {
 		if r.Dest == a.Dest && r.State == aodv.Valid {
 			outcome = discovery{route: control.NewRoute(r, d.ifaceName(r.Iface), now)}
 		}

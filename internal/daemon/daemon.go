@@ -17,6 +17,7 @@ import (
 	"aodvd/internal/control"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/rawsock"
+	"aodvd/internal/router"
 	"aodvd/internal/state"
 	"aodvd/internal/version"
 )
@@ -27,7 +28,7 @@ type daemon struct {
 	log     *slog.Logger
 	started time.Time
 
-	engine   *aodv.Engine
+	router   *router.Router
 	prefixes []netip.Prefix
 	// ifaces are in the engine's order.
 	ifaces []*iface
@@ -51,6 +52,8 @@ type daemon struct {
 
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
+	overhearing overhearing
+	fault       faultState
 }
 
 // iface is one mesh interface, with all that is tied to it.
@@ -58,7 +61,7 @@ type iface struct {
 	kernelroute.Link
 	socket   *rawsock.Socket
 	releaser *rawsock.Releaser
-	senders  senders
+	senders  *senders
 }
 
 // Run routes until ctx ends, and then leaves the kernel as it found it.
@@ -82,7 +85,7 @@ func Run(ctx context.Context, cfg *config.Config, logTo io.Writer) (err error) {
 	d.server.Start(backend{d})
 	err = d.loop(ctx)
 	d.log.Info("stopping")
-	d.engine.Stop(d.now())
+	d.router.Stop(d.now())
 	d.act()
 	return err
 }

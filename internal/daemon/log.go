@@ -89,8 +89,11 @@ func (l *logLimits) admit(r slog.Record) (suppressed int, ok bool) {
 func logEvent(log *slog.Logger, kind aodv.Event, e control.Event) {
 	level := slog.LevelDebug
 	switch kind {
-	case aodv.DiscoveryFailed, aodv.RepairFailed, aodv.LinkBroken, aodv.LinkOneWay, aodv.LinkConfirmed, aodv.WaitOver:
+	case aodv.DiscoveryFailed, aodv.RepairFailed, aodv.LinkBroken, aodv.LinkOneWay, aodv.LinkConfirmed, aodv.WaitOver,
+		aodv.Forgiven, aodv.FaultEnded:
 		level = slog.LevelInfo
+	case aodv.Banned, aodv.Marked, aodv.FaultStarted:
+		level = slog.LevelWarn
 	}
 	ctx := context.Background()
 	if !log.Enabled(ctx, level) {
@@ -109,5 +112,7 @@ func logEvent(log *slog.Logger, kind aodv.Event, e control.Event) {
 	add(e.Hops != 0, "hops", e.Hops)
 	add(e.TookMS != 0, "took_ms", e.TookMS)
 	add(e.Detector != "", "detector", e.Detector)
+	add(e.Detail != "", "detail", e.Detail)
+	add(e.ForSeconds != 0, "for_seconds", e.ForSeconds)
 	log.LogAttrs(ctx, level, e.Type, attrs...)
 }

@@ -24,7 +24,7 @@ func (d *daemon) loop(ctx context.Context) error {
 	defer timer.Stop()
 	armed := aodv.Never
 	for d.fatal == nil {
-		if deadline := d.engine.Deadline(); deadline != armed {
+		if deadline := d.router.Deadline(); deadline != armed {
 			armed = deadline
 			timer.Reset(deadline - d.now())
 		}
@@ -76,10 +76,12 @@ func (d *daemon) receive(index int) bool {
 	}
 	for _, m := range batch {
 		now := d.now()
-		if m.MAC != (mac{}) && d.inMesh(m.From) && !d.isOwn(m.From) {
+		genuine := d.router.Receive(now, aodv.Datagram{
+			Iface: index, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload,
+		})
+		if genuine && m.MAC != (mac{}) && d.inMesh(m.From) {
 			ifc.senders.heard(now, m.From, m.MAC)
 		}
-		d.engine.Receive(now, aodv.Datagram{Iface: index, From: m.From, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload})
 		d.act()
 	}
 	return len(batch) == rawsock.BatchSize
@@ -91,7 +93,7 @@ func (d *daemon) catch() {
 		d.lost(d.catcher.Name, err)
 	}
 	for _, p := range batch {
-		d.engine.Routeless(d.now(), aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
+		d.router.Routeless(d.now(), aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
 		d.act()
 	}
 }
@@ -107,11 +109,11 @@ func (d *daemon) tick() {
 		}
 	}
 	now := d.now()
-	if d.engine.WantsTraffic(now) {
-		d.engine.Traffic(now, d.readFlows(now))
+	if d.router.WantsTraffic(now) {
+		d.router.Traffic(now, d.readFlows(now))
 		d.act()
 	}
-	d.engine.Tick(now)
+	d.router.Tick(now)
 	d.act()
 }
 

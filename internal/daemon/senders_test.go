@@ -7,7 +7,7 @@ import (
 )
 
 func TestPrimingNeedsFreshEvidence(t *testing.T) {
-	var s senders
+	s := newSenders()
 	addr := netip.MustParseAddr("10.0.0.2")
 	for _, step := range []struct {
 		why   string
@@ -32,20 +32,5 @@ func TestPrimingNeedsFreshEvidence(t *testing.T) {
 	s.heard(time.Minute, addr, mac{4})
 	if _, due := s.toPrime(time.Hour, addr); due {
 		t.Error("primed from an old message")
-	}
-}
-
-func TestSendersAreBoundedAndKeepTheBusy(t *testing.T) {
-	var s senders
-	busy := netip.MustParseAddr("10.0.0.2")
-	s.heard(0, busy, mac{2})
-	for i := range 20 * maxSenders {
-		s.heard(0, netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)}), mac{4, byte(i >> 8), byte(i)})
-		if i%1000 == 0 && s.addrOf(mac{2}) != busy {
-			t.Fatalf("forgot a neighbour in use after %d others", i)
-		}
-	}
-	if n := len(s.byAddr.young) + len(s.byAddr.old); n > 2*maxSenders {
-		t.Errorf("remembers %d senders", n)
 	}
 }

@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	cryptorand "crypto/rand"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -16,6 +18,7 @@ import (
 	"aodvd/internal/control"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/rawsock"
+	"aodvd/internal/router"
 	"aodvd/internal/state"
 )
 
@@ -45,7 +48,11 @@ func (d *daemon) open() error {
 	if wait := recovered.Past.Wait; wait > 0 {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
-	d.startEngine(recovered.Past)
+	d.startRouter(recovered.Past)
+	if err := errors.Join(d.openWatchdog(), d.openFaults()); err != nil {
+		return err
+	}
+	d.act()
 	return nil
 }
 
@@ -59,7 +66,7 @@ func (d *daemon) findInterfaces() error {
 		if !link.Up {
 			return fmt.Errorf("%s is down: bring it up with `ip link set %[1]s up`", name)
 		}
-		d.ifaces = append(d.ifaces, &iface{Link: link})
+		d.ifaces = append(d.ifaces, &iface{Link: link, senders: newSenders()})
 		subnet := link.Addr.Masked()
 		if len(d.config.Prefixes) == 0 && !subnet.IsSingleIP() && !slices.Contains(d.prefixes, subnet) {
 			d.prefixes = append(d.prefixes, subnet)
@@ -164,8 +171,8 @@ func (d *daemon) recoverPast() (state.Recovered, error) {
 	})
 	d.undo = append(d.undo, func() error {
 		past := recovered.Past
-		if d.engine != nil {
-			past = d.engine.Past()
+		if d.router != nil {
+			past = d.router.Past()
 		}
 		d.warnOfState(d.store.Close(past))
 		return nil
@@ -187,7 +194,7 @@ func (d *daemon) setSysctls(earlier kernelroute.Sysctls) error {
 func (d *daemon) buildFirewall() error {
 	// A packet matters for as long as it keeps a route alive, and a little
 	// longer in case the loop is late.
-	return d.firewall.Build(d.links(), d.config.Params.ActiveRouteTimeout+2*time.Second)
+	return d.firewall.Build(d.links(), d.config.Params.ActiveRouteTimeout+2*time.Second, d.faultSections()...)
 }
 
 func (d *daemon) openCatcher() (err error) {
@@ -206,13 +213,13 @@ func (d *daemon) openCatcher() (err error) {
 	return d.routes.Catch(d.catcher.Index, d.prefixes, d.links())
 }
 
-func (d *daemon) startEngine(past aodv.Past) {
-	cfg := aodv.Config{Params: d.config.Params, Prefixes: d.prefixes, Seed: rand.Uint64(), Past: past}
+func (d *daemon) startRouter(past aodv.Past) {
+	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, Seed: rand.Uint64(), Past: past}
+	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
 	for _, ifc := range d.ifaces {
 		cfg.Interfaces = append(cfg.Interfaces, aodv.Interface{Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up})
 	}
-	d.engine = aodv.New(d.now(), cfg)
-	d.act()
+	d.router = router.New(d.now(), cfg)
 }
 
 func (d *daemon) warnOfState(err error) {

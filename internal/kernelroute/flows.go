@@ -83,6 +83,7 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 	for _, chain := range []*nftables.Chain{in, out} {
 		addRule(conn, chain, metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_UDP),
 			transportIs(2, controlPort>>8, controlPort&0xff), verdict(expr.VerdictAccept))
+		addRule(conn, chain, laterFragment(), verdict(expr.VerdictAccept))
 	}
 	for _, l := range m.links {
 		name, fields := "received_plain", plainFields
@@ -107,6 +108,16 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpNeq, l.Broadcast().AsSlice()...), sent)
 	}
 	return nil
+}
+
+// laterFragment matches a packet that has no port to tell control from data.
+// The first fragment stands for it.
+func laterFragment() []expr.Any {
+	return []expr.Any{
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: 6, Len: 2},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 2, Mask: []byte{0x1f, 0xff}, Xor: []byte{0, 0}},
+		&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: []byte{0, 0}},
+	}
 }
 
 // update returns the expressions that count a packet in the named set.

@@ -42,7 +42,7 @@ func (n *Node) checkTable() {
 	}
 	for _, other := range n.net.Nodes {
 		dest := other.Addr
-		r, found := n.Engine.Lookup(dest)
+		r, found := n.Router.Lookup(dest)
 		before, had := n.numbers[dest]
 		switch now := (standing{r.Seq, r.Hops, r.State == aodv.Valid}); {
 		case !found || !r.HasSeq:
@@ -88,7 +88,7 @@ func (n *Node) checkOrder(dest netip.Addr) {
 }
 
 func (n *Node) checkProgress() {
-	if due := n.Engine.Deadline(); due <= n.net.now {
+	if due := n.Router.Deadline(); due <= n.net.now {
 		n.net.fail(fmt.Errorf("%w: %v is due again at %v", ErrSpinning, n.Addr, due))
 	}
 }

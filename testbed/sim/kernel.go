@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/router"
 )
 
 // dataTTL is the TTL that a data packet starts with.
@@ -49,7 +50,7 @@ func (n *Node) receiveData(f Frame) {
 		if n.net.OnDeliver != nil {
 			n.net.OnDeliver(&p)
 		}
-	case p.Hops < dataTTL:
+	case p.Hops < dataTTL && (n.Router == nil || n.Router.Forwards(n.net.now, p.Src, p.Dst)):
 		n.route(p)
 	}
 }
@@ -59,8 +60,8 @@ func (n *Node) route(p Packet) {
 		n.sendData(p, via)
 		return
 	}
-	n.Do(func(e *aodv.Engine, now time.Duration) {
-		e.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})
+	n.Do(func(r *router.Router, now time.Duration) {
+		r.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})
 	})
 }
 

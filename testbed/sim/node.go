@@ -1,12 +1,14 @@
 package sim
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/router"
 )
 
 // feedbackDelay is how long a radio tries before it reports a frame as lost.
@@ -14,7 +16,7 @@ const feedbackDelay = 30 * time.Millisecond
 
 // NodeConfig describes a node.
 type NodeConfig struct {
-	Params aodv.Params
+	router.Settings
 	// Seq is the node's first own sequence number.
 	Seq wire.Seq
 	// Feedback makes the radio report unicast frames that did not arrive.
@@ -25,8 +27,8 @@ type NodeConfig struct {
 type Node struct {
 	Index int
 	Addr  netip.Addr
-	// Engine is nil while the daemon is not running. Call it through Do.
-	Engine *aodv.Engine
+	// Router is nil while the daemon is not running. Give it input through Do.
+	Router *router.Router
 	// OnEvent sees the engine's Notify and Reject actions.
 	OnEvent func(aodv.Action)
 
@@ -53,8 +55,11 @@ func (n *Node) start(past aodv.Past) {
 	n.powered, n.wake = true, aodv.Never
 	n.kernel = kernel{routes: map[netip.Addr]netip.Addr{}}
 	n.journal = newJournal(past)
-	n.Engine = aodv.New(n.net.now, aodv.Config{
-		Params:     n.config.Params,
+	var entropy [32]byte
+	binary.BigEndian.PutUint64(entropy[:], n.net.Rand.Uint64())
+	n.Router = router.New(n.net.now, router.Config{
+		Settings:   n.config.Settings,
+		Entropy:    entropy,
 		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback}},
 		Prefixes:   []netip.Prefix{Prefix},
 		Seed:       n.net.Rand.Uint64(),
@@ -64,25 +69,25 @@ func (n *Node) start(past aodv.Past) {
 }
 
 // Do gives the engine an input, if the daemon is running, and carries out what follows.
-func (n *Node) Do(input func(e *aodv.Engine, now time.Duration)) {
-	if n.Engine != nil {
-		input(n.Engine, n.net.now)
+func (n *Node) Do(input func(r *router.Router, now time.Duration)) {
+	if n.Router != nil {
+		input(n.Router, n.net.now)
 		n.settle()
 	}
 }
 
 // settle plays the daemon's part after an input, and checks the invariants.
 func (n *Node) settle() {
-	for _, a := range n.Engine.Actions() {
+	for _, a := range n.Router.Actions() {
 		n.trace(a)
 		n.perform(a)
 	}
 	n.checkTable()
-	if due := n.Engine.Deadline(); due < n.wake {
+	if due := n.Router.Deadline(); due < n.wake {
 		n.wake = due
-		engine := n.Engine
+		engine := n.Router
 		n.net.After(due-n.net.now, func() {
-			if n.Engine == engine && n.wake == due {
+			if n.Router == engine && n.wake == due {
 				n.tick()
 			}
 		})
@@ -92,11 +97,11 @@ func (n *Node) settle() {
 func (n *Node) tick() {
 	now := n.net.now
 	n.wake = aodv.Never
-	if n.Engine.WantsTraffic(now) {
-		n.Engine.Traffic(now, n.kernel.flows)
+	if n.Router.WantsTraffic(now) {
+		n.Router.Traffic(now, n.kernel.flows)
 		n.kernel.flows = n.kernel.flows[:0]
 	}
-	n.Engine.Tick(now)
+	n.Router.Tick(now)
 	n.checkProgress()
 	n.settle()
 }
@@ -127,8 +132,8 @@ func (n *Node) receive(f Frame) {
 	case f.Data != nil:
 		n.receiveData(f)
 	default:
-		n.Do(func(e *aodv.Engine, now time.Duration) {
-			e.Receive(now, aodv.Datagram{From: f.From.Addr, TTL: f.TTL, Broadcast: !f.To.IsValid(), Payload: f.Control})
+		n.Do(func(r *router.Router, now time.Duration) {
+			r.Receive(now, aodv.Datagram{From: f.From.Addr, TTL: f.TTL, Broadcast: !f.To.IsValid(), Payload: f.Control})
 		})
 	}
 }
@@ -138,11 +143,11 @@ func (n *Node) frameLost(to netip.Addr) {
 		return
 	}
 	n.net.After(feedbackDelay, func() {
-		n.Do(func(e *aodv.Engine, now time.Duration) {
+		n.Do(func(r *router.Router, now time.Duration) {
 			if n.config.Params.Probes {
-				e.LinkDoubted(now, 0, to)
+				r.LinkDoubted(now, 0, to)
 			} else {
-				e.LinkLost(now, 0, to, aodv.ByLinkLayer)
+				r.LinkLost(now, 0, to, aodv.ByLinkLayer)
 			}
 		})
 	})

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/router"
 )
 
 // Outage is a way for a daemon to end and start again.
@@ -31,15 +32,15 @@ const ownReserve = 1 << 16
 
 // Restart ends the daemon now, and starts it again after the given time.
 func (n *Node) Restart(how Outage, downtime time.Duration) {
-	if n.Engine == nil {
+	if n.Router == nil {
 		return
 	}
 	past := aodv.Past{Own: n.journal.past.Own}
 	wait := n.config.Params.DeletePeriod
 	switch how {
 	case Stopped:
-		n.Do((*aodv.Engine).Stop)
-		past = n.Engine.Past()
+		n.Do((*router.Router).Stop)
+		past = n.Router.Past()
 	case Killed:
 		past = n.journal.past
 	case Rebooted:
@@ -52,10 +53,10 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 		n.powered, n.kernel.routes = false, nil
 		clear(n.numbers)
 	}
-	if n.Engine.Stats().WaitUntil > 0 {
+	if n.Router.Stats().WaitUntil > 0 {
 		past.Wait = wait
 	}
-	n.Engine = nil
+	n.Router = nil
 	n.net.After(downtime, func() { n.start(past) })
 }
 

@@ -83,7 +83,8 @@ func (s Scenario) populate(w *Network, c *Coverage) wire.Seq {
 	for range 3 + w.Rand.IntN(7) {
 		p := aodv.Defaults(pick(w, profiles...))
 		p.Hellos, p.LocalRepair, p.Gratuitous, p.DestinationOnly = hellos, w.chance(0.8), w.chance(0.8), w.chance(0.1)
-		config := NodeConfig{Params: p.Derive(), Seq: base + wire.Seq(w.Rand.IntN(4)), Feedback: feedback}
+		config := NodeConfig{Seq: base + wire.Seq(w.Rand.IntN(4)), Feedback: feedback}
+		config.Params = p.Derive()
 		if s.Tune != nil {
 			s.Tune(w, &config)
 		}

@@ -1,0 +1,102 @@
+package guard
+
+import (
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/recent"
+)
+
+// adaptive closes the two holes of the published rules. Counting by neighbour
+// punishes an honest relay in a busy network, and counting by originator is
+// beaten by made-up originators. So each originator has a budget, each
+// neighbour has a fair share of a bounded total, and only first-hand evidence
+// leads to a ban. Because the total is bounded, there is a rate that no honest
+// relay can reach.
+type adaptive struct {
+	// limit is RREQ_RATELIMIT, and rate is that of the total.
+	limit, rate float64
+
+	total       bucket
+	active      census
+	neighbors   recent.Map[subject, *account]
+	originators recent.Map[subject, bucket]
+}
+
+// account is one neighbour's record. own and relayed fill with all that it
+// sends, and share only with what was admitted.
+type account struct{ own, relayed, share bucket }
+
+// A bucket's depth is given in seconds of its rate. Queues bunch honest
+// requests together, so the depth for a ban is well above that for a refusal.
+const (
+	// slack lets a bucket drain a little faster than an honest sender fills it.
+	slack = 1.05
+
+	ownDepth        = 1.5
+	ownBanDepth     = 2.5
+	originatorDepth = 2.0
+	shareDepth      = 0.5
+	totalDepth      = 1.5
+	relayBanDepth   = 2.5
+
+	// minSharers keeps any one neighbour to half of the total.
+	minSharers = 2
+)
+
+func newAdaptive(limit, rate float64) *adaptive {
+	return &adaptive{
+		limit: limit, rate: rate, active: newCensus(time.Second / 2),
+		neighbors:   recent.Map[subject, *account]{Keep: maxTracked},
+		originators: recent.Map[subject, bucket]{Keep: 8 * maxTracked},
+	}
+}
+
+func (a *adaptive) judge(now time.Duration, r request) ruling {
+	if r.Duplicate {
+		return admit
+	}
+	n, _ := a.neighbors.Get(r.sender)
+	if n == nil {
+		n = new(account)
+		a.neighbors.Put(r.sender, n)
+	}
+	if r.From == r.Originator {
+		// This has its own budget, which requests forged in its name cannot use up.
+		if n.own.drain(now, slack*a.limit)+1 > ownBanDepth*a.limit {
+			*n = account{}
+			return ban(r.sender, OwnRequests)
+		}
+		if n.own.level++; n.own.level > ownDepth*a.limit {
+			return ruling{verdict: aodv.RefuseFlood}
+		}
+		return a.share(now, r.sender, n)
+	}
+
+	if n.relayed.drain(now, slack*a.rate)+1 > relayBanDepth*a.rate {
+		*n = account{}
+		return ban(r.sender, RelayedRequests)
+	}
+	n.relayed.level++
+	originator := addressed(byOriginator, r.Originator)
+	budget, _ := a.originators.Get(originator)
+	if budget.drain(now, slack*a.limit)+1 > originatorDepth*a.limit {
+		return ruling{verdict: aodv.RefuseFlood}
+	}
+	result := a.share(now, r.sender, n)
+	if result == admit {
+		budget.level++
+		a.originators.Put(originator, budget)
+	}
+	return result
+}
+
+func (a *adaptive) share(now time.Duration, sender subject, n *account) ruling {
+	rate := a.rate / float64(max(a.active.see(now, sender), minSharers))
+	if n.share.drain(now, rate)+1 > shareDepth*a.rate || a.total.drain(now, a.rate)+1 > totalDepth*a.rate {
+		return refuse
+	}
+	n.share.level++
+	a.total.level++
+	return admit
+}

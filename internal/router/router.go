@@ -1,0 +1,201 @@
+// Package router puts a whole node together: the engine, with authentication,
+// the guard, the watchdog and faults around it. It is as pure as they are, and
+// is driven like the engine, by the daemon and by the simulator alike.
+package router
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/auth"
+	"aodvd/internal/faultinject"
+	"aodvd/internal/guard"
+	"aodvd/internal/watchdog"
+)
+
+// Settings are all that can change while the node runs.
+type Settings struct {
+	Params   aodv.Params
+	Guard    guard.Config
+	Watchdog watchdog.Config
+	Fault    faultinject.Config
+	// Keys turn authentication on.
+	Keys [][]byte
+}
+
+// Config is everything a router starts from.
+type Config struct {
+	Settings
+	Interfaces []aodv.Interface
+	Prefixes   []netip.Prefix
+	Past       aodv.Past
+	// Seed decides all that need not be secret, and Entropy the rest.
+	Seed    uint64
+	Entropy [32]byte
+}
+
+// Router is one node. The engine's methods that it does not override work as they are.
+type Router struct {
+	*aodv.Engine
+	Guard guard.Guard
+	Auth  *auth.Authenticator
+
+	watch  watch
+	faults faults
+
+	now      time.Duration
+	ifaces   []aodv.Interface
+	prefixes []netip.Prefix
+	blocked  uint64
+
+	// own holds the actions of the pieces around the engine.
+	own      []aodv.Action
+	actions  []aodv.Action
+	signed   []byte
+	accepted []aodv.Datagram
+}
+
+// New starts a router.
+func New(now time.Duration, c Config) *Router {
+	r := &Router{
+		Auth: auth.New(now, c.Entropy), now: now,
+		ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes),
+	}
+	r.Engine = aodv.New(now, aodv.Config{
+		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, Seed: c.Seed, Past: c.Past,
+		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults},
+	})
+	r.startWatchdog(now, c)
+	r.startFaults(now, c)
+	r.configure(c.Settings)
+	return r
+}
+
+// Reconfigure changes the settings. Routes, bans and marks stay.
+func (r *Router) Reconfigure(now time.Duration, s Settings) {
+	r.now = now
+	r.SetParams(now, s.Params)
+	r.reconfigureWatchdog(now, s)
+	r.reconfigureFaults(now, s)
+	r.configure(s)
+}
+
+func (r *Router) configure(s Settings) {
+	r.Guard.Configure(s.Guard, s.Params)
+	r.Auth.SetKeys(s.Keys)
+	r.SetOverhead(r.Auth.Overhead())
+}
+
+// SetInterface changes an interface's address, MTU or state.
+func (r *Router) SetInterface(now time.Duration, index int, i aodv.Interface) {
+	r.ifaces[index] = i
+	r.Engine.SetInterface(now, index, i)
+}
+
+// SetPrefixes changes the mesh's addresses.
+func (r *Router) SetPrefixes(now time.Duration, prefixes []netip.Prefix) {
+	r.prefixes = slices.Clone(prefixes)
+	r.Engine.SetPrefixes(now, prefixes)
+}
+
+// Receive handles a control message. It reports whether the message can be
+// taken as its sender's own word, which it must be to tell a link address.
+func (r *Router) Receive(now time.Duration, d aodv.Datagram) bool {
+	r.now = now
+	switch {
+	case r.isOwn(d.From) || !r.ifaces[d.Iface].Up:
+		return false
+	case r.Guard.Blocks(now, d.From):
+		r.blocked++
+		return false
+	case !r.Auth.Enabled():
+		r.Engine.Receive(now, d)
+		return true
+	}
+	// Nothing unproven reaches the guard, so a forgery gets nobody banned.
+	result := r.Auth.Check(now, r.ifaces[d.Iface].Addr, d, r.accepted[:0])
+	if result.Answer != nil {
+		r.emit(aodv.Action{Op: aodv.Send, Iface: d.Iface, Via: d.From, TTL: 1, Data: result.Answer})
+	}
+	r.accepted = result.Accepted
+	for _, d := range r.accepted {
+		r.Engine.Receive(now, d)
+	}
+	return result.Fresh
+}
+
+// Deadline is when Tick is next due.
+func (r *Router) Deadline() time.Duration {
+	return min(r.Engine.Deadline(), r.watchdogDeadline(), r.faultDeadline())
+}
+
+// Tick does what has fallen due.
+func (r *Router) Tick(now time.Duration) {
+	r.now = now
+	r.tickWatchdog(now)
+	r.tickFaults(now)
+	r.Engine.Tick(now)
+}
+
+// Actions hands over what the node wants done, in order, with messages signed.
+// The slice and the payloads in it are valid until the next input.
+func (r *Router) Actions() []aodv.Action {
+	r.now = max(r.now, r.Now())
+	for _, ban := range r.Guard.News() {
+		a := aodv.Action{Op: aodv.Notify, Event: aodv.Banned, Via: ban.Addr, Iface: -1, Detail: string(ban.Reason)}
+		if ban.Until != aodv.Never {
+			a.Took = ban.Until - r.now
+		}
+		r.emit(a)
+	}
+	actions := r.Engine.Actions()
+	r.observe(r.now, actions)
+	if len(r.own) > 0 {
+		r.actions = append(append(r.actions[:0], r.own...), actions...)
+		actions, r.own = r.actions, r.own[:0]
+	}
+	r.signed = r.signed[:0]
+	for i := 0; i < len(actions) && r.Auth.Enabled(); i++ {
+		if a := &actions[i]; a.Op == aodv.Send {
+			start := len(r.signed)
+			r.signed = r.Auth.Sign(r.signed, r.now, r.ifaces[a.Iface].Addr, a)
+			a.Data = r.signed[start:]
+		}
+	}
+	return actions
+}
+
+// Stats returns the engine's counters, with what never reached it among the drops.
+func (r *Router) Stats() aodv.Stats {
+	s := r.Engine.Stats()
+	s.Dropped[aodv.DropPolicy] += r.blocked
+	for _, refused := range r.Auth.Stats().Refused {
+		s.Dropped[aodv.DropAuth] += refused
+	}
+	return s
+}
+
+// Block shuts a neighbour out at the operator's word, for a time or, given 0,
+// until it is pardoned. The routes through it end.
+func (r *Router) Block(now time.Duration, addr netip.Addr, length time.Duration) error {
+	r.now = now
+	if r.isOwn(addr) {
+		return fmt.Errorf("%v is this node's own address", addr)
+	}
+	if err := r.Guard.Block(now, addr, length); err != nil {
+		return err
+	}
+	for i := range r.ifaces {
+		r.LinkLost(now, i, addr, aodv.ByPolicy)
+	}
+	return nil
+}
+
+func (r *Router) emit(a aodv.Action) { r.own = append(r.own, a) }
+
+func (r *Router) isOwn(addr netip.Addr) bool {
+	return slices.ContainsFunc(r.ifaces, func(i aodv.Interface) bool { return i.Addr == addr })
+}
