@@ -1,26 +1,225 @@
 package daemon
 
 import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
 	"time"
 
 	"aodvd/internal/control"
+	"aodvd/internal/faultinject"
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/textfile"
+)
+
+const (
+	powerSupplies = "/sys/class/power_supply"
+	batteryPause  = time.Second
 )
 
 // faultState is the daemon's state for faults.
-type faultState struct{}
+type faultState struct {
+	kernel  *kernelroute.Faults
+	applied faultinject.Effect
+	// relink says that the interfaces may have changed since.
+	relink bool
+	// battery is running while the level matters.
+	battery       *time.Timer
+	batteryFailed bool
+}
 
 // openFaults runs once the router has started.
-func (d *daemon) openFaults() error { return nil }
+func (d *daemon) openFaults() (err error) {
+	if d.fault.kernel, err = kernelroute.OpenFaults(d.links()); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, func() error {
+		if d.fault.battery != nil {
+			d.fault.battery.Stop()
+		}
+		return d.fault.kernel.Close()
+	})
+	return d.applyFault()
+}
 
-// faultSections is called each time the nftables table is built, the first
-// time before there is a router.
-func (d *daemon) faultSections() []kernelroute.Section { return nil }
+// faultSections is called each time the nftables table is built. Faults have a
+// table of their own, which need only follow the interfaces.
+func (d *daemon) faultSections() []kernelroute.Section {
+	d.fault.relink = true
+	return nil
+}
 
 // syncFault runs at the end of every act.
-func (d *daemon) syncFault() {}
+func (d *daemon) syncFault() {
+	if d.fault.kernel == nil {
+		return
+	}
+	if d.fault.battery == nil && d.router.WantsBattery() {
+		d.pollBattery()
+	}
+	if err := d.applyFault(); err != nil {
+		d.abandonFault(err)
+	}
+}
 
-// mayRelease is asked before a queued packet is re-sent.
-func (d *daemon) mayRelease([]byte) bool { return true }
+func (d *daemon) applyFault() error {
+	effect := d.router.FaultEffect()
+	if effect.Equal(d.fault.applied) && !d.fault.relink {
+		return nil
+	}
+	if effect.Run != d.fault.applied.Run {
+		d.countFault()
+	}
+	if err := d.fault.kernel.Apply(effect, d.links(), d.catcher.Index); err != nil {
+		return err
+	}
+	d.fault.applied, d.fault.relink = effect, false
+	return nil
+}
 
-func (d *daemon) faultStatus(time.Duration) control.Fault { return control.Fault{} }
+// abandonFault keeps status from showing a fault that the kernel does not have.
+func (d *daemon) abandonFault(cause error) {
+	d.log.Error("cannot apply the fault", "error", cause)
+	d.router.ClearFault(d.now())
+	if err := d.applyFault(); err != nil {
+		// Stopping takes the rules away.
+		d.fatal, d.fault.applied, d.fault.relink = fmt.Errorf("end a fault: %w", err), faultinject.Effect{}, false
+	}
+	d.act()
+}
+
+func (d *daemon) countFault() {
+	if err := d.fault.kernel.Collect(d.router.CreditFault); err != nil {
+		d.log.Error("cannot count what the fault dropped", "error", err)
+	}
+}
+
+// mayRelease judges a queued packet, which the forward hook will not see again.
+func (d *daemon) mayRelease(packet []byte) bool {
+	const ipHeader = 20
+	return len(packet) < ipHeader ||
+		d.router.Forwards(d.now(), netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:])))
+}
+
+func (d *daemon) faultStatus(now time.Duration) control.Fault {
+	d.countFault()
+	return control.NewFault(d.router.Fault(), now)
+}
+
+func (d *daemon) setFault(now time.Duration, f faultinject.Fault) error {
+	if err := d.router.CheckFault(f); err != nil {
+		return err
+	}
+	if f.BelowBattery > 0 {
+		if err := d.updateBattery(); err != nil {
+			return err
+		}
+	}
+	if err := d.router.SetFault(now, f); err != nil {
+		return err
+	}
+	if err := d.applyFault(); err != nil {
+		d.abandonFault(err)
+		return fmt.Errorf("%w; the node now has no fault", err)
+	}
+	d.act()
+	return nil
+}
+
+func (b backend) Fault(ctx context.Context) (fault control.Fault, err error) {
+	err = b.d.call(ctx, func(now time.Duration) { fault = b.d.faultStatus(now) })
+	return fault, err
+}
+
+func (b backend) SetFault(ctx context.Context, f faultinject.Fault) (fault control.Fault, err error) {
+	var refusal error
+	err = b.d.call(ctx, func(now time.Duration) {
+		refusal = b.d.setFault(now, f)
+		fault = b.d.faultStatus(now)
+	})
+	return fault, errors.Join(err, refusal)
+}
+
+func (b backend) ClearFault(ctx context.Context) (fault control.Fault, err error) {
+	err = b.d.call(ctx, func(now time.Duration) {
+		b.d.router.ClearFault(now)
+		b.d.act()
+		fault = b.d.faultStatus(now)
+	})
+	return fault, err
+}
+
+func (d *daemon) pollBattery() {
+	if d.fault.battery = nil; !d.router.WantsBattery() {
+		d.fault.batteryFailed = false
+		return
+	}
+	err := d.updateBattery()
+	if err != nil && !d.fault.batteryFailed {
+		d.log.Warn("keeping the last battery level", "error", err)
+	}
+	d.fault.batteryFailed = err != nil
+	d.fault.battery = time.AfterFunc(batteryPause, func() {
+		_ = d.call(context.Background(), func(time.Duration) { d.pollBattery() }) // It fails only once we have stopped.
+	})
+}
+
+func (d *daemon) updateBattery() error {
+	level, err := readBattery(d.config.Fault.BatteryFile, powerSupplies)
+	if err == nil {
+		d.router.SetBattery(level)
+	}
+	return err
+}
+
+// readBattery returns the level in file, or else the mean of the system's batteries.
+func readBattery(file, supplies string) (float64, error) {
+	if file != "" {
+		level, err := readLevel(file)
+		if err != nil {
+			err = fmt.Errorf("fault.battery_file: %w", err)
+		}
+		return level, err
+	}
+	var sum, found float64
+	entries, _ := os.ReadDir(supplies) // No folder is no battery.
+	for _, e := range entries {
+		dir := filepath.Join(supplies, e.Name())
+		is := func(name, want string) bool {
+			text, err := os.ReadFile(filepath.Join(dir, name))
+			return err == nil && strings.TrimSpace(string(text)) == want
+		}
+		// A battery with the scope Device is that of a mouse, say.
+		if !is("type", "Battery") || is("scope", "Device") {
+			continue
+		}
+		if level, err := readLevel(filepath.Join(dir, "capacity")); err == nil {
+			sum, found = sum+level, found+1
+		}
+	}
+	if found == 0 {
+		return 0, fmt.Errorf("no battery in %s: set fault.battery_file to a file that holds the level", supplies)
+	}
+	return sum / found, nil
+}
+
+func readLevel(path string) (float64, error) {
+	// Opening a pipe would hang the loop.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return 0, fmt.Errorf("%s is not a regular file", path)
+	}
+	text, err := textfile.Read(path, 64<<10)
+	if err != nil {
+		return 0, err
+	}
+	level, err := strconv.ParseFloat(strings.TrimSuffix(strings.TrimSpace(text), "%"), 64)
+	if inRange := level >= 0 && level <= 100; err != nil || !inRange {
+		return 0, fmt.Errorf("%s does not hold a number from 0 to 100", path)
+	}
+	return level, nil
+}

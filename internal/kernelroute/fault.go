@@ -86,7 +86,7 @@ func (f *Faults) Apply(e faultinject.Effect, links []Link, catcher int) error {
 		addFaultRules(f.conn, f.table, e, links, catcher, turn)
 	}
 	if err := f.conn.Flush(); err != nil {
-		return fmt.Errorf("set the rules of nftables table %s (the kernel needs nft_numgen, nft_limit and nft_fib_ipv4): %w",
+		return fmt.Errorf("set the rules of nftables table %s (the kernel needs nft_numgen and nft_limit): %w",
 			f.table.Name, explain(err))
 	}
 	f.effect, f.links, f.catcher, f.turn = e, indexes, catcher, turn

@@ -17,11 +17,10 @@ import (
 func droppedCounter(turn int) string   { return fmt.Sprint("dropped_", turn) }
 func forwardedCounter(turn int) string { return fmt.Sprint("forwarded_", turn) }
 
-// addFaultRules judges each packet of another node once, as it leaves: on the
-// forward hook, or on the output hook if it had to wait for a route.
+// addFaultRules judges what is forwarded from or to the mesh. A packet without
+// a route is left to the daemon, which judges it if it ever leaves.
 func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Effect, links []Link, catcher, turn int) {
 	forward := addChain(conn, table, "forward", nftables.ChainHookForward, nftables.ChainPrioritySecurity)
-	resent := addChain(conn, table, "resent", nftables.ChainHookOutput, nftables.ChainPriorityRef(*nftables.ChainPrioritySecurity+1))
 	bySource := conn.AddChain(&nftables.Chain{Table: table, Name: "by_source"})
 	byDestination := conn.AddChain(&nftables.Chain{Table: table, Name: "by_destination"})
 	judge := conn.AddChain(&nftables.Chain{Table: table, Name: "judge"})
@@ -33,7 +32,6 @@ func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Eff
 	for _, l := range links {
 		addRule(conn, forward, metaIs(expr.MetaKeyIIF, ifindex(l)...), goTo(bySource))
 		addRule(conn, forward, metaIs(expr.MetaKeyOIF, ifindex(l)...), goTo(bySource))
-		addRule(conn, resent, metaIs(expr.MetaKeyOIF, ifindex(l)...), foreignSource(), goTo(bySource))
 	}
 	const sourceOffset, destinationOffset = 12, 16
 	sift(conn, bySource, sourceOffset, e.Source, byDestination, pass)
@@ -67,14 +65,6 @@ func sift(conn *nftables.Conn, chain *nftables.Chain, offset uint32, list []neti
 
 func goTo(chain *nftables.Chain) []expr.Any {
 	return []expr.Any{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}}
-}
-
-// foreignSource leaves out our own addresses, and the 0.0.0.0 of a DHCP client.
-func foreignSource() []expr.Any {
-	return []expr.Any{
-		&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true},
-		&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: binary.NativeEndian.AppendUint32(nil, unix.RTN_UNICAST)},
-	}
 }
 
 func chance(share uint32) []expr.Any {
