@@ -112,6 +112,20 @@ func New(config Config, ifaces int, links Links) *Watchdog {
 	return &Watchdog{config: config, links: links, byAddr: map[netip.Addr]*node{}, ears: make([]ear, ifaces)}
 }
 
+// Configure changes the settings. Turning the watchdog off ends every mark.
+func (w *Watchdog) Configure(config Config) {
+	if w.config = config; config.Enabled {
+		return
+	}
+	for _, n := range w.active {
+		if n.marked {
+			w.order(Forgive, n, 0)
+		}
+	}
+	w.active = nil
+	clear(w.byAddr)
+}
+
 // Sent starts listening for a packet.
 func (w *Watchdog) Sent(now time.Duration, h Handover) {
 	n := w.node(now, h.Via)
@@ -162,12 +176,14 @@ func (w *Watchdog) credit(n *node, key uint64) bool {
 	return found
 }
 
-// Interrupted says that frames on an interface may have been missed. What was
-// awaited there counts neither way.
-func (w *Watchdog) Interrupted(iface int) {
+// Interrupted says that frames on an interface may have been missed since the
+// given time. What was awaited there at any point since counts neither way.
+func (w *Watchdog) Interrupted(iface int, since time.Duration) {
 	for _, n := range w.active {
 		if n.iface == iface {
-			n.samples = slices.DeleteFunc(n.samples, func(s sample) bool { return s.state == awaited })
+			n.samples = slices.DeleteFunc(n.samples, func(s sample) bool {
+				return s.state == awaited || s.state == missed && s.at+w.config.Timeout >= since
+			})
 		}
 	}
 }
@@ -180,7 +196,7 @@ func (w *Watchdog) RouteLost(now time.Duration, dest netip.Addr) {
 	}
 }
 
-// Tick judges what is due. Every frame that has arrived must be given first.
+// Tick judges what is due.
 func (w *Watchdog) Tick(now time.Duration) {
 	w.active = slices.DeleteFunc(w.active, func(n *node) bool {
 		if n.deadline(&w.config) <= now {
@@ -214,12 +230,23 @@ func (w *Watchdog) Orders() []Order {
 // interface. Until then nobody there is accused.
 func (w *Watchdog) Overhears(iface int) bool { return w.ears[iface].overhears }
 
+// Marked lists the marked nodes.
+func (w *Watchdog) Marked() (marked []netip.Addr) {
+	for _, n := range w.active {
+		if n.marked {
+			marked = append(marked, n.addr)
+		}
+	}
+	slices.SortFunc(marked, netip.Addr.Compare)
+	return marked
+}
+
 // Stats returns the counters.
 func (w *Watchdog) Stats() Stats { return w.stats }
 
-// node finds or makes a record. It is nil if there is no room.
+// node finds or makes a record. It is nil if the watchdog is off or full.
 func (w *Watchdog) node(now time.Duration, addr netip.Addr) *node {
-	if n := w.byAddr[addr]; n != nil {
+	if n := w.byAddr[addr]; n != nil || !w.config.Enabled {
 		return n
 	}
 	if len(w.byAddr) >= MaxNodes {

@@ -45,11 +45,13 @@ func (n *Node) NextHop(dst netip.Addr) netip.Addr { return n.kernel.routes[dst] 
 func (n *Node) receiveData(f Frame) {
 	p := *f.Data
 	n.count(&p, f.From.Addr)
+	n.sight(f)
 	switch {
 	case p.Dst == n.Addr:
 		if n.net.OnDeliver != nil {
 			n.net.OnDeliver(&p)
 		}
+	case n.net.chance(n.Drops):
 	case p.Hops < dataTTL && (n.Router == nil || n.Router.Forwards(n.net.now, p.Src, p.Dst)):
 		n.route(p)
 	}

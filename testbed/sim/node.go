@@ -31,6 +31,8 @@ type Node struct {
 	Router *router.Router
 	// OnEvent sees the engine's Notify and Reject actions.
 	OnEvent func(aodv.Action)
+	// Drops is the share of others' packets that a firewall rule discards.
+	Drops float64
 
 	net     *Network
 	config  NodeConfig
@@ -82,6 +84,7 @@ func (n *Node) settle() {
 		n.trace(a)
 		n.perform(a)
 	}
+	n.testHearing()
 	n.checkTable()
 	if due := n.Router.Deadline(); due < n.wake {
 		n.wake = due

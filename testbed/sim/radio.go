@@ -13,6 +13,8 @@ type Radio struct {
 	Delay, Spread time.Duration
 	// Loss and Duplication are probabilities, for each receiver.
 	Loss, Duplication float64
+	// Switched lets nobody overhear.
+	Switched bool
 }
 
 // Link is one direction between two nodes.
@@ -97,6 +99,9 @@ func (w *Network) transmit(f Frame) {
 		w.OnTransmit(f)
 	}
 	unicast, arrived := f.To.IsValid(), false
+	if unicast {
+		w.overhear(f)
+	}
 	for _, h := range f.From.hearers {
 		if unicast && (h.node.Addr != f.To || h.BroadcastOnly) || w.chance(w.Radio.Loss) || w.chance(h.Loss) {
 			continue

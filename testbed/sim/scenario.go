@@ -25,13 +25,15 @@ type Scenario struct {
 	// Tune, if set, changes each node before it starts.
 	Tune  func(w *Network, c *NodeConfig)
 	Trace io.Writer
+	// Droppers is the share of nodes that drop data during the storm.
+	Droppers float64
 
 	loopsOnly bool
 }
 
 // Coverage counts what a scenario exercised.
 type Coverage struct {
-	Restarts, Wraps, Repairs, Breaks, Delivered int
+	Restarts, Wraps, Repairs, Breaks, Delivered, Marks int
 }
 
 const (
@@ -59,6 +61,7 @@ func (s Scenario) Run() (Coverage, error) {
 
 	w.Radio = Radio{Delay: time.Millisecond}
 	for a, n := range w.Nodes {
+		n.Drops = 0
 		for _, h := range n.hearers {
 			w.Join(a, h.node.Index)
 		}
@@ -94,6 +97,8 @@ func (s Scenario) populate(w *Network, c *Coverage) wire.Seq {
 				c.Repairs++
 			case aodv.LinkBroken:
 				c.Breaks++
+			case aodv.Marked:
+				c.Marks++
 			}
 		}
 	}
@@ -126,6 +131,15 @@ func (s Scenario) storm(w *Network, c *Coverage, base wire.Seq) {
 		from, to := w.Nodes[w.Rand.IntN(size)], w.Nodes[w.Rand.IntN(targets)]
 		gap, count := pick(w, 50*time.Millisecond, 300*time.Millisecond, 2*time.Second), 1+w.Rand.IntN(20)
 		sometime(func() { sendBurst(from, to, gap, count) })
+	}
+
+	for _, n := range w.Nodes {
+		if w.chance(s.Droppers) {
+			// It takes a longer flow than the others to catch one.
+			n.Drops = pick(w, 0.6, 1)
+			from, to := pick(w, w.Nodes...), w.Nodes[w.Rand.IntN(targets)]
+			sometime(func() { sendBurst(from, to, 50*time.Millisecond, 150) })
+		}
 	}
 
 	outages := s.Outages

@@ -41,7 +41,7 @@ func runSeeds(t *testing.T, s Scenario, count uint64) Coverage {
 				mu.Lock()
 				total = Coverage{
 					total.Restarts + c.Restarts, total.Wraps + c.Wraps, total.Repairs + c.Repairs,
-					total.Breaks + c.Breaks, total.Delivered + c.Delivered,
+					total.Breaks + c.Breaks, total.Delivered + c.Delivered, total.Marks + c.Marks,
 				}
 				if err != nil {
 					if failures++; failures <= 10 {
