@@ -45,6 +45,7 @@ type Config struct {
 	// Settings has its Params derived and checked. Its Keys come with ReadKeys.
 	router.Settings
 	KeyFile  string
+	Link     Link
 	PrimeARP bool
 	Priority bool
 

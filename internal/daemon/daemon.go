@@ -53,6 +53,7 @@ type daemon struct {
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
 	overhearing overhearing
+	feedback    feedback
 	fault       faultState
 }
 
@@ -111,6 +112,17 @@ func (d *daemon) links() []kernelroute.Link {
 		links[i] = ifc.Link
 	}
 	return links
+}
+
+func (d *daemon) engineInterface(index int) aodv.Interface {
+	ifc := d.ifaces[index]
+	return aodv.Interface{Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up, Feedback: d.hasFeedback(index)}
+}
+
+// describe tells the router of a change to an interface.
+func (d *daemon) describe(index int) {
+	d.router.SetInterface(d.now(), index, d.engineInterface(index))
+	d.act()
 }
 
 func (d *daemon) ifaceName(index int) string {

@@ -76,9 +76,8 @@ func (d *daemon) receive(index int) bool {
 	}
 	for _, m := range batch {
 		now := d.now()
-		genuine := d.router.Receive(now, aodv.Datagram{
-			Iface: index, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload,
-		})
+		datagram := aodv.Datagram{Iface: index, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload}
+		genuine := d.admits(now, &datagram) && d.router.Receive(now, datagram)
 		if genuine && m.MAC != (mac{}) && d.inMesh(m.From) {
 			ifc.senders.heard(now, m.From, m.MAC)
 		}
@@ -110,8 +109,10 @@ func (d *daemon) tick() {
 	}
 	now := d.now()
 	if d.router.WantsTraffic(now) {
-		d.router.Traffic(now, d.readFlows(now))
+		flows := d.readFlows(now)
+		d.router.Traffic(now, flows)
 		d.act()
+		d.sawTraffic(now, flows)
 	}
 	d.router.Tick(now)
 	d.act()

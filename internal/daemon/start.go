@@ -49,7 +49,7 @@ func (d *daemon) open() error {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
 	d.startRouter(recovered.Past)
-	if err := errors.Join(d.openWatchdog(), d.openFaults()); err != nil {
+	if err := errors.Join(d.openFeedback(), d.openWatchdog(), d.openFaults()); err != nil {
 		return err
 	}
 	d.act()
@@ -216,8 +216,8 @@ func (d *daemon) openCatcher() (err error) {
 func (d *daemon) startRouter(past aodv.Past) {
 	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, Seed: rand.Uint64(), Past: past}
 	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
-	for _, ifc := range d.ifaces {
-		cfg.Interfaces = append(cfg.Interfaces, aodv.Interface{Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up})
+	for index := range d.ifaces {
+		cfg.Interfaces = append(cfg.Interfaces, d.engineInterface(index))
 	}
 	d.router = router.New(d.now(), cfg)
 }

@@ -1,0 +1,6 @@
+package config
+
+// Link holds the settings for link-layer feedback.
+type Link struct{}
+
+var linkSettings = []setting{}
