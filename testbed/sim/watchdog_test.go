@@ -1,10 +1,13 @@
 package sim
 
 import (
+	"slices"
 	"testing"
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/faultinject"
+	"aodvd/internal/router"
 	"aodvd/internal/watchdog"
 )
 
@@ -27,6 +30,7 @@ func newWatched(t *testing.T, seed uint64, profile aodv.Profile, nodes, from, to
 	for range nodes {
 		var c NodeConfig
 		c.Params = aodv.Defaults(profile).Derive()
+		c.Fault.Allow = true
 		withWatchdog(nil, &c)
 		w.Add(c).OnEvent = func(a aodv.Action) {
 			if a.Event == aodv.Marked {
@@ -89,11 +93,34 @@ func newDetour(t *testing.T, seed uint64, profile aodv.Profile) *watched {
 
 func TestDropperIsRoutedAround(t *testing.T) {
 	for seed := range uint64(50) {
-		w := newDetour(t, seed, aodv.ProfileDefault)
+		w := newDetour(t, seed, []aodv.Profile{aodv.ProfileDefault, aodv.ProfileRFC}[seed%2])
 		w.Nodes[2].Drops = 1
 		w.run(time.Minute)
 		if lost := w.sent - w.delivered; len(w.marks) != 1 || w.marks[0].Via != Addr(2) || lost > 40 {
 			t.Errorf("seed %d: %d packets lost, marks %v", seed, lost, w.marks)
+		}
+	}
+}
+
+// A flow crosses a 4x4 grid, with a blackhole at each other place in turn.
+func TestBlackholeAnywhereIsRoutedAround(t *testing.T) {
+	for run := range 14 * 5 {
+		w, hole := newWatched(t, uint64(run), aodv.ProfileDefault, 16, 0, 15), 1+run%14
+		for i := range 4 {
+			w.Join(4*i, 4*i+1, 4*i+2, 4*i+3)
+			w.Join(i, i+4, i+8, i+12)
+		}
+		// A lie breaks the order among routes.
+		w.loopsOnly = true
+		w.Nodes[hole].Do(func(r *router.Router, now time.Duration) {
+			if err := r.SetFault(now, faultinject.Fault{Mode: faultinject.Blackhole}); err != nil {
+				t.Fatal(err)
+			}
+		})
+		w.run(50 * time.Second)
+		innocent := slices.ContainsFunc(w.marks, func(a aodv.Action) bool { return a.Via != Addr(hole) })
+		if lost := w.sent - w.delivered; innocent || lost > 40 {
+			t.Errorf("run %d, blackhole at %d: %d packets lost, %d marks, of an innocent: %v", run, hole, lost, len(w.marks), innocent)
 		}
 	}
 }
