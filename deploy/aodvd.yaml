@@ -273,7 +273,77 @@ watchdog:
   # Takes true or false.
   #enabled: false
 
+  # How long a next hop has to forward a packet. One heard up to 3 s later is
+  # taken back.
+  # Takes a duration from 10ms to 10s.
+  #timeout: 300ms
+
+  # The share of packets that a next hop may go unheard with. Keep it well above
+  # what honest ones do.
+  # Takes a number from 1 to 95.
+  #tolerance_percent: 35
+
+  # How long a dropper is avoided at first. Each repeat doubles it, up to 32
+  # times as long.
+  # Takes a duration from 1s to 24h.
+  #mark_time: 1m
+
+  # The frames a second, on each interface, past which only a sample is read.
+  # Takes a whole number from 50 to 10000.
+  #sample_rate: 400
+
 fault:
   # Allow deliberate misbehaviour, for experiments on a network that you run.
   # Takes true or false.
   #allow: false
+
+  # The fault to start with.
+  # Takes none, drop, grayhole, blackhole, selfish, overload or flood.
+  #mode: none
+
+  # The share of packets that drop and grayhole drop. All of them if not set.
+  # Takes a number from 0 to 100.
+  #percent: ""
+
+  # The packets a second that overload forwards, or the requests a second that
+  # flood sends.
+  # Takes a number from 0.01 to 100000.
+  #rate: ""
+
+  # The senders whose packets grayhole drops. Any if not set.
+  # Takes up to 16 IPv4 addresses or prefixes.
+  #source: []
+
+  # The receivers whose packets grayhole drops. Any if not set.
+  # Takes up to 16 IPv4 addresses or prefixes.
+  #destination: []
+
+  # How long grayhole drops at a time.
+  # Takes a duration from 100ms to 720h.
+  #on: ""
+
+  # How long grayhole forwards in between.
+  # Takes a duration from 100ms to 720h.
+  #off: ""
+
+  # The battery level, in percent, below which selfish applies. Always if not
+  # set.
+  # Takes a number from 1 to 100.
+  #below_battery: ""
+
+  # A file that holds the battery level in percent, in place of
+  # /sys/class/power_supply.
+  # Takes a path.
+  #battery_file: ""
+
+  # Let flood make up originators and hop counts.
+  # Takes true or false.
+  #spoof: false
+
+  # How long after the start the fault begins.
+  # Takes a duration from 0s to 720h.
+  #after: ""
+
+  # How long the fault lasts. Until it is cleared if not set.
+  # Takes a duration from 1ms to 720h.
+  #for: ""

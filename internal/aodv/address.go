@@ -94,6 +94,9 @@ func (e *Engine) inMesh(a netip.Addr) bool {
 // plausible refuses a message whose addresses or hop count could harm the table.
 func (e *Engine) plausible(m *wire.Message, from netip.Addr) (Drop, bool) {
 	ok, hops := e.inMesh(from), uint8(0)
+	if !ok {
+		e.stats.Foreigner, e.stats.ForeignerAt = from, e.now
+	}
 	switch m.Type {
 	case wire.TypeRREQ:
 		q := &m.RREQ

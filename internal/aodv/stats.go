@@ -1,6 +1,9 @@
 package aodv
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 // Kind classifies control messages for counting.
 type Kind uint8
@@ -72,4 +75,7 @@ type Stats struct {
 	WaitUntil time.Duration
 	// HopTime is the measured time for a message to cross one hop.
 	HopTime time.Duration
+	// Foreigner is the last sender whose address lay outside the mesh, heard at ForeignerAt.
+	Foreigner   netip.Addr
+	ForeignerAt time.Duration
 }

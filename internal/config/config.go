@@ -46,6 +46,7 @@ type Config struct {
 	router.Settings
 	KeyFile  string
 	Link     Link
+	Metrics  Metrics
 	PrimeARP bool
 	Priority bool
 

@@ -21,6 +21,8 @@ import (
 type Backend interface {
 	BlacklistBackend
 	FaultBackend
+	DoctorBackend
+	ReloadBackend
 
 	Status(ctx context.Context) (Status, error)
 	Routes(ctx context.Context) ([]Route, error)
@@ -44,7 +46,7 @@ type handler struct {
 	run     func(ctx context.Context, b Backend, args json.RawMessage) (any, error)
 }
 
-var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers)
+var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers, doctorHandlers, reloadHandlers)
 
 func merge(groups ...map[string]handler) map[string]handler {
 	all := map[string]handler{}

@@ -153,6 +153,7 @@ Link breaks  1 ack
 Dropped      5 duplicate
 Guard        adaptive (0 admitted, 0 refused, 0 on the blacklist)
 Keys         none
+Watchdog     off
 
 MESSAGE   SENT  RECEIVED
 hello     0     0

@@ -101,6 +101,7 @@ func (d *daemon) prime(ifc *iface, neighbor netip.Addr) {
 
 // announce tells monitors and the log of a route change or an event.
 func (d *daemon) announce(a aodv.Action) {
+	d.measure(a)
 	if event, ok := control.NewEvent(a, d.ifaceName(a.Iface), time.Now()); ok {
 		d.server.Publish(event)
 		logEvent(d.log, a.Event, event)

@@ -53,6 +53,7 @@ type daemon struct {
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
 	overhearing overhearing
+	metrics     metricsState
 	feedback    feedback
 	fault       faultState
 }

@@ -49,7 +49,7 @@ func (d *daemon) open() error {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
 	d.startRouter(recovered.Past)
-	if err := errors.Join(d.openFeedback(), d.openWatchdog(), d.openFaults()); err != nil {
+	if err := errors.Join(d.openFeedback(), d.openWatchdog(), d.openFaults(), d.openMetrics()); err != nil {
 		return err
 	}
 	d.act()

@@ -151,7 +151,7 @@ func (r *Router) Actions() []aodv.Action {
 		}
 		r.emit(a)
 	}
-	actions := r.Engine.Actions()
+	actions := r.conceal(r.Engine.Actions())
 	r.observe(r.now, actions)
 	if len(r.own) > 0 {
 		r.actions = append(append(r.actions[:0], r.own...), actions...)

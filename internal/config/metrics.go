@@ -1,0 +1,6 @@
+package config
+
+// Metrics holds the settings of the HTTP endpoint.
+type Metrics struct{}
+
+var metricsSettings = []setting{}
