@@ -52,7 +52,8 @@ func (n *Node) receiveData(f Frame) {
 			n.net.OnDeliver(&p)
 		}
 	case n.net.chance(n.Drops):
-	case p.Hops < dataTTL && (n.Router == nil || n.Router.Forwards(n.net.now, p.Src, p.Dst)):
+	case n.Router != nil && n.Router.FaultEffect().Silent && !n.Router.Forwards(n.net.now, p.Src, p.Dst):
+	case p.Hops < dataTTL:
 		n.route(p)
 	}
 }
@@ -74,6 +75,9 @@ func (n *Node) release(a aodv.Action) {
 }
 
 func (n *Node) sendData(p Packet, via netip.Addr) {
+	if r := n.Router; r != nil && !r.FaultEffect().Silent && !r.Forwards(n.net.now, p.Src, p.Dst) {
+		return
+	}
 	p.Hops++
 	n.net.transmit(Frame{From: n, To: via, Data: &p})
 }
