@@ -43,6 +43,9 @@ func (d *daemon) act() {
 			}
 		case aodv.Notify:
 			d.announce(a)
+			if a.Event == aodv.WaitOver {
+				defer d.reportState()
+			}
 			if endsDiscovery(a.Event) && len(d.discoveries[a.Dest]) > 0 {
 				ended = append(ended, a)
 			}

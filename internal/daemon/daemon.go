@@ -8,9 +8,12 @@ import (
 	"io"
 	"log/slog"
 	"net/netip"
+	"os"
 	"slices"
 	"sync"
 	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
@@ -25,7 +28,9 @@ import (
 // daemon belongs to the goroutine of Run. Others use only its channels.
 type daemon struct {
 	config  *config.Config
+	options Options
 	log     *slog.Logger
+	level   slog.LevelVar
 	started time.Time
 
 	router   *router.Router
@@ -49,6 +54,10 @@ type daemon struct {
 	watchers sync.WaitGroup
 	// fatal ends the loop.
 	fatal error
+	// reloading is full during a reload.
+	reloading chan struct{}
+	// reported is the status that systemd was last given.
+	reported string
 
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
@@ -66,16 +75,28 @@ type iface struct {
 	senders  *senders
 }
 
+// Options connect a daemon to its process.
+type Options struct {
+	Log io.Writer
+	// Load reads the settings and the key again, for a reload.
+	Load func() (*config.Config, error)
+	// Hangup asks for a reload.
+	Hangup <-chan os.Signal
+}
+
 // Run routes until ctx ends, and then leaves the kernel as it found it.
-func Run(ctx context.Context, cfg *config.Config, logTo io.Writer) (err error) {
+func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d := &daemon{
 		config:      cfg,
-		log:         newLogger(logTo, cfg.Log),
+		options:     options,
+		reloading:   make(chan struct{}, 1),
 		started:     time.Now(),
 		calls:       make(chan func()),
 		stopped:     make(chan struct{}),
 		discoveries: map[netip.Addr][]chan<- discovery{},
 	}
+	d.level.Set(cfg.Log.Level)
+	d.log = newLogger(options.Log, cfg.Log.Format, &d.level)
 	defer func() { err = errors.Join(err, d.close()) }()
 	if err := d.open(); err != nil {
 		return err
@@ -85,7 +106,11 @@ func Run(ctx context.Context, cfg *config.Config, logTo io.Writer) (err error) {
 	}
 	d.log.Info("started", "version", version.String(), "profile", cfg.Profile, "interfaces", cfg.Interfaces, "prefixes", d.prefixes)
 	d.server.Start(backend{d})
+	d.reportState()
+	d.notify(systemd.SdNotifyReady)
+	go d.serveHangups()
 	err = d.loop(ctx)
+	d.notify(systemd.SdNotifyStopping)
 	d.log.Info("stopping")
 	d.router.Stop(d.now())
 	d.act()
@@ -124,6 +149,7 @@ func (d *daemon) engineInterface(index int) aodv.Interface {
 func (d *daemon) describe(index int) {
 	d.router.SetInterface(d.now(), index, d.engineInterface(index))
 	d.act()
+	d.reportState()
 }
 
 func (d *daemon) ifaceName(index int) string {

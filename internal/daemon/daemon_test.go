@@ -40,7 +40,7 @@ func launch(t *testing.T, n *nstest.Namespace, cfg *config.Config) (client *cont
 	done := make(chan error, 1)
 	go func() {
 		n.Enter()
-		done <- Run(ctx, cfg, t.Output())
+		done <- Run(ctx, cfg, Options{Log: t.Output()})
 	}()
 	stop = sync.OnceFunc(func() {
 		cancel()
@@ -119,7 +119,7 @@ func TestRefusedStartDisturbsNothing(t *testing.T) {
 			if err := dropCapabilities(c.lacks); err != nil {
 				t.Error(err)
 			}
-			done <- Run(ctx, cfg, t.Output())
+			done <- Run(ctx, cfg, Options{Log: t.Output()})
 		}()
 		if got := fmt.Sprint(<-done); !strings.Contains(got, c.want) || strings.Contains(got, "\n") {
 			t.Errorf("%s: got %q, want one line with %q", c.setting, got, c.want)
@@ -145,7 +145,7 @@ func TestLosingTheCatcherIsLoud(t *testing.T) {
 	cfg, done := settings(t), make(chan error, 1)
 	go func() {
 		a.Enter()
-		done <- Run(t.Context(), cfg, t.Output())
+		done <- Run(t.Context(), cfg, Options{Log: t.Output()})
 	}()
 	nstest.Eventually(t, "the daemon answers", func() bool {
 		_, err := control.NewClient(cfg.Socket).Status(t.Context())

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/config"
 	"aodvd/internal/control"
 )
 
@@ -20,10 +19,10 @@ const (
 	logDebugBurst = 1000
 )
 
-func newLogger(w io.Writer, cfg config.Log) *slog.Logger {
-	options := &slog.HandlerOptions{Level: cfg.Level}
+func newLogger(w io.Writer, format string, level slog.Leveler) *slog.Logger {
+	options := &slog.HandlerOptions{Level: level}
 	var handler slog.Handler = slog.NewTextHandler(w, options)
-	if cfg.Format == "json" {
+	if format == "json" {
 		handler = slog.NewJSONHandler(w, options)
 	}
 	return slog.New(limitedHandler{handler, &logLimits{windows: map[string]window{}}})

@@ -5,13 +5,11 @@ import (
 	"strings"
 	"testing"
 	"time"
-
-	"aodvd/internal/config"
 )
 
 func TestLogIsRateLimited(t *testing.T) {
 	var out strings.Builder
-	handler := newLogger(&out, config.Log{Format: "json"}).With("k", "v").Handler()
+	handler := newLogger(&out, "json", slog.LevelInfo).With("k", "v").Handler()
 	start := time.Now()
 	log := func(after time.Duration, message string) {
 		check(t, handler.Handle(t.Context(), slog.NewRecord(start.Add(after), slog.LevelWarn, message, 0)))

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
 	"aodvd/internal/aodv"
 	"aodvd/internal/rawsock"
 )
@@ -23,6 +25,7 @@ func (d *daemon) loop(ctx context.Context) error {
 	timer := time.NewTimer(aodv.Never)
 	defer timer.Stop()
 	armed := aodv.Never
+	heartbeat := d.heartbeat()
 	for d.fatal == nil {
 		if deadline := d.router.Deadline(); deadline != armed {
 			armed = deadline
@@ -33,6 +36,8 @@ func (d *daemon) loop(ctx context.Context) error {
 			return nil
 		case call := <-d.calls:
 			call()
+		case <-heartbeat:
+			d.notify(systemd.SdNotifyWatchdog)
 		case <-timer.C:
 			armed = aodv.Never
 			d.tick()
@@ -109,13 +114,17 @@ func (d *daemon) tick() {
 	}
 	now := d.now()
 	if d.router.WantsTraffic(now) {
-		flows := d.readFlows(now)
-		d.router.Traffic(now, flows)
-		d.act()
-		d.sawTraffic(now, flows)
+		d.pollTraffic(now)
 	}
 	d.router.Tick(now)
 	d.act()
+}
+
+func (d *daemon) pollTraffic(now time.Duration) {
+	flows := d.readFlows(now)
+	d.router.Traffic(now, flows)
+	d.act()
+	d.sawTraffic(now, flows)
 }
 
 func (d *daemon) readFlows(now time.Duration) []aodv.Flow {

@@ -114,12 +114,25 @@ func (s *Socket) configure(conn *net.UDPConn) (err error) {
 	if !s.config.Priority {
 		return nil
 	}
+	return s.mark(tosCS6, priorityControl)
+}
+
+// Reconfigure changes Config.AllOnes and Config.Priority.
+func (s *Socket) Reconfigure(allOnes, priority bool) error {
+	s.config.AllOnes, s.config.Priority = allOnes, priority
+	if priority {
+		return s.mark(tosCS6, priorityControl)
+	}
+	return s.mark(0, 0)
+}
+
+func (s *Socket) mark(tos, priority int) error {
 	// The TOS goes first, as setting it resets the priority.
-	if err := s.conn.SetTOS(tosCS6); err != nil {
+	if err := s.conn.SetTOS(tos); err != nil {
 		return err
 	}
 	return withFD(s.raw, func(fd int) error {
-		return explain(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, priorityControl), "CAP_NET_ADMIN")
+		return explain(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, priority), "CAP_NET_ADMIN")
 	})
 }
 

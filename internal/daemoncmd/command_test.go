@@ -1,4 +1,4 @@
-package main
+package daemoncmd
 
 import (
 	"strings"
@@ -20,7 +20,7 @@ func TestCommandLine(t *testing.T) {
 		{"--odd", 2, "", "--help"},
 	} {
 		var stdout, stderr strings.Builder
-		code := run(t.Context(), strings.Fields(c.args), &stdout, &stderr)
+		code := Run(t.Context(), strings.Fields(c.args), &stdout, &stderr)
 		if code != c.code || !strings.Contains(stdout.String(), c.stdout) || !strings.Contains(stderr.String(), c.stderr) ||
 			strings.Count(stderr.String(), "\n") != min(c.code, 1) {
 			t.Errorf("aodvd %s: exit %d, stdout %q, stderr %q", c.args, code, &stdout, &stderr)

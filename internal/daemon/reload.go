@@ -1,0 +1,102 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
+	"aodvd/internal/config"
+	"aodvd/internal/control"
+)
+
+func (b backend) Reload(ctx context.Context) (control.Reloaded, error) { return b.d.reload(ctx) }
+
+// serveHangups is no watcher: a stop need not wait for a file that is slow to read.
+func (d *daemon) serveHangups() {
+	for {
+		select {
+		case <-d.options.Hangup:
+			_, _ = d.reload(context.Background()) // It logs its outcome.
+		case <-d.stopped:
+			return
+		}
+	}
+}
+
+// reload reads the files outside the loop, which goes on routing meanwhile.
+func (d *daemon) reload(ctx context.Context) (outcome control.Reloaded, err error) {
+	if d.options.Load == nil {
+		return outcome, errors.New("this daemon has no settings to read again")
+	}
+	select {
+	case d.reloading <- struct{}{}:
+		defer func() { <-d.reloading }()
+	case <-ctx.Done():
+		return outcome, errors.New("an earlier reload is still reading its files")
+	}
+	d.notify(systemd.SdNotifyReloading, systemd.SdNotifyMonotonicUsec())
+	defer d.notify(systemd.SdNotifyReady)
+
+	next, err := d.options.Load()
+	if err == nil {
+		err = d.try(ctx, func(now time.Duration) (err error) {
+			outcome, err = d.adopt(now, next)
+			return err
+		})
+	}
+	if err != nil {
+		d.log.Error("reload refused: the old settings stay", "error", err)
+		return control.Reloaded{}, fmt.Errorf("reload refused, and the old settings stay: %w", err)
+	}
+	for _, warning := range outcome.Warnings {
+		d.log.Warn(warning)
+	}
+	if len(outcome.NeedRestart) > 0 {
+		d.log.Warn("some settings keep their old value until a restart", "settings", outcome.NeedRestart)
+	}
+	d.log.Info("reloaded", "changed", outcome.Changed)
+	return outcome, nil
+}
+
+// adopt does what can fail first, so that a refusal changes nothing.
+func (d *daemon) adopt(now time.Duration, next *config.Config) (control.Reloaded, error) {
+	old := d.config
+	changed, needRestart := next.Succeed(old)
+	if next.Fault.Fault.BelowBattery > 0 {
+		if _, err := readBattery(next.Fault.BatteryFile, powerSupplies); err != nil {
+			return control.Reloaded{}, err
+		}
+	}
+	rebuild := next.Params.ActiveRouteTimeout != old.Params.ActiveRouteTimeout
+	if rebuild {
+		// The new table will know nothing of the traffic so far.
+		d.pollTraffic(now)
+	}
+	d.config = next
+	if rebuild {
+		if err := d.buildFirewall(); err != nil {
+			d.config = old
+			return control.Reloaded{}, err
+		}
+	}
+	d.level.Set(next.Log.Level)
+	d.router.Reconfigure(now, next.Settings)
+	d.act()
+	d.reconfigureInterfaces()
+	return control.Reloaded{Changed: changed, NeedRestart: needRestart, Warnings: next.Warnings}, nil
+}
+
+// reconfigureInterfaces passes on the settings that each interface has a copy of.
+func (d *daemon) reconfigureInterfaces() {
+	for index, ifc := range d.ifaces {
+		if ifc.socket != nil {
+			if err := ifc.socket.Reconfigure(d.config.Broadcast == config.BroadcastAllOnes, d.config.Priority); err != nil {
+				d.log.Error("cannot change the priority of messages", "error", err)
+			}
+		}
+		d.describe(index)
+	}
+}
