@@ -1,6 +1,51 @@
 package config
 
-// Link holds the settings for link-layer feedback.
-type Link struct{}
+import (
+	"strconv"
+	"strings"
+)
 
-var linkSettings = []setting{}
+// Feedback is where word of lost frames comes from.
+type Feedback string
+
+// The values of link.feedback.
+const (
+	FeedbackAuto   Feedback = "auto"
+	FeedbackOff    Feedback = "off"
+	FeedbackFrames Feedback = "frames"
+)
+
+// Link holds the settings for link-layer feedback.
+type Link struct {
+	Feedback Feedback
+	Failures int
+	// MinSignal is in dBm, or 0 for no threshold.
+	MinSignal int
+}
+
+var linkSettings = []setting{
+	{key: "link.feedback", def: "auto", help: "Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in frames that anyone could forge.",
+		kind: choice(func(c *Config) *Feedback { return &c.Link.Feedback }, FeedbackAuto, FeedbackOff, FeedbackFrames)},
+	{key: "link.failures", def: "4", help: "How many frames in a row must run out of retries before a link counts as broken.",
+		kind: integer(1, 1000, func(c *Config) *int { return &c.Link.Failures })},
+	{key: "link.min_signal", def: "off", help: "Ignore the requests and hellos of a wifi neighbour that is weaker than this, until it is 5 dB stronger.",
+		kind: signalLevel(func(c *Config) *int { return &c.Link.MinSignal })},
+}
+
+func signalLevel(field func(*Config) *int) kind {
+	return scalar("off, or a whole number of dBm from -100 to -10", field, func(text string) (int, error) {
+		if strings.EqualFold(text, "off") {
+			return 0, nil
+		}
+		dBm, err := strconv.Atoi(text)
+		if err != nil || dBm < -100 || dBm > -10 {
+			return 0, errForm
+		}
+		return dBm, nil
+	}, func(dBm int) string {
+		if dBm == 0 {
+			return "off"
+		}
+		return strconv.Itoa(dBm)
+	})
+}
