@@ -209,6 +209,28 @@ liveness:
   # Takes a whole number from 1 to 32; rfc3561: 1.
   #min_hellos: 3
 
+metrics:
+  # Where to serve /metrics and /healthz, to anyone who can connect. Empty:
+  # nowhere.
+  # Takes an IP address and a port, such as 127.0.0.1:9654.
+  listen: 127.0.0.1:9654
+
+link:
+  # Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in
+  # frames that anyone could forge.
+  # Takes auto, off or frames.
+  #feedback: auto
+
+  # How many frames in a row must run out of retries before a link counts as
+  # broken.
+  # Takes a whole number from 1 to 1000.
+  #failures: 4
+
+  # Ignore the requests and hellos of a wifi neighbour that is weaker than this,
+  # until it is 5 dB stronger.
+  # Takes off, or a whole number of dBm from -100 to -10.
+  #min_signal: off
+
 guard:
   # The rule against floods of route requests.
   # Takes adaptive, acrr, fixed, mrreqf, aif or off; rfc3561: off.

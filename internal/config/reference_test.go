@@ -22,7 +22,7 @@ const (
 )
 
 // shipped are the settings that the reference file turns on, and their values.
-var shipped = map[string]string{}
+var shipped = map[string]string{"metrics.listen": "127.0.0.1:9654"}
 
 func TestReferenceAndDocsFollowTheTable(t *testing.T) {
 	doc, err := os.ReadFile(docPath)

@@ -1,0 +1,97 @@
+// Package metrics serves a daemon's status over HTTP, for Prometheus and for
+// health checks. It reads the status when it is asked, and has no timer.
+package metrics
+
+import (
+	"runtime"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"aodvd/internal/control"
+	"aodvd/internal/faultinject"
+)
+
+type status = control.Status
+
+// To add a metric, give this table a row. Then run: go test ./internal/metrics -update
+//
+// No label may take its value from the network, or a flood could add series.
+var table = []metric{
+	{"build_info", "Always 1. The labels name the build and the profile.", prometheus.GaugeValue, []string{"version", "goversion", "profile"},
+		func(s *status, emit emitter) { emit(1, s.Version, runtime.Version(), s.Profile) }},
+	gauge("routing", "1 while the node routes; 0 in the wait after a restart, or with no interface up.", func(s *status) int { return oneIf(trouble(s) == nil) }),
+	gauge("uptime_seconds", "Time since the daemon started, by the monotonic clock.", func(s *status) float64 { return s.UptimeSeconds }),
+	{"interface_up", "1 if a configured interface can be used.", prometheus.GaugeValue, []string{"interface"}, interfacesUp},
+
+	{"messages_total", "Control messages. A received probe counts as rrep.", prometheus.CounterValue, []string{"direction", "type"}, messages},
+	counters("drops_total", "Messages and data packets that the daemon dropped.", "reason", func(s *status) map[string]uint64 { return s.Counters.Dropped }),
+	counter("discoveries_total", "Route discoveries begun.", func(s *status) uint64 { return s.Counters.Discoveries }),
+	counter("discoveries_failed_total", "Route discoveries that got no answer.", func(s *status) uint64 { return s.Counters.DiscoveriesFailed }),
+	gauge("discoveries_running", "Route discoveries under way.", func(s *status) int { return s.Counts.Discovering }),
+	counter("repairs_total", "Local repairs begun.", func(s *status) uint64 { return s.Counters.Repairs }),
+	counter("repairs_failed_total", "Local repairs that got no answer.", func(s *status) uint64 { return s.Counters.RepairsFailed }),
+	counters("link_breaks_total", "Links found broken.", "detector", func(s *status) map[string]uint64 { return s.Counters.LinkBreaks }),
+
+	gauges("routes", "Entries in the route table.", "state", func(s *status) map[string]int {
+		return map[string]int{"valid": s.Counts.ValidRoutes, "invalid": s.Counts.InvalidRoutes}
+	}),
+	gauge("neighbors", "Nodes heard lately. An idle network is silent, so 0 is normal.", func(s *status) int { return s.Counts.Neighbors }),
+	gauge("queued_packets", "Data packets that wait for a route.", func(s *status) int { return s.Counts.QueuedPackets }),
+	gauge("queued_bytes", "The size of the packets that wait for a route.", func(s *status) int { return s.Counts.QueuedBytes }),
+	gauge("hop_time_seconds", "The measured time for a message to cross one hop.", func(s *status) float64 { return s.HopTimeMS / 1e3 }),
+
+	counters("guard_requests_total", "Route requests that the guard judged.", "verdict", func(s *status) map[string]uint64 {
+		return map[string]uint64{"admitted": s.Guard.Admitted, "refused": s.Guard.Refused}
+	}),
+	counter("guard_bans_total", "Bans imposed.", func(s *status) uint64 { return s.Guard.Bans }),
+	gauge("guard_blacklisted", "Entries on the blacklist, those added by hand included.", func(s *status) int { return s.Guard.Blacklisted }),
+
+	gauge("auth_keys", "Keys in use. 0 means that authentication is off.", func(s *status) int { return s.Auth.Keys }),
+	counters("auth_refused_total", "Messages that failed authentication.", "reason", func(s *status) map[string]uint64 { return s.Auth.Refused }),
+	counter("auth_challenges_total", "Challenges sent.", func(s *status) uint64 { return s.Auth.Challenges }),
+
+	gauge("watchdog_enabled", "1 if the watchdog is on.", func(s *status) int { return oneIf(s.Watchdog.Enabled) }),
+	gauge("watchdog_marked", "Nodes that are avoided for dropping data.", func(s *status) int { return len(s.Watchdog.Marked) }),
+	counter("watchdog_marks_total", "Times that a node was marked for dropping data.", func(s *status) uint64 { return s.Watchdog.Marks }),
+	counter("watchdog_watched_packets_total", "Packets that the watchdog listened for.", func(s *status) uint64 { return s.Watchdog.Watched }),
+	counter("watchdog_forwarded_packets_total", "Watched packets that were heard being forwarded.", func(s *status) uint64 { return s.Watchdog.Forwarded }),
+
+	gauge("fault_active", "1 while the node misbehaves on purpose.", func(s *status) int { return oneIf(s.Fault.State == faultinject.Active) }),
+	counters("fault_actions_total", "What faults have done to packets and messages.", "action", func(s *status) map[string]uint64 {
+		t := s.Fault.Total
+		return map[string]uint64{
+			"dropped": t.Dropped, "forwarded": t.Forwarded,
+			"replies_forged": t.RepliesForged, "requests_ignored": t.RequestsIgnored, "requests_sent": t.RequestsSent,
+		}
+	}),
+}
+
+func interfacesUp(s *status, emit emitter) {
+	for _, i := range s.Interfaces {
+		emit(float64(oneIf(i.Up)), i.Name)
+	}
+}
+
+func messages(s *status, emit emitter) {
+	for kind, n := range s.Counters.Sent {
+		emit(float64(n), "sent", kind)
+	}
+	for kind, n := range s.Counters.Received {
+		emit(float64(n), "received", kind)
+	}
+}
+
+func oneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+func newDiscoveryTime() prometheus.Histogram {
+	return prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name:    prefix + "discovery_duration_seconds",
+		Help:    "How long successful route discoveries took.",
+		Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30},
+	})
+}
