@@ -24,6 +24,8 @@ type Firewall struct {
 	conn  *nftables.Conn
 	table *nftables.Table
 	meter meter
+	// Fast, if set before Build, records the traffic in the table's place.
+	Fast *FastMeter
 }
 
 // OpenFirewall prepares a table named after first, one of the daemon's
@@ -77,7 +79,11 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 	conn.DelTable(f.table)
 	conn.AddTable(f.table)
 	m := newMeter(links, keep)
-	for _, section := range append([]Section{noRedirects(links), m.section}, extra...) {
+	sections := append([]Section{noRedirects(links)}, extra...)
+	if f.Fast == nil {
+		sections = append(sections, m.section)
+	}
+	for _, section := range sections {
 		if err := section(conn, f.table); err != nil {
 			return fmt.Errorf("build nftables table %s: %w", f.table.Name, err)
 		}
@@ -86,6 +92,9 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 		return fmt.Errorf("create nftables table %s: %w", f.table.Name, explain(err))
 	}
 	f.meter = *m
+	if f.Fast != nil {
+		return f.Fast.Watch(links, keep)
+	}
 	return nil
 }
 

@@ -154,6 +154,9 @@ func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kin
 // Flows reports what has passed since the last call, on the clock that gives
 // now. The result is valid until the next call.
 func (f *Firewall) Flows(now time.Duration) ([]Flow, error) {
+	if f.Fast != nil {
+		return f.Fast.Flows(now)
+	}
 	m := &f.meter
 	m.report = m.report[:0]
 	for _, set := range m.sets {

@@ -1,6 +1,7 @@
 package kernelroute
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -10,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cilium/ebpf"
 	"github.com/google/go-cmp/cmp"
 
 	"aodvd/internal/nstest"
@@ -27,15 +29,37 @@ func sendUDP(t *testing.T, from *nstest.Namespace, to ...string) {
 	check(t, conn.Close())
 }
 
-func TestFlows(t *testing.T) {
+// withEachMeter gives the test a way to open a firewall of each kind.
+func withEachMeter(t *testing.T, test func(t *testing.T, open func(Link) *Firewall)) {
+	for name, fast := range map[string]bool{"nftables": false, "ebpf": true} {
+		t.Run(name, func(t *testing.T) {
+			test(t, func(link Link) *Firewall {
+				firewall, err := OpenFirewall(link)
+				check(t, err)
+				if !fast {
+					return firewall
+				}
+				if firewall.Fast, err = OpenFastMeter(); errors.Is(err, ebpf.ErrNotSupported) && os.Getenv("CI") == "" {
+					t.Skip(err)
+				}
+				check(t, err)
+				t.Cleanup(func() { check(t, firewall.Fast.Close()) })
+				return firewall
+			})
+		})
+	}
+}
+
+func TestFlows(t *testing.T) { withEachMeter(t, testFlows) }
+
+func testFlows(t *testing.T, open func(Link) *Firewall) {
 	a, b, link := mesh(t)
 	// Port unreachable errors would be flows too.
 	for _, n := range []*nstest.Namespace{b, a} {
 		n.Run("nft 'add table ip quiet; add chain ip quiet in { type filter hook input priority 0; }; add rule ip quiet in meta l4proto udp drop'")
 	}
 	before := a.Snapshot()
-	firewall, err := OpenFirewall(link)
-	check(t, err)
+	firewall := open(link)
 	expect := func(want ...string) {
 		t.Helper()
 		flows, err := firewall.Flows(time.Hour)
@@ -64,6 +88,12 @@ func TestFlows(t *testing.T) {
 		sendUDP(t, a, "10.0.0.2:9", "10.0.0.2:9")
 		expect("10.0.0.1>10.0.0.2 false 000000000000 2 200")
 
+		if m := firewall.Fast; m != nil {
+			if got := m.Sender(link.Index, ip("10.0.0.2")); got != [6]byte{2, 0, 0, 0, 0, 2} || m.Sender(link.Index, ip("10.0.0.1")) != [6]byte{} {
+				t.Errorf("the control message came from %x", got)
+			}
+			continue
+		}
 		// Operators save and load whole rulesets, ours included.
 		saved := filepath.Join(t.TempDir(), "rules")
 		check(t, os.WriteFile(saved, []byte(a.Run("nft list ruleset")), 0o600))
@@ -103,6 +133,26 @@ func TestFullSetDropsNothing(t *testing.T) {
 	if len(seen) > MaxFlows+10 || !seen[FlowKey{Src: ip("10.0.0.2"), Dst: ip("10.0.0.1"), Index: link.Index}] {
 		t.Errorf("got %d flows, want about %d with the reply among them", len(seen), MaxFlows+1)
 	}
+}
+
+func TestFullMeterMakesRoomInTime(t *testing.T) {
+	withEachMeter(t, func(t *testing.T, open func(Link) *Firewall) {
+		a, _, link := mesh(t)
+		a.Run("ip route add 10.64.0.0/16 via 10.0.0.9; ip neigh add 10.0.0.9 dev mesh0 lladdr 02:00:00:00:00:09")
+		firewall := open(link)
+		check(t, firewall.Build([]Link{link}, time.Second))
+		var many []string
+		for i := range MaxFlows + 100 {
+			many = append(many, fmt.Sprintf("10.64.%d.%d:9", i>>8, i&0xff))
+		}
+		sendUDP(t, a, many...)
+		nstest.Eventually(t, "a new flow finds room", func() bool {
+			a.Run("ping -c1 10.0.0.2")
+			flows, err := firewall.Flows(0)
+			check(t, err)
+			return slices.ContainsFunc(flows, func(f Flow) bool { return f.Dst == ip("10.0.0.2") })
+		})
+	})
 }
 
 func TestElementThatCameBackCountsFromZero(t *testing.T) {
