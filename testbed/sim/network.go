@@ -16,7 +16,7 @@ var Prefix = netip.MustParsePrefix("10.77.0.0/16")
 
 // Addr is the address of the node with the given index.
 func Addr(index int) netip.Addr {
-	return netip.AddrFrom4([4]byte{10, 77, byte(index / 250), byte(index%250 + 1)})
+	return netip.AddrFrom4([4]byte{10, 77, byte((index + 1) >> 8), byte(index + 1)})
 }
 
 // Network is a set of nodes, the air between them, and a clock.

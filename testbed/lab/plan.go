@@ -1,0 +1,121 @@
+// Package lab is what scenarios, media and reports have in common: a Plan goes
+// into a Medium, a Trace comes out, and Results are worked out from the two.
+package lab
+
+import (
+	"context"
+	"net/netip"
+	"time"
+)
+
+// Prefix holds the nodes' addresses. Faults make up theirs in its upper half.
+var Prefix = netip.MustParsePrefix("10.77.0.0/16")
+
+// Addr is the address of the node with the given index.
+func Addr(node int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, 77, byte((node + 1) >> 8), byte(node + 1)})
+}
+
+// Medium runs plans.
+type Medium interface {
+	// Check refuses, by name, what the medium cannot do or lacks on this
+	// machine. It starts nothing.
+	Check(p *Plan) error
+	// Run leaves nothing behind, even if ctx ends first.
+	Run(ctx context.Context, p *Plan) (*Trace, error)
+}
+
+// Plan is one run, with nothing left to chance but the medium. All times count
+// from the moment at which the routers are ready and Warmup has passed.
+type Plan struct {
+	Seed     uint64
+	Duration time.Duration
+	// Warmup passes before time 0, with the nodes at their first places.
+	Warmup time.Duration
+	// Linger is how long packets on their way are waited for after Duration.
+	Linger time.Duration
+	Router Router
+	// RouterArgs are babeld's further flags.
+	RouterArgs []string
+
+	Nodes []Node
+	// Links is a fixed topology of two-way links. It is nil if the nodes have tracks.
+	Links [][2]int
+	// Range, Width and Height are in metres.
+	Range, Width, Height float64
+
+	Flows []Flow
+	// ChannelRate is in bits a second. Zero leaves it to the medium.
+	ChannelRate int
+	// Queue is "" to leave it to the medium.
+	Queue Queue
+	// Pcap names a file for every frame sent, or is "".
+	Pcap string
+}
+
+// Router is the routing daemon under test.
+type Router string
+
+// The routers.
+const (
+	Aodvd  Router = "aodvd"
+	Babeld Router = "babeld"
+)
+
+// Queue is the discipline of a node's transmit queue.
+type Queue string
+
+// The queues.
+const (
+	// FIFO drops at the tail.
+	FIFO Queue = "fifo"
+	// Priority sends control messages ahead of data.
+	Priority Queue = "priority"
+)
+
+// Node is one machine.
+type Node struct {
+	// Settings are aodvd's, as KEY=VALUE, the node's fault included. A fault's
+	// fault.after counts from time 0, so a medium adds what lies before that.
+	Settings []string
+	// Fault is the node's fault.mode, or "" if it is honest. FaultAt is when it begins.
+	Fault   string
+	FaultAt time.Duration
+	// Track has the node move in straight lines from each waypoint to the next,
+	// and stay at the last. The first is at time 0. With Links it only places
+	// the node in pictures.
+	Track []Waypoint
+	// Battery is in joules. Zero is mains power.
+	Battery float64
+}
+
+// Waypoint is where a node is at a time.
+type Waypoint struct {
+	At   time.Duration
+	X, Y float64
+}
+
+// Transport is what carries a flow.
+type Transport string
+
+// The transports.
+const (
+	UDP Transport = "udp"
+	TCP Transport = "tcp"
+)
+
+// Flow is traffic from one node to another. Over TCP, a packet is a record of
+// Size bytes in the stream.
+type Flow struct {
+	From, To  int
+	Transport Transport
+	// Size is a packet's payload, of at least MinSize bytes.
+	Size int
+	// Times says when each packet is sent, in order. It is nil for bulk TCP,
+	// which sends all it can from Start to Stop.
+	Times       []time.Duration
+	Start, Stop time.Duration
+}
+
+// MinSize leaves room for a packet's number and time.
+const MinSize = 24

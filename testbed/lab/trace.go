@@ -1,0 +1,61 @@
+package lab
+
+import "time"
+
+// Lost stands for the arrival time of a packet that never arrived.
+const Lost = time.Duration(-1)
+
+// Trace is what a medium saw of one run. It comes from the traffic, the air and
+// the kernels. Only Accusations are the daemon's own word.
+type Trace struct {
+	// Packets lists what each of the plan's flows sent, in order.
+	Packets [][]Packet
+	// Air is what each node sent and heard during the plan's Duration and Linger.
+	Air []Air
+	// Discoveries counts the searches that were seen to begin on the air.
+	// RoutesFormed counts those whose originator was sent a reply.
+	Discoveries, RoutesFormed int
+	// Paths has an entry whenever the path of a flow was seen to have changed.
+	Paths       []Path
+	Accusations []Accusation
+	// Lag is how far a real-time simulation fell behind the clock. It is nil on other media.
+	Lag *Lag
+	// Invalid says why the run must not be counted, if it must not.
+	Invalid string
+}
+
+// Packet is one packet of a flow.
+type Packet struct {
+	Sent, Arrived time.Duration
+	// Hops is how many links it crossed, or 0 if that is not known.
+	Hops int
+}
+
+// Air counts one node's frames, as IP packets. Retries of the link layer do not count.
+type Air struct {
+	Control, Data Count
+	// Heard is all that other nodes sent within its range.
+	Heard Count
+}
+
+// Count is a number of packets, and their bytes.
+type Count struct{ Packets, Bytes int }
+
+// Path is the way that the kernels would take a flow's packets.
+type Path struct {
+	At   time.Duration
+	Flow int
+	// Nodes begins with the source. It ends short of the destination where a route is missing.
+	Nodes []int
+}
+
+// Accusation is a watchdog's mark or a guard's ban.
+type Accusation struct {
+	At       time.Duration
+	By, Node int
+	// Ban is set for a guard's ban.
+	Ban bool
+}
+
+// Lag is a simulation's delay behind real time.
+type Lag struct{ Median, P99, Max time.Duration }
