@@ -83,7 +83,12 @@ func (d *daemon) syncFeedback() {
 		}
 		s := &feedbackSource{opened: want, links: map[netip.Addr]*judgedLink{}}
 		d.feedback.sources[index] = s
-		if err := errors.Join(old.close(), d.openRadio(index, s), d.openFailureFrames(index, s)); err != nil {
+		err := old.close()
+		// A missing interface has the index 0, which to a packet socket means all.
+		if want.index != 0 {
+			err = errors.Join(err, d.openRadio(index, s), d.openFailureFrames(index, s))
+		}
+		if err != nil {
 			d.log.Warn("no link-layer feedback", "interface", d.ifaceName(index), "error", err)
 		}
 		if s.proven != old.proven {

@@ -47,25 +47,25 @@ func TestJudgeReports(t *testing.T) {
 		name string
 		// rate is in packets a second, and the times in ms.
 		rate   uint64
-		acked  time.Duration
-		failed []time.Duration
+		acked  int
+		failed []int
 		want   string
 	}{
-		{"a dead link", 100, 0, []time.Duration{60, 120, 180, 240}, "??X?"},
-		{"collisions", 100, 0, []time.Duration{100, 500, 560, 900, 1300}, "?????"},
-		{"a sparse flow", 1, 0, []time.Duration{1000, 2000, 3000}, "??X"},
-		{"an unknown rate", 0, 0, []time.Duration{1000, 2000, 3000}, "???"},
-		{"an answered probe", 100, 150, []time.Duration{60, 120, 180, 240, 300}, "????X"},
+		{"a dead link", 100, 0, []int{60, 120, 180, 240}, "??X?"},
+		{"collisions", 100, 0, []int{100, 500, 560, 900, 1300}, "?????"},
+		{"a sparse flow", 1, 0, []int{1000, 2000, 3000}, "??X"},
+		{"an unknown rate", 0, 0, []int{1000, 2000, 3000}, "???"},
+		{"an answered probe", 100, 150, []int{60, 120, 180, 240, 300}, "????X"},
 	} {
 		var j Judge
 		j.Carried(c.rate, time.Second)
 		got := ""
 		for _, at := range c.failed {
-			var acked time.Duration
+			var acked int
 			if at > c.acked {
 				acked = c.acked
 			}
-			verdict := j.Failed(at*time.Millisecond, acked*time.Millisecond, 3)
+			verdict := j.Failed(time.Duration(at)*time.Millisecond, time.Duration(acked)*time.Millisecond, 3)
 			got += letters[verdict : verdict+1]
 		}
 		if got != c.want {
