@@ -1,0 +1,28 @@
+// Package medium opens the media that run a lab.Plan, by name.
+package medium
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"aodvd/testbed/lab"
+)
+
+// Names lists the media. The first is the default.
+var Names = []string{"netns", "ns3", "hwsim", "sim", "ssh", "ns2"}
+
+// Options are what a medium needs besides a plan.
+type Options struct {
+	// Aodvd is the daemon's path. If empty, it is looked for beside this program and on PATH.
+	Aodvd string
+	// Inventory is the file that lists the machines of the ssh medium.
+	Inventory string
+	// Log is told of slow steps, such as a first build. It may be nil.
+	Log io.Writer
+}
+
+// Open returns the named medium. It starts nothing.
+func Open(name string, options Options) (lab.Medium, error) {
+	return nil, fmt.Errorf("unknown medium %q: choose one of %s", name, strings.Join(Names, ", "))
+}
