@@ -33,6 +33,8 @@ const (
 // Config is a complete set of checked settings.
 type Config struct {
 	Interfaces []string
+	// WaitForInterfaces lets the daemon start before they exist or have addresses.
+	WaitForInterfaces bool
 	// Prefixes is empty if the interfaces' own prefixes are meant.
 	Prefixes      []netip.Prefix
 	Profile       aodv.Profile

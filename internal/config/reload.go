@@ -9,14 +9,15 @@ import (
 // fixed holds the keys and sections that only a restart changes, each with the
 // way to carry it over.
 var fixed = map[string]func(next, old *Config){
-	"interfaces":     func(next, old *Config) { next.Interfaces = old.Interfaces },
-	"prefix":         func(next, old *Config) { next.Prefixes = old.Prefixes },
-	"socket":         func(next, old *Config) { next.Socket = old.Socket },
-	"socket_group":   func(next, old *Config) { next.SocketGroup = old.SocketGroup },
-	"state_dir":      func(next, old *Config) { next.StateDir = old.StateDir },
-	"route_protocol": func(next, old *Config) { next.RouteProtocol = old.RouteProtocol },
-	"log.format":     func(next, old *Config) { next.Log.Format = old.Log.Format },
-	"metrics":        func(next, old *Config) { next.Metrics = old.Metrics },
+	"interfaces":          func(next, old *Config) { next.Interfaces = old.Interfaces },
+	"wait_for_interfaces": func(next, old *Config) { next.WaitForInterfaces = old.WaitForInterfaces },
+	"prefix":              func(next, old *Config) { next.Prefixes = old.Prefixes },
+	"socket":              func(next, old *Config) { next.Socket = old.Socket },
+	"socket_group":        func(next, old *Config) { next.SocketGroup = old.SocketGroup },
+	"state_dir":           func(next, old *Config) { next.StateDir = old.StateDir },
+	"route_protocol":      func(next, old *Config) { next.RouteProtocol = old.RouteProtocol },
+	"log.format":          func(next, old *Config) { next.Log.Format = old.Log.Format },
+	"metrics":             func(next, old *Config) { next.Metrics = old.Metrics },
 }
 
 // Succeed makes c fit to take old's place in a running daemon. It returns the

@@ -34,6 +34,8 @@ var settings = slices.Concat(coreSettings, metricsSettings, linkSettings, guardS
 var coreSettings = []setting{
 	{key: "interfaces", help: "The interfaces to route on.",
 		kind: interfaceList(func(c *Config) *[]string { return &c.Interfaces })},
+	{key: "wait_for_interfaces", def: "false", help: "Start even if an interface is missing or has no address, and pick it up when it comes.",
+		kind: boolean(func(c *Config) *bool { return &c.WaitForInterfaces })},
 	{key: "prefix", help: "The mesh's addresses, if not the interfaces' own prefixes. Nothing outside them gets a route.",
 		kind: prefixList(func(c *Config) *[]netip.Prefix { return &c.Prefixes })},
 	{key: "profile", help: "The set of defaults: tuned, or the RFC's timers with no guard, probe or extension.",

@@ -21,17 +21,21 @@ func (d *daemon) act() {
 	}
 	d.warnOfState(d.store.Record(actions, d.router.Past))
 	var ended []aodv.Action
+	// A packet released without its route would be caught again, without end.
+	var refused netip.Addr
 	for _, a := range actions {
 		switch a.Op {
 		case aodv.Send:
 			d.send(a)
 		case aodv.Install:
-			d.install(a)
+			if !d.install(a) {
+				refused = a.Dest
+			}
 		case aodv.Remove:
 			d.routeFailed(d.routes.Remove(a.Dest))
 			d.announce(a)
 		case aodv.Release:
-			if !d.mayRelease(a.Data) {
+			if a.Dest == refused || d.ifaces[a.Iface].releaser == nil || !d.mayRelease(a.Data) {
 				continue
 			}
 			if err := d.ifaces[a.Iface].releaser.Release(a.Data); err != nil {
@@ -59,6 +63,9 @@ func (d *daemon) act() {
 
 func (d *daemon) send(a aodv.Action) {
 	ifc := d.ifaces[a.Iface]
+	if !ifc.Up {
+		return
+	}
 	if a.Via.IsValid() {
 		d.prime(ifc, a.Via)
 	}
@@ -67,16 +74,17 @@ func (d *daemon) send(a aodv.Action) {
 	}
 }
 
-func (d *daemon) install(a aodv.Action) {
+func (d *daemon) install(a aodv.Action) bool {
 	ifc := d.ifaces[a.Iface]
 	d.prime(ifc, a.Via)
 	if err := d.routes.Install(a.Dest, kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
 		d.routeFailed(err)
 		// A next hop that the engine has given up could make a loop.
 		d.routeFailed(d.routes.Remove(a.Dest))
-		return
+		return false
 	}
 	d.announce(a)
+	return true
 }
 
 // routeFailed stops a daemon that may not change routes, as it would draw

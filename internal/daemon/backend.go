@@ -51,7 +51,11 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.Auth.Stats())
 		status.Watchdog, status.Fault = d.watchdogStatus(now), d.faultStatus(now)
 		for _, ifc := range d.ifaces {
-			status.Interfaces = append(status.Interfaces, control.Interface{Name: ifc.Name, Address: ifc.Addr.Addr(), Up: ifc.Up})
+			i := control.Interface{Name: ifc.Name, Up: ifc.Up}
+			if ifc.Index != 0 {
+				i.Address = ifc.Addr.Addr()
+			}
+			status.Interfaces = append(status.Interfaces, i)
 		}
 	})
 	return status, err

@@ -61,18 +61,11 @@ type daemon struct {
 
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
+	healing     healing
 	overhearing overhearing
 	metrics     metricsState
 	feedback    feedback
 	fault       faultState
-}
-
-// iface is one mesh interface, with all that is tied to it.
-type iface struct {
-	kernelroute.Link
-	socket   *rawsock.Socket
-	releaser *rawsock.Releaser
-	senders  *senders
 }
 
 // Options connect a daemon to its process.
@@ -130,14 +123,6 @@ func (d *daemon) close() error {
 // now is the engine's clock, which is monotonic.
 func (d *daemon) now() time.Duration {
 	return time.Since(d.started)
-}
-
-func (d *daemon) links() []kernelroute.Link {
-	links := make([]kernelroute.Link, len(d.ifaces))
-	for i, ifc := range d.ifaces {
-		links[i] = ifc.Link
-	}
-	return links
 }
 
 func (d *daemon) engineInterface(index int) aodv.Interface {

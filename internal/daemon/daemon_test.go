@@ -90,8 +90,8 @@ func TestRoutesAndCleansUp(t *testing.T) {
 func TestRefusedStartDisturbsNothing(t *testing.T) {
 	t.Parallel()
 	a, _ := nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
-	a.Run(`for i in bare down single twin apart; do ip tuntap add ${i}0 mode tun; ip link set ${i}0 up; done
-		ip address add 10.1.0.1/24 dev down0; ip link set down0 down; ip address add 10.2.0.1/32 dev single0
+	a.Run(`for i in bare single twin apart; do ip tuntap add ${i}0 mode tun; ip link set ${i}0 up; done
+		ip address add 10.2.0.1/32 dev single0
 		ip address add 10.0.0.3/24 dev twin0; ip address add 10.3.0.1/24 dev apart0`)
 	first := settings(t)
 	client, _ := launch(t, a, first)
@@ -103,7 +103,6 @@ func TestRefusedStartDisturbsNothing(t *testing.T) {
 	}{
 		{"interfaces=absent0", 0, "no interface"},
 		{"interfaces=bare0", 0, "ip address add"},
-		{"interfaces=down0", 0, "ip link set down0 up"},
 		{"interfaces=single0", 0, "--set prefix=10.2.0.0/24"},
 		{"interfaces=twin0", 0, "another daemon already routes"},
 		{"interfaces=mesh0", 0, "port 654 on mesh0 is already in use"},
@@ -136,29 +135,6 @@ func TestRefusedStartDisturbsNothing(t *testing.T) {
 	}
 	_, err := client.Status(t.Context())
 	check(t, err)
-}
-
-func TestLosingTheCatcherIsLoud(t *testing.T) {
-	t.Parallel()
-	a, _ := nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
-	before := a.Snapshot()
-	cfg, done := settings(t), make(chan error, 1)
-	go func() {
-		a.Enter()
-		done <- Run(t.Context(), cfg, Options{Log: t.Output()})
-	}()
-	nstest.Eventually(t, "the daemon answers", func() bool {
-		_, err := control.NewClient(cfg.Socket).Status(t.Context())
-		return err == nil
-	})
-	a.Run("ip link del aodv0")
-	nstest.Eventually(t, "the daemon stops", func() bool { return len(done) > 0 })
-	if got := fmt.Sprint(<-done); !strings.Contains(got, "lost the device aodv0") {
-		t.Errorf("got %q", got)
-	}
-	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {
-		t.Error(diff)
-	}
 }
 
 // dropCapabilities affects the calling thread alone.

@@ -35,7 +35,7 @@ type faultState struct {
 
 // openFaults runs once the router has started.
 func (d *daemon) openFaults() (err error) {
-	if d.fault.kernel, err = kernelroute.OpenFaults(d.links()); err != nil {
+	if d.fault.kernel, err = kernelroute.OpenFaults(d.allLinks()); err != nil {
 		return err
 	}
 	d.undo = append(d.undo, func() error {

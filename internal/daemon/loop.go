@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -17,10 +16,13 @@ import (
 const catchUpBatches = 8
 
 func (d *daemon) loop(ctx context.Context) error {
-	for index, ifc := range d.ifaces {
-		d.watch(ifc.Name, ifc.socket.Wait, func() { d.receive(index) })
+	for index := range d.ifaces {
+		d.watchSocket(index)
 	}
-	d.watch(d.catcher.Name, d.catcher.Wait, d.catch)
+	d.watchCatcher()
+	d.watchEvents()
+	// Nothing told of what changed before we subscribed.
+	d.renew(partInterfaces, partRoutes)
 
 	timer := time.NewTimer(aodv.Never)
 	defer timer.Stop()
@@ -49,11 +51,16 @@ func (d *daemon) loop(ctx context.Context) error {
 // watch has the loop call read whenever wait returns. Sources take turns on the
 // one channel, so a busy one cannot starve the others.
 func (d *daemon) watch(name string, wait func() error, read func()) {
+	d.watchOr(wait, read, func(err error) { d.lost(name, err) })
+}
+
+// watchOr is watch for a source that can be replaced. It ends by calling failed.
+func (d *daemon) watchOr(wait func() error, read func(), failed func(error)) {
 	d.watchers.Go(func() {
 		var failure error
 		serve := func(time.Duration) {
 			if failure != nil {
-				d.lost(name, failure)
+				failed(failure)
 				return
 			}
 			read()
@@ -75,6 +82,9 @@ func (d *daemon) lost(name string, err error) {
 // receive handles one batch of control messages, and says if more may wait.
 func (d *daemon) receive(index int) bool {
 	ifc := d.ifaces[index]
+	if ifc.socket == nil {
+		return false
+	}
 	batch, err := ifc.socket.Read()
 	if err != nil {
 		d.log.Warn("cannot receive", "error", err)
@@ -94,7 +104,7 @@ func (d *daemon) receive(index int) bool {
 func (d *daemon) catch() {
 	batch, err := d.catcher.Read()
 	if err != nil {
-		d.lost(d.catcher.Name, err)
+		defer d.lostCatcher()
 	}
 	for _, p := range batch {
 		d.router.Routeless(d.now(), aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
@@ -115,6 +125,9 @@ func (d *daemon) tick() {
 	now := d.now()
 	if d.router.WantsTraffic(now) {
 		d.pollTraffic(now)
+		if now-d.healing.sysctlsRead > sysctlPause {
+			d.suspect(partSysctls)
+		}
 	}
 	d.router.Tick(now)
 	d.act()
@@ -135,7 +148,7 @@ func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
 	d.flows = d.flows[:0]
 	for _, f := range flows {
 		flow := aodv.Flow{Src: f.Src, Dst: f.Dst, Packets: f.Packets, Bytes: f.Bytes, Last: f.Last}
-		if index := slices.IndexFunc(d.ifaces, func(ifc *iface) bool { return ifc.Index == f.Index }); index >= 0 {
+		if index := d.ifaceAt(f.Index); index >= 0 {
 			flow.Iface, flow.From = index, d.ifaces[index].senders.addrOf(f.From)
 		}
 		d.flows = append(d.flows, flow)

@@ -91,6 +91,7 @@ func (d *daemon) adopt(now time.Duration, next *config.Config) (control.Reloaded
 
 // reconfigureInterfaces passes on the settings that each interface has a copy of.
 func (d *daemon) reconfigureInterfaces() {
+	d.syncFeedback()
 	for index, ifc := range d.ifaces {
 		if ifc.socket != nil {
 			if err := ifc.socket.Reconfigure(d.config.Broadcast == config.BroadcastAllOnes, d.config.Priority); err != nil {

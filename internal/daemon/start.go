@@ -4,17 +4,13 @@ import (
 	cryptorand "crypto/rand"
 	"errors"
 	"fmt"
-	"math"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/aodv/wire"
-	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/rawsock"
@@ -37,7 +33,7 @@ func (d *daemon) open() error {
 	if err := d.setSysctls(recovered.Sysctls); err != nil {
 		return err
 	}
-	for _, step := range []func() error{d.buildFirewall, d.openCatcher} {
+	for _, step := range []func() error{d.openCatcher, d.openEvents, d.buildFirewall, d.addCatchRoutes} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -53,32 +49,6 @@ func (d *daemon) open() error {
 		return err
 	}
 	d.act()
-	return nil
-}
-
-func (d *daemon) findInterfaces() error {
-	d.prefixes = slices.Clone(d.config.Prefixes)
-	for _, name := range d.config.Interfaces {
-		link, err := kernelroute.FindLink(name, d.config.Prefixes)
-		if err != nil {
-			return err
-		}
-		if !link.Up {
-			return fmt.Errorf("%s is down: bring it up with `ip link set %[1]s up`", name)
-		}
-		d.ifaces = append(d.ifaces, &iface{Link: link, senders: newSenders()})
-		subnet := link.Addr.Masked()
-		if len(d.config.Prefixes) == 0 && !subnet.IsSingleIP() && !slices.Contains(d.prefixes, subnet) {
-			d.prefixes = append(d.prefixes, subnet)
-		}
-	}
-	for _, ifc := range d.ifaces {
-		if !d.inMesh(ifc.Addr.Addr()) {
-			example, _ := ifc.Addr.Addr().Prefix(24)
-			return fmt.Errorf("%s has the address %v, which does not say what the mesh covers: set the prefix, as in `--set prefix=%v`",
-				ifc.Name, ifc.Addr, example)
-		}
-	}
 	return nil
 }
 
@@ -110,24 +80,13 @@ func (d *daemon) listen() (err error) {
 	}
 	d.undo = append(d.undo, d.server.Close)
 	for _, ifc := range d.ifaces {
-		ifc.socket, err = rawsock.Listen(rawsock.Config{
-			Name:     ifc.Name,
-			Index:    ifc.Index,
-			Addr:     ifc.Addr.Addr(),
-			Subnet:   ifc.Broadcast(),
-			AllOnes:  d.config.Broadcast == config.BroadcastAllOnes,
-			Ethernet: ifc.Ethernet,
-			Priority: d.config.Priority,
-			MaxSize:  wire.MaxSize,
-		})
-		if err != nil {
+		d.undo = append(d.undo, ifc.closeSockets)
+		if ifc.Index == 0 {
+			continue
+		}
+		if err := d.openSockets(ifc); err != nil {
 			return err
 		}
-		d.undo = append(d.undo, ifc.socket.Close)
-		if ifc.releaser, err = rawsock.OpenReleaser(ifc.Name); err != nil {
-			return err
-		}
-		d.undo = append(d.undo, ifc.releaser.Close)
 	}
 	return nil
 }
@@ -151,7 +110,7 @@ func (d *daemon) openNetlink() (err error) {
 
 // recoverPast sweeps away what a killed run left, and opens the state store.
 func (d *daemon) recoverPast() (state.Recovered, error) {
-	tables, err := d.firewall.Sweep(d.links())
+	tables, err := d.firewall.Sweep(d.allLinks())
 	if err != nil {
 		return state.Recovered{}, err
 	}
@@ -181,20 +140,20 @@ func (d *daemon) recoverPast() (state.Recovered, error) {
 }
 
 func (d *daemon) setSysctls(earlier kernelroute.Sysctls) error {
-	sysctls, err := kernelroute.PlanSysctls(d.links(), earlier)
-	if err != nil {
-		return fmt.Errorf("read sysctls: %w", err)
-	}
-	d.warnOfState(d.store.SaveSysctls(sysctls))
-	d.undo = append(d.undo, sysctls.Restore)
-	return sysctls.Apply()
+	d.healing.sysctls = earlier
+	d.undo = append(d.undo, func() error { return d.healing.sysctls.Restore() })
+	_, err := d.restoreSysctls()
+	return err
 }
 
-// buildFirewall makes the nftables table, or makes it anew.
-func (d *daemon) buildFirewall() error {
-	// A packet matters for as long as it keeps a route alive, and a little
-	// longer in case the loop is late.
-	return d.firewall.Build(d.links(), d.config.Params.ActiveRouteTimeout+2*time.Second, d.faultSections()...)
+func (d *daemon) openEvents() error {
+	d.undo = append(d.undo, func() error {
+		for p := range parts {
+			d.healing.paces[p].cancel()
+		}
+		return d.healing.unsubscribe()
+	})
+	return d.subscribe()
 }
 
 func (d *daemon) openCatcher() (err error) {
@@ -202,15 +161,20 @@ func (d *daemon) openCatcher() (err error) {
 		return err
 	}
 	d.undo = append(d.undo, d.rejecter.Close)
-	mtu := math.MaxInt
-	for _, ifc := range d.ifaces {
-		mtu = min(mtu, ifc.MTU)
-	}
-	if d.catcher, err = rawsock.OpenCatcher(mtu); err != nil {
+	if d.catcher, err = rawsock.OpenCatcher(d.catchMTU()); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, d.catcher.Close)
-	return d.routes.Catch(d.catcher.Index, d.prefixes, d.links())
+	d.undo = append(d.undo, func() error { return d.catcher.Close() })
+	return nil
+}
+
+func (d *daemon) addCatchRoutes() error {
+	_, err := d.restoreRoutes()
+	if errors.Is(err, kernelroute.ErrNoBoundCatch) {
+		// The loop tries again, and then does without.
+		return nil
+	}
+	return err
 }
 
 func (d *daemon) startRouter(past aodv.Past) {

@@ -21,14 +21,15 @@ type Link struct {
 	// Addr is the node's address, with the length of its subnet.
 	Addr netip.Prefix
 	MTU  int
-	Up   bool
+	// Up says that the interface is up, and has a carrier.
+	Up bool
 	// Ethernet says that frames carry 48-bit addresses, as they do on wifi.
 	Ethernet bool
 }
 
 // Broadcast returns the subnet's broadcast address, or all ones if it has none.
 func (l Link) Broadcast() netip.Addr {
-	if l.Addr.Bits() >= 31 {
+	if !l.Addr.IsValid() || l.Addr.Bits() >= 31 {
 		return netip.AddrFrom4([4]byte{255, 255, 255, 255})
 	}
 	addr := l.Addr.Addr().As4()
@@ -38,14 +39,20 @@ func (l Link) Broadcast() netip.Addr {
 	return netip.AddrFrom4(addr)
 }
 
+// NotReadyError is FindLink's error for an interface or address that may yet come.
+type NotReadyError struct{ error }
+
+// LookupError is FindLink's error when the kernel gave no answer.
+type LookupError struct{ error }
+
 // FindLink describes the named interface by its first IPv4 address, or by the
 // first one inside mesh if that is not empty. It needs no privilege.
 func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 	link, err := netlink.LinkByName(name)
 	if errors.As(err, &netlink.LinkNotFoundError{}) {
-		return Link{}, fmt.Errorf("there is no interface %q: `ip link` lists the ones that exist", name)
+		return Link{}, NotReadyError{fmt.Errorf("there is no interface %q: `ip link` lists the ones that exist", name)}
 	} else if err != nil {
-		return Link{}, fmt.Errorf("look up interface %q: %w", name, err)
+		return Link{}, LookupError{fmt.Errorf("look up interface %q: %w", name, err)}
 	}
 	attrs := link.Attrs()
 	if attrs.Flags&net.FlagLoopback != 0 {
@@ -53,10 +60,10 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 	}
 	addrs, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
 	if err != nil {
-		return Link{}, fmt.Errorf("list the addresses of %s: %w", name, err)
+		return Link{}, LookupError{fmt.Errorf("list the addresses of %s: %w", name, err)}
 	}
 	if len(addrs) == 0 {
-		return Link{}, fmt.Errorf("%s has no IPv4 address: give it one, as in `ip address add 10.0.0.1/24 dev %s`", name, name)
+		return Link{}, NotReadyError{fmt.Errorf("%s has no IPv4 address: give it one, as in `ip address add 10.0.0.1/24 dev %s`", name, name)}
 	}
 	// The kernel lists link-local addresses first, but they are the last resort.
 	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int { return a.Scope - b.Scope })
@@ -70,11 +77,11 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 			Index:    attrs.Index,
 			Addr:     prefix,
 			MTU:      attrs.MTU,
-			Up:       attrs.Flags&net.FlagUp != 0,
+			Up:       attrs.Flags&net.FlagUp != 0 && attrs.RawFlags&unix.IFF_LOWER_UP != 0,
 			Ethernet: attrs.EncapType == "ether",
 		}, nil
 	}
-	return Link{}, fmt.Errorf("%s has no address inside the mesh prefix %v: give it one, or change the `prefix` setting", name, mesh)
+	return Link{}, NotReadyError{fmt.Errorf("%s has no address inside the mesh prefix %v: give it one, or change the `prefix` setting", name, mesh)}
 }
 
 // dump repeats a listing that a concurrent change has interrupted.

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	rawnetlink "github.com/mdlayher/netlink"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -26,7 +27,9 @@ type Hop struct {
 
 // Routes keeps the daemon's routes in the main table.
 type Routes struct {
-	handle    *netlink.Handle
+	handle *netlink.Handle
+	// deleter is apart because handle does not tell its port.
+	deleter   *rawnetlink.Conn
 	protocol  netlink.RouteProtocol
 	installed map[netip.Addr]Hop
 }
@@ -37,16 +40,32 @@ func OpenRoutes(protocol int) (*Routes, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	return &Routes{handle, netlink.RouteProtocol(protocol), map[netip.Addr]Hop{}}, nil
+	deleter, err := rawnetlink.Dial(unix.NETLINK_ROUTE, nil)
+	if err != nil {
+		handle.Close()
+		return nil, fmt.Errorf("open a netlink socket: %w", err)
+	}
+	return &Routes{handle, deleter, netlink.RouteProtocol(protocol), map[netip.Addr]Hop{}}, nil
 }
 
-// Sweep deletes the routes that an earlier run left on links, and counts them.
-func (r *Routes) Sweep(links []Link) (int, error) {
+// Port is the netlink port that the kernel names in the news of our deletions.
+func (r *Routes) Port() uint32 { return r.deleter.PID() }
+
+func (r *Routes) list() ([]netlink.Route, error) {
 	routes, err := dump(func() ([]netlink.Route, error) {
 		return r.handle.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: r.protocol}, netlink.RT_FILTER_PROTOCOL)
 	})
 	if err != nil {
-		return 0, fmt.Errorf("list routes: %w", err)
+		return nil, fmt.Errorf("list routes: %w", err)
+	}
+	return routes, nil
+}
+
+// Sweep deletes the routes that an earlier run left on links, and counts them.
+func (r *Routes) Sweep(links []Link) (int, error) {
+	routes, err := r.list()
+	if err != nil {
+		return 0, err
 	}
 	swept := 0
 	for _, route := range routes {
@@ -66,9 +85,6 @@ func (r *Routes) Sweep(links []Link) (int, error) {
 // the kernel, so it also brings back a route that someone has deleted.
 func (r *Routes) Install(dest netip.Addr, hop Hop) error {
 	route := r.hostRoute(dest, hop)
-	route.Gw = hop.Via.AsSlice()
-	route.Src = hop.Link.Addr.Addr().AsSlice()
-	route.Flags = int(netlink.FLAG_ONLINK)
 	change := r.handle.RouteAdd
 	if _, ours := r.installed[dest]; ours {
 		change = r.handle.RouteReplace
@@ -88,42 +104,43 @@ func (r *Routes) Remove(dest netip.Addr) error {
 	if !ours {
 		return nil
 	}
-	err := r.handle.RouteDel(r.hostRoute(dest, hop))
-	if err != nil && !errors.Is(err, unix.ESRCH) && !errors.Is(err, unix.ENODEV) {
-		return fmt.Errorf("remove the route to %v: %w", dest, explain(err))
+	if err := r.delete(netip.PrefixFrom(dest, 32), hop.Link.Index, hostMetric); err != nil {
+		return err
 	}
 	delete(r.installed, dest)
+	return nil
+}
+
+// delete takes a route of ours off the given interface, or off any if that is 0.
+func (r *Routes) delete(dst netip.Prefix, link, metric int) error {
+	encoder := rawnetlink.NewAttributeEncoder()
+	encoder.Bytes(unix.RTA_DST, dst.Addr().AsSlice())
+	encoder.Uint32(unix.RTA_OIF, uint32(link))
+	encoder.Uint32(unix.RTA_PRIORITY, uint32(metric))
+	attrs, err := encoder.Encode()
+	if err == nil {
+		header := [unix.SizeofRtMsg]byte{unix.AF_INET, byte(dst.Bits()), 0, 0, unix.RT_TABLE_MAIN, byte(r.protocol), unix.RT_SCOPE_NOWHERE}
+		_, err = r.deleter.Execute(rawnetlink.Message{
+			Header: rawnetlink.Header{Type: unix.RTM_DELROUTE, Flags: rawnetlink.Request | rawnetlink.Acknowledge},
+			Data:   append(header[:], attrs...),
+		})
+	}
+	if err != nil && !errors.Is(err, unix.ESRCH) && !errors.Is(err, unix.ENODEV) {
+		return fmt.Errorf("remove the route to %v: %w", dst, explain(err))
+	}
 	return nil
 }
 
 func (r *Routes) hostRoute(dest netip.Addr, hop Hop) *netlink.Route {
 	return &netlink.Route{
 		Dst:       toIPNet(netip.PrefixFrom(dest, 32)),
+		Gw:        hop.Via.AsSlice(),
+		Src:       hop.Link.Addr.Addr().AsSlice(),
+		Flags:     int(netlink.FLAG_ONLINK),
 		LinkIndex: hop.Link.Index,
 		Protocol:  r.protocol,
 		Priority:  hostMetric,
 	}
-}
-
-// Catch leads every mesh address that has no route of its own into the device
-// with the given index. These routes vanish with the device.
-func (r *Routes) Catch(device int, mesh []netip.Prefix, links []Link) error {
-	for _, prefix := range catchPrefixes(mesh, links) {
-		err := r.handle.RouteAdd(&netlink.Route{
-			Dst:       toIPNet(prefix),
-			LinkIndex: device,
-			Src:       sourceFor(prefix, mesh, links).AsSlice(),
-			Scope:     netlink.SCOPE_LINK,
-			Protocol:  r.protocol,
-			Priority:  catchMetric,
-		})
-		if errors.Is(err, unix.EEXIST) {
-			return fmt.Errorf("another daemon already routes %v: give all of a mesh's interfaces to one aodvd", prefix)
-		} else if err != nil {
-			return fmt.Errorf("add the route that catches %v: %w", prefix, explain(err))
-		}
-	}
-	return nil
 }
 
 // catchPrefixes returns the halves of each mesh prefix and of each subnet
@@ -176,5 +193,5 @@ func (r *Routes) Close() error {
 		errs = append(errs, r.Remove(dest))
 	}
 	r.handle.Close()
-	return errors.Join(errs...)
+	return errors.Join(append(errs, r.deleter.Close())...)
 }

@@ -60,6 +60,16 @@ func PlanSysctls(links []Link, earlier Sysctls) (Sysctls, error) {
 	return plan, nil
 }
 
+// InForce reports whether Apply would change nothing.
+func (s Sysctls) InForce() bool {
+	for key := range s {
+		if !holdsMeshValue(key) {
+			return false
+		}
+	}
+	return true
+}
+
 // Apply sets the values that a mesh needs.
 func (s Sysctls) Apply() error {
 	for key := range s {

@@ -28,6 +28,7 @@ type Catcher struct {
 	raw    syscall.RawConn
 	buffer []byte
 	batch  []Packet
+	closed bool
 }
 
 // OpenCatcher makes the device. With the smallest MTU of the mesh interfaces,
@@ -76,6 +77,25 @@ func (c *Catcher) configure(mtu int) (err error) {
 	return netlink.LinkSetUp(link)
 }
 
+// Restore brings the device up with the given MTU, and reports whether it was
+// not so. If the device has been deleted, the error is os.ErrClosed.
+func (c *Catcher) Restore(mtu int) (changed bool, err error) {
+	link, err := netlink.LinkByIndex(c.Index)
+	if c.closed || errors.As(err, &netlink.LinkNotFoundError{}) {
+		return false, errors.Join(os.ErrClosed, c.Close())
+	} else if err != nil {
+		return false, fmt.Errorf("look up %s: %w", c.Name, err)
+	}
+	mtu = min(mtu, maxPacket)
+	if attrs := link.Attrs(); attrs.MTU == mtu && attrs.RawFlags&unix.IFF_UP != 0 {
+		return false, nil
+	}
+	if err := errors.Join(netlink.LinkSetMTU(link, mtu), netlink.LinkSetUp(link)); err != nil {
+		return false, fmt.Errorf("set up %s: %w", c.Name, err)
+	}
+	return true, nil
+}
+
 // Wait blocks until Read may have something. It fails once the device is closed.
 func (c *Catcher) Wait() error {
 	return waitReadable(c.raw)
@@ -108,5 +128,12 @@ func (c *Catcher) fill(fd int) error {
 
 // Close removes the device, and ends Wait.
 func (c *Catcher) Close() error {
+	if c.closed {
+		return nil
+	}
+	c.closed = true
 	return c.file.Close()
 }
+
+// Closed reports whether the device is gone.
+func (c *Catcher) Closed() bool { return c.closed }

@@ -10,8 +10,7 @@ import (
 
 var errNotIPv4 = errors.New("not a unicast IPv4 packet")
 
-// Releaser sends caught packets out of one interface. Being bound to it, it
-// cannot send them back to the Catcher, even if their route has gone again.
+// Releaser sends caught packets out of one interface.
 type Releaser struct {
 	name string
 	fd   int

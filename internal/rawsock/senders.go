@@ -1,6 +1,7 @@
 package rawsock
 
 import (
+	"errors"
 	"net"
 	"syscall"
 
@@ -84,7 +85,9 @@ func (t *senderTap) identify(batch []Datagram) {
 func (t *senderTap) drain(fd int) error {
 	for range tapBacklog {
 		n, from, err := unix.Recvfrom(fd, t.header[:], unix.MSG_DONTWAIT)
-		if err != nil {
+		if errors.Is(err, unix.ENETDOWN) {
+			continue // It tells of a flap, once.
+		} else if err != nil {
 			return err
 		}
 		if link, ok := from.(*unix.SockaddrLinklayer); ok && n == len(t.header) && link.Halen == 6 && link.Addr[0]&1 == 0 {

@@ -1,0 +1,120 @@
+package linkmon
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"syscall"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+)
+
+// Kernel tells of changes to interfaces, addresses, routes, sysctls and neighbours.
+type Kernel struct{ *subscription }
+
+// KernelNews says what is worth a fresh look.
+type KernelNews struct {
+	// Missed says that anything may have changed.
+	Missed bool
+	// Interfaces lists by index those whose state or addresses changed.
+	Interfaces []int
+	// RoutesDeleted says that someone else deleted a route of our protocol.
+	RoutesDeleted bool
+	// Sysctls says that forwarding or rp_filter was set somewhere.
+	Sysctls bool
+	// Failed lists the neighbours that ARP has given up on.
+	Failed []FailedNeighbor
+}
+
+// FailedNeighbor is an address on the interface with the given index.
+type FailedNeighbor struct {
+	Index int
+	Addr  netip.Addr
+}
+
+// OpenKernel subscribes. It does not wake for routes of another protocol, nor
+// for those that are deleted through the netlink port ownPort.
+func OpenKernel(protocol int, ownPort uint32) (*Kernel, error) {
+	s, err := subscribe(unix.NETLINK_ROUTE, kernelFilter(protocol, ownPort),
+		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV4_NETCONF, unix.RTNLGRP_NEIGH)
+	if err != nil {
+		return nil, err
+	}
+	return &Kernel{s}, nil
+}
+
+func kernelFilter(protocol int, ownPort uint32) []bpf.Instruction {
+	const (
+		typeAt, portAt = 4, 12
+		familyAt       = unix.SizeofNlMsghdr
+		protocolAt     = unix.SizeofNlMsghdr + 5
+		stateAt        = unix.SizeofNlMsghdr + 8
+	)
+	// A filter loads big-endian numbers, and netlink writes the host's.
+	half := func(v uint16) uint32 {
+		return uint32(binary.BigEndian.Uint16(binary.NativeEndian.AppendUint16(nil, v)))
+	}
+	port := binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, ownPort))
+	pass, drop := bpf.RetConstant{Val: 1<<32 - 1}, bpf.RetConstant{}
+	return []bpf.Instruction{
+		bpf.LoadAbsolute{Off: typeAt, Size: 2},
+		bpf.JumpIf{Val: half(unix.RTM_NEWROUTE), SkipTrue: 14},
+		bpf.JumpIf{Val: half(unix.RTM_DELNEIGH), SkipTrue: 13},
+		bpf.JumpIf{Val: half(unix.RTM_NEWNEIGH), SkipTrue: 5},
+		bpf.JumpIf{Val: half(unix.RTM_DELROUTE), SkipFalse: 10},
+
+		bpf.LoadAbsolute{Off: protocolAt, Size: 1},
+		bpf.JumpIf{Val: uint32(protocol), SkipFalse: 9},
+		bpf.LoadAbsolute{Off: portAt, Size: 4},
+		bpf.JumpIf{Val: port, SkipTrue: 7, SkipFalse: 6},
+
+		// `ip neighbour flush` fails entries too, but under its own port.
+		bpf.LoadAbsolute{Off: portAt, Size: 4},
+		bpf.JumpIf{Val: 0, SkipFalse: 5},
+		bpf.LoadAbsolute{Off: familyAt, Size: 1},
+		bpf.JumpIf{Val: unix.AF_INET, SkipFalse: 3},
+		bpf.LoadAbsolute{Off: stateAt, Size: 2},
+		bpf.JumpIf{Val: half(unix.NUD_FAILED), SkipFalse: 1},
+
+		pass,
+		drop,
+	}
+}
+
+// Read never blocks. After an error the subscription must be opened anew.
+func (k *Kernel) Read() (news KernelNews, err error) {
+	news.Missed, err = k.read(news.add)
+	return news, err
+}
+
+func (n *KernelNews) add(m syscall.NetlinkMessage) {
+	// The messages of links, addresses and neighbours all have the index here.
+	index := 0
+	if len(m.Data) >= 8 {
+		index = int(binary.NativeEndian.Uint32(m.Data[4:]))
+	}
+	switch m.Header.Type {
+	case unix.RTM_NEWLINK, unix.RTM_DELLINK, unix.RTM_NEWADDR, unix.RTM_DELADDR:
+		n.Interfaces = append(n.Interfaces, index)
+	case unix.RTM_DELROUTE:
+		n.RoutesDeleted = true
+	case unix.RTM_NEWNETCONF:
+		n.Sysctls = true
+	case unix.RTM_NEWNEIGH:
+		if addr, ok := netip.AddrFromSlice(attributeAfter(m.Data, unix.SizeofNdMsg, unix.NDA_DST)); ok {
+			n.Failed = append(n.Failed, FailedNeighbor{index, addr})
+		}
+	}
+}
+
+// attributeAfter finds an attribute behind a header of the given length, or returns nil.
+func attributeAfter(data []byte, header int, kind uint16) []byte {
+	attrs, _ := netlink.UnmarshalAttributes(data[min(header, len(data)):])
+	for _, a := range attrs {
+		if a.Type == kind {
+			return a.Data
+		}
+	}
+	return nil
+}
