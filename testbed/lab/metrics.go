@@ -1,10 +1,33 @@
 package lab
 
-// Metrics are the figures of one run.
+// Metrics are the figures of one run. One that is not defined is nil.
 type Metrics struct {
-	Sent          int     `json:"sent"`
-	Received      int     `json:"received"`
-	DeliveryRatio float64 `json:"delivery_ratio"`
+	Sent                   int      `json:"sent"`
+	Received               int      `json:"received"`
+	DeliveryRatio          float64  `json:"delivery_ratio"`
+	ReachableDeliveryRatio *float64 `json:"reachable_delivery_ratio"`
+	HonestDeliveryRatio    *float64 `json:"honest_delivery_ratio"`
+	DelayMeanMS            *float64 `json:"delay_mean_ms"`
+	DelayMedianMS          *float64 `json:"delay_median_ms"`
+	DelayP99MS             *float64 `json:"delay_p99_ms"`
+	ThroughputKbps         *float64 `json:"throughput_kbps"`
+	BandwidthUtilization   *float64 `json:"bandwidth_utilization"`
+	ControlPackets         *float64 `json:"control_packets"`
+	OverheadRatio          *float64 `json:"overhead_ratio"`
+	OverheadRatioBytes     *float64 `json:"overhead_ratio_bytes"`
+	NormalizedRoutingLoad  *float64 `json:"normalized_routing_load"`
+	DiscoveriesPerSecond   *float64 `json:"discoveries_per_second"`
+	RoutesFormed           *float64 `json:"routes_formed"`
+	RouteLength            *float64 `json:"route_length"`
+	RouteStretch           *float64 `json:"route_stretch"`
+	EnergyJoules           *float64 `json:"energy_joules"`
+	ResidualEnergy         *float64 `json:"residual_energy"`
+	DetectedRatio          *float64 `json:"detected_ratio"`
+	DetectionTimeSeconds   *float64 `json:"detection_time_seconds"`
+	FalseAccusations       *float64 `json:"false_accusations"`
+	LagMedianMS            *float64 `json:"lag_median_ms"`
+	LagP99MS               *float64 `json:"lag_p99_ms"`
+	LagMaxMS               *float64 `json:"lag_max_ms"`
 }
 
 // Metric describes one figure.
@@ -19,6 +42,73 @@ type Metric struct {
 
 // AllMetrics lists the figures in the order of results.csv.
 var AllMetrics = []Metric{
+	{"sent", "Packets sent", "", "Packets that the flows' sources sent.",
+		func(m *Metrics) (float64, bool) { return float64(m.Sent), true }},
+	{"received", "Packets received", "", "Packets that reached their destination, each counted once.",
+		func(m *Metrics) (float64, bool) { return float64(m.Received), true }},
 	{"delivery_ratio", "Delivery ratio", "", "Packets received over packets sent.",
 		func(m *Metrics) (float64, bool) { return m.DeliveryRatio, m.Sent > 0 }},
+	{"reachable_delivery_ratio", "Delivery ratio, given a path", "", "The delivery ratio of the packets sent while some path joined source and destination.",
+		func(m *Metrics) (float64, bool) { return defined(m.ReachableDeliveryRatio) }},
+	{"honest_delivery_ratio", "Delivery ratio, given an honest path", "", "The delivery ratio of the packets sent while a path had no faulty node on it, ends included.",
+		func(m *Metrics) (float64, bool) { return defined(m.HonestDeliveryRatio) }},
+	{"delay_mean_ms", "Mean delay", "ms", "The mean time from sending to arrival, the wait for a route included.",
+		func(m *Metrics) (float64, bool) { return defined(m.DelayMeanMS) }},
+	{"delay_median_ms", "Median delay", "ms", "The median of those times.",
+		func(m *Metrics) (float64, bool) { return defined(m.DelayMedianMS) }},
+	{"delay_p99_ms", "99th percentile of delay", "ms", "Their 99th percentile, by nearest rank.",
+		func(m *Metrics) (float64, bool) { return defined(m.DelayP99MS) }},
+	{"throughput_kbps", "Throughput", "kb/s", "Payload received by all flows, over the run's duration.",
+		func(m *Metrics) (float64, bool) { return defined(m.ThroughputKbps) }},
+	{"bandwidth_utilization", "Bandwidth utilization", "", "Throughput over the channel rate, where the scenario sets one.",
+		func(m *Metrics) (float64, bool) { return defined(m.BandwidthUtilization) }},
+	{"control_packets", "Control transmissions", "", "Transmissions of routing messages, each hop counted.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlPackets) }},
+	{"overhead_ratio", "Overhead ratio in packets", "", "Control transmissions over data transmissions, each hop counted in both.",
+		func(m *Metrics) (float64, bool) { return defined(m.OverheadRatio) }},
+	{"overhead_ratio_bytes", "Overhead ratio in bytes", "", "The same in bytes, IP headers included.",
+		func(m *Metrics) (float64, bool) { return defined(m.OverheadRatioBytes) }},
+	{"normalized_routing_load", "Normalized routing load", "", "Control transmissions for each packet received.",
+		func(m *Metrics) (float64, bool) { return defined(m.NormalizedRoutingLoad) }},
+	{"discoveries_per_second", "Discoveries", "per second", "Searches for a route that began, over the run's duration.",
+		func(m *Metrics) (float64, bool) { return defined(m.DiscoveriesPerSecond) }},
+	{"routes_formed", "Routes formed", "", "Searches whose originator was sent a reply.",
+		func(m *Metrics) (float64, bool) { return defined(m.RoutesFormed) }},
+	{"route_length", "Route length", "hops", "The mean number of links that a received packet crossed.",
+		func(m *Metrics) (float64, bool) { return defined(m.RouteLength) }},
+	{"route_stretch", "Route stretch", "", "The mean, over received packets, of links crossed over the shortest path when the packet was sent.",
+		func(m *Metrics) (float64, bool) { return defined(m.RouteStretch) }},
+	{"energy_joules", "Energy used by a node", "J", "The mean energy that a node spent on sending and hearing.",
+		func(m *Metrics) (float64, bool) { return defined(m.EnergyJoules) }},
+	{"residual_energy", "Residual energy", "", "The mean share of its battery that a node has left, among nodes that have one.",
+		func(m *Metrics) (float64, bool) { return defined(m.ResidualEnergy) }},
+	{"detected_ratio", "Share of faulty nodes detected", "", "Faulty nodes that some node marked or banned, over all faulty nodes.",
+		func(m *Metrics) (float64, bool) { return defined(m.DetectedRatio) }},
+	{"detection_time_seconds", "Detection time", "s", "The mean time from the start of a fault to its first mark or ban, among those detected.",
+		func(m *Metrics) (float64, bool) { return defined(m.DetectionTimeSeconds) }},
+	{"false_accusations", "False accusations", "", "Marks and bans of nodes that had no fault at the time.",
+		func(m *Metrics) (float64, bool) { return defined(m.FalseAccusations) }},
+	{"lag_median_ms", "Median lag", "ms", "How far a real-time simulation was behind the clock, at the median.",
+		func(m *Metrics) (float64, bool) { return defined(m.LagMedianMS) }},
+	{"lag_p99_ms", "99th percentile of lag", "ms", "The same at the 99th percentile.",
+		func(m *Metrics) (float64, bool) { return defined(m.LagP99MS) }},
+	{"lag_max_ms", "Greatest lag", "ms", "The same at its worst.",
+		func(m *Metrics) (float64, bool) { return defined(m.LagMaxMS) }},
+}
+
+// FindMetric looks a figure up by its name.
+func FindMetric(name string) (Metric, bool) {
+	for _, m := range AllMetrics {
+		if m.Name == name {
+			return m, true
+		}
+	}
+	return Metric{}, false
+}
+
+func defined(v *float64) (float64, bool) {
+	if v == nil {
+		return 0, false
+	}
+	return *v, true
 }

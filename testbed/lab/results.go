@@ -57,9 +57,11 @@ type Replay struct {
 	// Links is null if they follow from Range.
 	Links [][2]int `json:"links"`
 	// Faults holds each node's fault, or "".
-	Faults []string     `json:"faults"`
-	Flows  [][2]int     `json:"flows"`
-	Paths  []ReplayPath `json:"paths"`
+	Faults []string `json:"faults"`
+	// FaultSeconds holds when each fault begins.
+	FaultSeconds []float64    `json:"fault_seconds"`
+	Flows        [][2]int     `json:"flows"`
+	Paths        []ReplayPath `json:"paths"`
 }
 
 // ReplayPath is a Path in a Replay.
