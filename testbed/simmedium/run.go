@@ -1,0 +1,143 @@
+package simmedium
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/router"
+	"aodvd/testbed/lab"
+	"aodvd/testbed/sim"
+)
+
+// run is one plan under way.
+type run struct {
+	plan     *lab.Plan
+	net      *sim.Network
+	observer *lab.Observer
+	capture  *capture
+	trace    *lab.Trace
+	places   []sim.Point
+	paths    [][]int
+}
+
+func newRun(p *lab.Plan, nodes []sim.NodeConfig) *run {
+	r := &run{
+		plan: p, net: sim.New(p.Seed), observer: lab.NewObserver(p),
+		trace:  &lab.Trace{Packets: make([][]lab.Packet, len(p.Flows))},
+		places: make([]sim.Point, len(p.Nodes)), paths: make([][]int, len(p.Flows)),
+	}
+	r.net.Unchecked, r.net.OnTransmit, r.net.OnDeliver = true, r.transmitted, r.delivered
+	for i, c := range nodes {
+		r.net.Add(c).OnEvent = func(a aodv.Action) { r.noticed(i, a) }
+	}
+	for _, l := range p.Links {
+		r.net.Join(l[0], l[1])
+	}
+	if p.Links == nil {
+		r.place()
+	}
+	for flow := range p.Flows {
+		r.scheduleNext(flow)
+	}
+	return r
+}
+
+// now is the plan's time, which is negative during the warm-up.
+func (r *run) now() time.Duration { return r.net.Now() - r.plan.Warmup }
+
+func (r *run) play(ctx context.Context) error {
+	moves := r.plan.Moves()
+	step := r.plan.Warmup
+	for end := r.plan.Duration + r.plan.Linger; ; step = min(lab.GeometryStep, end-r.now()) {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := r.net.Run(step); err != nil {
+			return fmt.Errorf("the simulation stopped (its clock includes %v of warm-up) %w", r.plan.Warmup, err)
+		}
+		if r.now() >= end {
+			r.observer.Fill(r.trace)
+			return nil
+		}
+		if moves {
+			r.place()
+		}
+		r.readBatteries()
+		r.followPaths()
+	}
+}
+
+func (r *run) place() {
+	for i := range r.places {
+		r.places[i].X, r.places[i].Y = r.plan.Nodes[i].Position(max(r.now(), 0))
+	}
+	r.net.Place(r.places, r.plan.Range)
+}
+
+func (r *run) scheduleNext(flow int) {
+	f, number := &r.plan.Flows[flow], len(r.trace.Packets[flow])
+	if number == len(f.Times) {
+		return
+	}
+	r.net.After(f.Times[number]-r.now(), func() {
+		r.trace.Packets[flow] = append(r.trace.Packets[flow], lab.Packet{Sent: r.now(), Arrived: lab.Lost})
+		r.net.Nodes[f.From].Send(lab.Addr(f.To), lab.HeaderSize+f.Size, uint64(flow)<<32|uint64(number))
+		r.scheduleNext(flow)
+	})
+}
+
+func (r *run) delivered(p *sim.Packet) {
+	if packet := &r.trace.Packets[p.ID>>32][uint32(p.ID)]; packet.Arrived == lab.Lost {
+		packet.Arrived, packet.Hops = r.now(), int(p.Hops)
+	}
+}
+
+// transmitted runs before the radio carries a frame, and so can set its delay.
+func (r *run) transmitted(f sim.Frame) {
+	size := lab.HeaderSize + len(f.Control)
+	if f.Data != nil {
+		size = f.Data.Size
+		r.observer.Data(r.now(), f.From.Index, size)
+	} else {
+		r.observer.Control(r.now(), f.From.Index, f.To, f.TTL, f.Control)
+	}
+	r.net.Radio.Delay = r.plan.Airtime(lab.Count{Packets: 1, Bytes: size})
+	r.capture.write(r.net.Now(), f)
+}
+
+func (r *run) noticed(by int, a aodv.Action) {
+	if a.Op != aodv.Notify || a.Event != aodv.Marked && a.Event != aodv.Banned {
+		return
+	}
+	if node, ok := r.plan.Index(a.Via); ok {
+		r.trace.Accusations = append(r.trace.Accusations, lab.Accusation{At: r.now(), By: by, Node: node, Ban: a.Event == aodv.Banned})
+	}
+}
+
+func (r *run) readBatteries() {
+	for i, n := range r.net.Nodes {
+		if r.plan.Nodes[i].Battery > 0 && n.Router.WantsBattery() {
+			n.Do(func(node *router.Router, _ time.Duration) { node.SetBattery(r.observer.Battery(i)) })
+		}
+	}
+}
+
+func (r *run) followPaths() {
+	for flow, f := range r.plan.Flows {
+		path := []int{f.From}
+		for at := f.From; at != f.To; {
+			next, ok := r.plan.Index(r.net.Nodes[at].NextHop(lab.Addr(f.To)))
+			if !ok || slices.Contains(path, next) {
+				break
+			}
+			at, path = next, append(path, next)
+		}
+		if !slices.Equal(path, r.paths[flow]) {
+			r.paths[flow] = path
+			r.trace.Paths = append(r.trace.Paths, lab.Path{At: r.now(), Flow: flow, Nodes: path})
+		}
+	}
+}
