@@ -38,8 +38,9 @@ func (c *Config) Succeed(old *Config) (changed, needRestart []string) {
 			continue
 		}
 		needRestart, carry = append(needRestart, s.key), append(carry, keep)
-		if delete(c.origins, s.key); old.origins[s.key] != "" {
-			c.origins[s.key] = old.origins[s.key]
+		delete(c.origins, s.key)
+		if origin, given := old.origins[s.key]; given {
+			c.origins[s.key] = origin
 		}
 	}
 	for _, keep := range carry {

@@ -137,6 +137,36 @@ func TestRefusedStartDisturbsNothing(t *testing.T) {
 	check(t, err)
 }
 
+// revoker is a log that takes CAP_NET_ADMIN from the loop's thread once it has started.
+type revoker struct{ started chan error }
+
+func (r revoker) Write(line []byte) (int, error) {
+	if strings.Contains(string(line), "msg=started") {
+		r.started <- dropCapabilities(1 << unix.CAP_NET_ADMIN)
+	}
+	return len(line), nil
+}
+
+func TestDeniedRouteChangeIsLoud(t *testing.T) {
+	t.Parallel()
+	a, b := nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
+	launch(t, b, settings(t))
+	cfg, log, done := settings(t), revoker{make(chan error, 1)}, make(chan error, 1)
+	go func() {
+		a.Enter()
+		done <- Run(t.Context(), cfg, Options{Log: log})
+	}()
+	nstest.Eventually(t, "the daemon starts", func() bool { return len(log.started) > 0 })
+	check(t, <-log.started)
+	nstest.Eventually(t, "the daemon stops", func() bool {
+		_, _ = b.Try("ping -c1 -W1 10.0.0.1")
+		return len(done) > 0
+	})
+	if got, _, _ := strings.Cut(fmt.Sprint(<-done), "\n"); !strings.Contains(got, "install the route") || !strings.Contains(got, "CAP_NET_ADMIN") {
+		t.Errorf("got %q", got)
+	}
+}
+
 // dropCapabilities affects the calling thread alone.
 func dropCapabilities(mask uint32) error {
 	header, sets := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, [2]unix.CapUserData{}

@@ -13,6 +13,9 @@ import (
 // which a lossy or full link sees now and then.
 const freshAck = time.Second
 
+// flushTime lets `ip route flush` end, as it goes on for as long as routes come back.
+const flushTime = 20 * time.Millisecond
+
 // subscribe opens the subscriptions, but nobody reads them before watchEvents.
 func (d *daemon) subscribe() (err error) {
 	h := &d.healing
@@ -81,13 +84,13 @@ func (d *daemon) hear(news linkmon.KernelNews) {
 		d.renew(partInterfaces)
 	}
 	if ours {
-		d.suspect(partCatcher)
+		d.suspect(partCatcher, partSysctls, partRoutes)
 	}
-	if ours || news.Sysctls {
+	if news.Sysctls {
 		d.suspect(partSysctls)
 	}
-	if ours || news.RoutesDeleted {
-		d.suspect(partRoutes)
+	if news.RoutesDeleted {
+		d.putOff(partRoutes, flushTime)
 	}
 	for _, failed := range news.Failed {
 		d.neighborFailed(failed)

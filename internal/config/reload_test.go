@@ -1,0 +1,26 @@
+package config
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestSucceedKeepsWhatNeedsARestart(t *testing.T) {
+	old, errOld := FromPairs([]string{"interfaces=a"})
+	next, errNext := FromPairs([]string{
+		"interfaces=b", "wait_for_interfaces=true", "prefix=10.0.0.0/8", "socket=/s", "socket_group=g", "state_dir=/d",
+		"route_protocol=99", "log.format=json", "metrics.listen=127.0.0.1:1", "log.level=debug",
+	})
+	if errOld != nil || errNext != nil {
+		t.Fatal(errOld, errNext)
+	}
+	changed, needRestart := next.Succeed(old)
+	if !slices.Equal(changed, []string{"log.level"}) || len(needRestart) != len(fixed) {
+		t.Errorf("changed %v, kept %v", changed, needRestart)
+	}
+	for i, v := range next.Effective() {
+		if was := old.Effective()[i]; (v != was) != (v.Key == "log.level") {
+			t.Errorf("%+v became %+v", was, v)
+		}
+	}
+}
