@@ -1,5 +1,63 @@
 package ctl
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"strings"
 
-func (a *app) doctor() *cobra.Command { return &cobra.Command{Use: "doctor"} }
+	"github.com/spf13/cobra"
+
+	"aodvd/internal/control"
+	"aodvd/internal/doctor"
+)
+
+func (a *app) doctor() *cobra.Command {
+	var named []string
+	return &cobra.Command{
+		Use:   "doctor [INTERFACE]",
+		Short: "Name what stops the mesh from working, and the fix",
+		Long: "Check the interfaces, the wifi cell, sysctls, the firewall and the nodes in range, and say how to fix what is wrong. " +
+			"It changes nothing, and fails if anything stops the mesh. Without a daemon it checks what it can of INTERFACE.",
+		Example: "  aodvctl doctor\n  aodvctl doctor wlan0",
+		Args: func(_ *cobra.Command, args []string) error {
+			if named = args; len(args) > 1 || len(args) == 1 && args[0] == "" {
+				return errors.New("name one interface, or none for all")
+			}
+			return nil
+		},
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
+			report, err := client.Doctor(cmd.Context(), strings.Join(named, ""))
+			if cmd.Context().Err() != nil {
+				return cmd.Context().Err()
+			}
+			if err != nil {
+				facts := doctor.Inspect(named)
+				facts.NoDaemon = err
+				report = doctor.Judge(facts)
+			}
+			if err := a.print(cmd, report, findingTable(report.Findings)); err != nil {
+				return err
+			}
+			if !report.OK {
+				return errors.New("the errors listed stop the mesh")
+			}
+			a.hint(cmd, "Nothing found that stops the mesh.")
+			return nil
+		}),
+	}
+}
+
+func findingTable(findings []doctor.Finding) string {
+	var t table
+	t.add("SEVERITY", "CHECK", "INTERFACE", "FINDING")
+	for _, f := range findings {
+		t.add(f.Severity, f.Check, f.Interface, f.Message)
+		if f.Fix != "" {
+			t = append(t, []string{"", "", "", "fix: " + f.Fix})
+		}
+		if f.Command != "" {
+			t = append(t, []string{"", "", "", "run: " + f.Command})
+		}
+	}
+	return t.String()
+}

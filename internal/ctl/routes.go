@@ -11,7 +11,8 @@ import (
 )
 
 func (a *app) routes() *cobra.Command {
-	return &cobra.Command{
+	var asNetJSON bool
+	cmd := &cobra.Command{
 		Use:   "routes",
 		Short: "List the route table",
 		Long:  "List the route table. Only valid routes carry data; the others keep a sequence number.",
@@ -21,9 +22,19 @@ func (a *app) routes() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.print(cmd, routes, routeTable(routes...))
+			if !asNetJSON {
+				return a.print(cmd, routes, routeTable(routes...))
+			}
+			status, err := client.Status(cmd.Context())
+			if err != nil {
+				return err
+			}
+			a.json = true
+			return a.print(cmd, netJSON(status, routes), "")
 		}),
 	}
+	cmd.Flags().BoolVar(&asNetJSON, "netjson", false, "print the valid routes as a NetJSON NetworkRoutes object")
+	return cmd
 }
 
 func (a *app) discover() *cobra.Command {

@@ -1,0 +1,82 @@
+package daemon
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
+	"aodvd/internal/control"
+	"aodvd/internal/doctor"
+	"aodvd/internal/faultinject"
+)
+
+// Doctor runs beside the loop, so that a long ruleset does not delay routing.
+func (b backend) Doctor(ctx context.Context, only string) (doctor.Report, error) {
+	known, err := b.knowledge(ctx)
+	if err != nil {
+		return doctor.Report{}, err
+	}
+	names := known.Interfaces
+	if only != "" {
+		names = []string{only}
+	}
+	facts := doctor.Inspect(names)
+	if known.Wait == 0 && (only == "" || slices.Contains(known.Interfaces, only)) {
+		if err := doctor.Survey(ctx, facts.Links, known.Prefixes, b); err != nil {
+			return doctor.Report{}, err
+		}
+		if known, err = b.knowledge(ctx); err != nil {
+			return doctor.Report{}, err
+		}
+	}
+	facts.Daemon = known
+	return doctor.Judge(facts), nil
+}
+
+func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
+	status, err := b.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	known := &doctor.Daemon{Prefixes: status.Prefixes, Blacklisted: status.Guard.Blacklisted, Keyed: status.Auth.Keys > 0}
+	if status.Fault.State == faultinject.Active {
+		known.Fault = status.Fault.Description
+	}
+	neighbors, err := b.Neighbors(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, n := range neighbors {
+		known.Neighbors = append(known.Neighbors, doctorNeighbor(n))
+	}
+	return known, b.d.call(ctx, func(now time.Duration) {
+		stats := b.d.router.Stats()
+		known.Interfaces = slices.Clone(b.d.config.Interfaces)
+		known.Wait = max(0, stats.WaitUntil-now)
+		known.Foreigner, known.ForeignerAge = stats.Foreigner, now-stats.ForeignerAt
+		known.Stranger = b.d.router.Auth.Stats().Stranger
+	})
+}
+
+func doctorNeighbor(n control.Neighbor) doctor.Neighbor {
+	age := time.Duration(n.LastHeardSeconds * float64(time.Second))
+	return doctor.Neighbor{Addr: n.Address, Interface: n.Interface, Age: age, OneWay: n.State == "one_way"}
+}
+
+// ScanMessage is a hello that asks to be acknowledged, as the engine's scan is.
+func (b backend) ScanMessage(ctx context.Context, self netip.Addr) (message []byte, err error) {
+	err = b.d.call(ctx, func(now time.Duration) {
+		r, params := b.d.router, b.d.config.Params
+		hello := wire.Message{Type: wire.TypeRREP, RREP: wire.RREP{
+			AckRequired: true, Dest: self, DestSeq: wire.Seq(r.Stats().Seq), Originator: self,
+			Lifetime: time.Duration(params.AllowedHelloLoss) * params.HelloInterval,
+		}}
+		if message = hello.Append(nil); r.Auth.Enabled() {
+			message = r.Auth.Sign(nil, now, self, &aodv.Action{Op: aodv.Send, TTL: 1, Data: message})
+		}
+	})
+	return message, err
+}

@@ -1,0 +1,111 @@
+package doctor
+
+import (
+	"net"
+	"net/netip"
+	"time"
+)
+
+// Facts are all that Judge goes by.
+type Facts struct {
+	// Daemon is nil if none answered, and NoDaemon then says why.
+	Daemon   *Daemon
+	NoDaemon error
+	Links    []Link
+	Firewall Firewall
+}
+
+// Daemon is what a running aodvd knows.
+type Daemon struct {
+	Interfaces []string
+	Prefixes   []netip.Prefix
+	// Wait is what is left of the wait after a restart.
+	Wait time.Duration
+	// Fault describes the active fault, if there is one.
+	Fault       string
+	Blacklisted int
+	Neighbors   []Neighbor
+
+	Keyed bool
+	// Stranger is the last sender that failed authentication.
+	Stranger netip.Addr
+	// Foreigner is the last sender from outside the mesh.
+	Foreigner    netip.Addr
+	ForeignerAge time.Duration
+}
+
+// Neighbor is an entry of the daemon's neighbour table.
+type Neighbor struct {
+	Addr      netip.Addr
+	Interface string
+	// Age is the time since it was heard.
+	Age    time.Duration
+	OneWay bool
+}
+
+// Link is one interface.
+type Link struct {
+	Name string
+	// Index is 0 if there is no such interface.
+	Index                 int
+	Up, Carrier, Loopback bool
+	Addrs                 []netip.Prefix
+	// NoForwarding and StrictRPFilter are the sysctls as they apply to it.
+	NoForwarding, StrictRPFilter bool
+	// Wifi is nil on any other kind of interface.
+	Wifi *Wifi
+	// Surveyed says that a scan went out, and Senders are those heard during it.
+	Surveyed bool
+	Senders  []Sender
+	// Unread lists what could not be looked at.
+	Unread []error
+}
+
+// The wifi modes that a mesh runs on.
+const (
+	IBSS = "IBSS"
+	Mesh = "mesh"
+)
+
+// Wifi is the state of a radio.
+type Wifi struct {
+	Mode string
+	// SSID, BSSID and Frequency, in MHz, are zero where the driver does not tell.
+	SSID      string
+	BSSID     net.HardwareAddr
+	Frequency int
+	// Stations is negative if the driver does not tell.
+	Stations       int
+	MeshForwarding bool
+}
+
+// Sender is a node whose AODV messages reached an interface, whether or not
+// the IP stack, the firewall or the daemon then took them.
+type Sender struct {
+	Addr netip.Addr
+	// Broadcast is where it broadcasts to, unless that is 255.255.255.255.
+	Broadcast netip.Addr
+	Signed    bool
+	// Answered says that it acknowledged the daemon's usual scan, and
+	// AnsweredAllOnes the one to 255.255.255.255.
+	Answered, AnsweredAllOnes bool
+}
+
+// Address picks the address that the daemon goes by. It is zero if none will do.
+func (l Link) Address(mesh []netip.Prefix) netip.Prefix {
+	for _, p := range l.Addrs {
+		if len(mesh) == 0 || contains(mesh, p.Addr()) {
+			return p
+		}
+	}
+	return netip.Prefix{}
+}
+
+func contains(prefixes []netip.Prefix, addr netip.Addr) bool {
+	for _, p := range prefixes {
+		if p.Contains(addr) {
+			return true
+		}
+	}
+	return false
+}
