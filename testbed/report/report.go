@@ -1,0 +1,58 @@
+// Package report turns the lab's results into a page and plots.
+package report
+
+import (
+	"bytes"
+	"embed"
+	"fmt"
+	"html/template"
+	"os"
+	"path/filepath"
+
+	"aodvd/testbed/lab"
+)
+
+//go:embed page.html page.css replay.js
+var assets embed.FS
+
+// Write makes report.html in dir, and an SVG file for each plot in dir/plots.
+// It changes nothing if the results cannot be shown.
+func Write(dir string, results *lab.Results, replays []lab.Replay) error {
+	p, err := newPage(results, replays)
+	if err != nil {
+		return err
+	}
+	layout, err := template.ParseFS(assets, "page.html")
+	if err != nil {
+		return err
+	}
+	var html bytes.Buffer
+	if err := layout.Execute(&html, p); err != nil {
+		return fmt.Errorf("making the report: %w", err)
+	}
+	for _, f := range p.Figures {
+		if f.svg != nil {
+			if err := replaceFile(filepath.Join(dir, "plots", f.File), f.svg); err != nil {
+				return err
+			}
+		}
+	}
+	return replaceFile(filepath.Join(dir, "report.html"), html.Bytes())
+}
+
+// replaceFile leaves the old file whole if it fails.
+func replaceFile(path string, data []byte) error {
+	draft := path + ".new"
+	err := os.MkdirAll(filepath.Dir(path), 0o755)
+	if err == nil {
+		err = os.WriteFile(draft, data, 0o644)
+	}
+	if err == nil {
+		err = os.Rename(draft, path)
+	}
+	if err != nil {
+		_ = os.Remove(draft)
+		return fmt.Errorf("writing the report: %w", err)
+	}
+	return nil
+}
