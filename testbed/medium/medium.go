@@ -24,5 +24,9 @@ type Options struct {
 
 // Open returns the named medium. It starts nothing.
 func Open(name string, options Options) (lab.Medium, error) {
+	switch name {
+	case "netns":
+		return bridged{options.Aodvd}, nil
+	}
 	return nil, fmt.Errorf("unknown medium %q: choose one of %s", name, strings.Join(Names, ", "))
 }

@@ -1,0 +1,160 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/control"
+	"aodvd/testbed/lab"
+	"aodvd/testbed/netns"
+)
+
+const (
+	startPatience = 3 * time.Minute
+	logLines      = 30
+)
+
+// Options are those of a network for the plan's router.
+func Options(p *lab.Plan) netns.Options {
+	babel := p.Router == lab.Babeld
+	return netns.Options{Prefix: lab.Prefix, HostAddresses: babel, IPv6: babel}
+}
+
+// router is one node's routing daemon.
+type router struct {
+	dir     string
+	process *netns.Process
+	// client is nil for babeld.
+	client *control.Client
+}
+
+func (r *run) startRouters(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, startPatience)
+	defer cancel()
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(8)
+	for i := range r.routers {
+		r.routers[i].dir = filepath.Join(r.dir, fmt.Sprint(i))
+		group.Go(func() error {
+			if err := r.startRouter(ctx, i); err != nil {
+				return fmt.Errorf("node %d: %w", i, err)
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+func (r *run) startRouter(ctx context.Context, node int) (err error) {
+	router, ns := &r.routers[node], r.Nodes[node]
+	if err := errors.Join(ctx.Err(), os.Mkdir(router.dir, 0o700)); err != nil {
+		return err
+	}
+	if r.plan.Router == lab.Babeld {
+		router.process, err = netns.StartBabeld(ns, router.dir, lab.Prefix, r.plan.RouterArgs...)
+		return err
+	}
+	program, err := findAodvd(r.Aodvd)
+	if err != nil {
+		return err
+	}
+	// An empty file stands in for the machine's own, which must not change an experiment.
+	noFile := filepath.Join(router.dir, "aodvd.yaml")
+	if err := errors.Join(os.WriteFile(noFile, nil, 0o600), router.writeBattery(100)); err != nil {
+		return err
+	}
+	daemon := netns.NewDaemon(ns, netns.DaemonConfig{
+		Aodvd: program, Dir: router.dir, Args: []string{"--config", noFile},
+		Settings: slices.Concat(r.Settings, []string{"fault.battery_file=" + router.batteryFile()},
+			withoutFault(r.plan.Nodes[node].Settings)),
+	})
+	err = daemon.Start(ctx)
+	router.process, router.client = daemon.Process(), daemon.Client()
+	return err
+}
+
+// setFault gives a node its fault only now, since time 0 is not known until
+// every daemon has started.
+func (r *run) setFault(ctx context.Context, node int) error {
+	config, err := Config(r.plan.Nodes[node])
+	if err != nil || !config.Fault.Fault.IsSet() {
+		return err
+	}
+	fault := config.Fault.Fault
+	fault.After = max(0, time.Until(r.epoch.Add(fault.After)))
+	if _, err := r.routers[node].client.SetFault(ctx, fault); err != nil {
+		return fmt.Errorf("set its fault: %w", err)
+	}
+	return nil
+}
+
+// watch fails if a router ends while its node has power.
+func (r *run) watch(ctx context.Context, node int) error {
+	router := &r.routers[node]
+	select {
+	case <-ctx.Done():
+		return nil
+	case <-router.process.Done():
+	}
+	if r.empty[node].Load() {
+		return nil
+	}
+	log, _ := os.ReadFile(filepath.Join(router.dir, string(r.routerName())+".log"))
+	lines := strings.Split(strings.TrimSpace(string(log)), "\n")
+	how := "exit status 0"
+	if err := router.process.Wait(); err != nil {
+		how = err.Error()
+	}
+	return fmt.Errorf("%s ended on node %d (%s). Its log ends:\n%s",
+		r.routerName(), node, how, strings.Join(lines[max(0, len(lines)-logLines):], "\n"))
+}
+
+func (r *run) routerName() lab.Router {
+	if r.plan.Router == "" {
+		return lab.Aodvd
+	}
+	return r.plan.Router
+}
+
+// collect notes a daemon's accusations until its monitor ends.
+func (r *run) collect(node int, monitor *control.Monitor) {
+	defer monitor.Close()
+	for {
+		event, err := monitor.Next()
+		if err != nil {
+			return
+		}
+		switch event.Type {
+		case aodv.Marked.String(), aodv.Banned.String():
+			// A made-up originator is no node, and a ban on it accuses nobody.
+			if accused, ok := r.plan.Index(event.Neighbor); ok {
+				r.record(func(t *lab.Trace) {
+					t.Accusations = append(t.Accusations, lab.Accusation{
+						At: Monotonic(event.Time).Sub(r.epoch), By: node, Node: accused, Ban: event.Type == aodv.Banned.String(),
+					})
+				})
+			}
+		case control.EventsLost:
+			r.invalid("the monitor of node %d lost events, which may have been accusations", node)
+		}
+	}
+}
+
+func (r *run) killRouters() {
+	var group errgroup.Group
+	for _, router := range r.routers {
+		if router.process != nil {
+			group.Go(func() error { router.process.Kill(); return nil })
+		}
+	}
+	_ = group.Wait()
+}
