@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"aodvd/testbed/lab"
+	"aodvd/testbed/ns3"
+	"aodvd/testbed/simmedium"
 )
 
 // Names lists the media. The first is the default.
@@ -27,6 +29,10 @@ func Open(name string, options Options) (lab.Medium, error) {
 	switch name {
 	case "netns":
 		return bridged{options.Aodvd}, nil
+	case "sim":
+		return simmedium.New(), nil
+	case "ns3":
+		return ns3.Medium{Aodvd: options.Aodvd, Log: options.Log}, nil
 	}
 	return nil, fmt.Errorf("unknown medium %q: choose one of %s", name, strings.Join(Names, ", "))
 }
