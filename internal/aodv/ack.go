@@ -28,7 +28,7 @@ type check struct {
 	started, due time.Duration
 	wait         time.Duration
 	// replies are sent again on each try. Without any, a probe is.
-	replies []wire.RREP
+	replies []reply
 	// held are a blacklisted neighbour's messages, to be handled if it passes.
 	held []Datagram
 
@@ -42,7 +42,7 @@ func (e *Engine) sendAck(n *neighbor) {
 }
 
 // awaitAck follows a reply that went out with the A flag.
-func (e *Engine) awaitAck(n *neighbor, p wire.RREP) {
+func (e *Engine) awaitAck(n *neighbor, p reply) {
 	e.beginCheck(n)
 	if len(n.check.replies) < maxUnacked {
 		n.check.replies = append(n.check.replies, p)
@@ -61,13 +61,13 @@ func (e *Engine) probe(n *neighbor) {
 // Any RFC 3561 node answers that, and passes nothing on.
 func (e *Engine) sendProbe(n *neighbor) {
 	n.load.credit = max(n.load.credit-probeCost-2*float64(e.overhead), -maxCredit)
-	e.transmitReply(KindProbe, n, &wire.RREP{
+	e.transmitReply(KindProbe, n.link, &reply{RREP: wire.RREP{
 		AckRequired: true,
 		Dest:        e.ifaces[n.iface].Addr,
 		DestSeq:     e.seq,
 		Originator:  n.addr,
 		Lifetime:    e.params.ActiveRouteTimeout,
-	})
+	}})
 }
 
 func (e *Engine) beginCheck(n *neighbor) {
@@ -186,7 +186,7 @@ func (e *Engine) tryAgain(n *neighbor) {
 		e.sendProbe(n)
 	}
 	for i := range c.replies {
-		e.transmitReply(KindRREP, n, &c.replies[i])
+		e.transmitReply(KindRREP, n.link, &c.replies[i])
 	}
 }
 

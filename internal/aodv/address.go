@@ -37,7 +37,7 @@ func (e *Engine) SetPrefixes(now time.Duration, prefixes []netip.Prefix) {
 func (e *Engine) dropUnroutable() {
 	for _, r := range e.table.validWhere(func(r *route) bool { return !e.routable(r.dest) }) {
 		e.invalidate(r)
-		e.reportUnreachable(r)
+		e.reportUnreachable(r, cause{})
 	}
 	e.flushErrors()
 }
@@ -98,7 +98,7 @@ func (e *Engine) plausible(m *wire.Message, from netip.Addr) (Drop, bool) {
 		e.stats.Foreigner, e.stats.ForeignerAt = from, e.now
 	}
 	switch m.Type {
-	case wire.TypeRREQ:
+	case wire.TypeRREQ, wire.TypeProbe, wire.TypeRefresh:
 		q := &m.RREQ
 		ok, hops = ok && e.inMesh(q.Originator) && e.inMesh(q.Dest) && q.Dest != q.Originator, q.Hops
 	case wire.TypeRREP:

@@ -149,6 +149,7 @@ const (
 	LinkOneWay                        // Via, Iface
 	LinkConfirmed                     // Via, Iface: a link blacklisted as one-way works again
 	WaitOver                          // the wait after a restart has ended
+	Switched                          // Dest, Via, Iface, Hops: a route moved to a spare next hop
 
 	// The pieces around the engine report through the same actions.
 
@@ -163,7 +164,7 @@ const (
 func (e Event) String() string {
 	return [...]string{
 		"", "discovery_started", "discovery_done", "discovery_failed", "repair_started", "repair_done",
-		"repair_failed", "link_broken", "link_one_way", "link_confirmed", "wait_over",
+		"repair_failed", "link_broken", "link_one_way", "link_confirmed", "wait_over", "switched",
 		"banned", "marked", "forgiven", "fault_started", "fault_ended",
 	}[e]
 }
@@ -210,6 +211,18 @@ type Route struct {
 	// Expires is when a valid route ends unless data refreshes it.
 	Expires    time.Duration
 	Precursors []netip.Addr
+	Spares     []Spare
+}
+
+// Spare is another way to a route's destination, in a multipath mode.
+type Spare struct {
+	NextHop netip.Addr
+	Iface   int
+	Hops    uint8
+	// Path lists the nodes after us, if they are known.
+	Path []netip.Addr
+	// Ready says that the route can move to it without a round trip first.
+	Ready bool
 }
 
 // Neighbor is a copy of what is known about one link.

@@ -42,7 +42,9 @@ func (e *Engine) Avoid(now time.Duration, addr netip.Addr, until time.Duration) 
 	}
 	for _, r := range routes {
 		e.invalidate(r)
-		e.reportCulprit(r, addr)
+		if why := (cause{culprit: addr}); !e.rescue(r, why) {
+			e.reportUnreachable(r, why)
+		}
 	}
 	e.flushErrors()
 }
@@ -68,20 +70,10 @@ func (e *Engine) noteAvoided(a avoided) {
 }
 
 // noteReport takes the node that a RERR from our next hop blames, if any.
-func (e *Engine) noteReport(xs wire.Extensions) netip.Addr {
-	blamed := e.listed(xs)
-	if len(blamed) == 0 || !e.routable(blamed[0]) {
-		return netip.Addr{}
+func (e *Engine) noteReport(why cause) {
+	if why.culprit.IsValid() {
+		e.noteAvoided(avoided{addr: why.culprit, until: e.now + hearsayLifetime, hearsay: true})
 	}
-	e.noteAvoided(avoided{addr: blamed[0], until: e.now + hearsayLifetime, hearsay: true})
-	return blamed[0]
-}
-
-func (e *Engine) listed(xs wire.Extensions) []netip.Addr {
-	if len(xs) == 0 || !e.params.Extensions {
-		return nil
-	}
-	return xs.Addrs(wire.ExtAvoid, wire.MaxAvoid)
 }
 
 func (e *Engine) avoids(addr netip.Addr, hearsay bool) bool {

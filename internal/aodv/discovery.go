@@ -28,6 +28,8 @@ type discovery struct {
 	// originator is the source of the first packet, if that is our address.
 	originator netip.Addr
 	formerHops uint8
+	// spare is the next hop that a repair asks, in place of all in range.
+	spare link
 	// wanted is set on a repair or reminder that we need for ourselves too.
 	wanted bool
 
@@ -179,21 +181,36 @@ func (e *Engine) sendRequests() {
 	}
 }
 
-func (e *Engine) sendRequest(d *discovery) {
+// newRequest raises our number, and asks for the one that we have stored for dest.
+func (e *Engine) newRequest(dest, originator netip.Addr) wire.RREQ {
 	e.setOwnSeq(e.seq + 1)
 	e.requestID++
 	q := wire.RREQ{
 		Gratuitous: e.params.Gratuitous, DestinationOnly: e.params.DestinationOnly, UnknownSeq: true,
-		ID: e.requestID, Dest: d.dest, Originator: d.originator, OriginatorSeq: e.seq,
+		ID: e.requestID, Dest: dest, Originator: originator, OriginatorSeq: e.seq,
 	}
 	if !e.isOwn(q.Originator) {
 		q.Originator = e.ownAddr()
 	}
-	if r := e.table.get(d.dest); r != nil && r.hasSeq {
+	if r := e.table.get(dest); r != nil && r.hasSeq {
 		q.DestSeq, q.UnknownSeq = r.seq, false
-		e.table.keep(r, e.now)
+		if !r.valid {
+			e.table.keep(r, e.now)
+		}
 	}
-	e.flood(&q, uint8(d.ttl), e.steer(&q, nil, d.floods < hearsayFloods))
+	return q
+}
+
+func (e *Engine) sendRequest(d *discovery) {
+	q := e.newRequest(d.dest, d.originator)
+	if e.multipath == nil || !e.multipath.shortcut(d, &q) {
+		x := riders{avoid: e.steer(&q, nil, d.floods < hearsayFloods)}
+		if e.multipath != nil && d.purpose == needed {
+			// An answer from a relay would bring no path, and hide those beyond it.
+			q.DestinationOnly, x.path = true, []netip.Addr{}
+		}
+		e.flood(&q, uint8(d.ttl), x)
+	}
 
 	if d.attempts++; d.attempts == 1 {
 		d.ringTTL, d.ringSent = d.ttl, e.now

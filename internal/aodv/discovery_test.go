@@ -47,7 +47,7 @@ func TestSection6_4ExpandingRingAndBackoff(t *testing.T) {
 
 func TestSection6_4RediscoveryStartsFromLastHopCount(t *testing.T) {
 	r := newRig(t)
-	r.hearReply(2, reply(9, 7, 1, 2))
+	r.hearReply(2, rrep(9, 7, 1, 2))
 	r.hearError(2, false, 9, 8)
 	r.take("")
 	r.packet(1, 9, "p")
@@ -59,7 +59,7 @@ func TestAdaptiveWaitsFollowASlowChannel(t *testing.T) {
 	for dest := 10; dest < 20; dest++ {
 		r.packet(1, dest, "p")
 		r.pass(300 * ms)
-		r.hearReply(2, reply(dest, 1, 1, 4))
+		r.hearReply(2, rrep(dest, 1, 1, 4))
 		r.pass(time.Second)
 	}
 	r.take("")
@@ -82,7 +82,7 @@ func TestSection6_3OneDiscoveryReleasesABurstInOrder(t *testing.T) {
 	if q := r.sent[0].RREQ; !q.Gratuitous || q.DestinationOnly {
 		t.Errorf("flags of %+v", q)
 	}
-	r.hearReply(2, reply(9, 7, 1, 1))
+	r.hearReply(2, rrep(9, 7, 1, 1))
 	r.want("install 9 via 2", "release a via 2", "release b via 2", "release c via 2", "install 2 via 2")
 	r.packet(1, 9, "late")
 	r.want("install 9 via 2", "release late via 2")
@@ -121,7 +121,7 @@ func TestDiscoverRefusesWhatCannotBeRouted(t *testing.T) {
 	if r.Discover(0, ip(1)) == nil || r.Discover(0, ip(65535)) == nil {
 		t.Error("the own and the broadcast address must be refused")
 	}
-	r.hearReply(2, reply(9, 7, 1, 1))
+	r.hearReply(2, rrep(9, 7, 1, 1))
 	if err := r.Discover(0, ip(9)); err != nil {
 		t.Fatal(err)
 	}

@@ -25,10 +25,12 @@ import (
 type Engine struct {
 	params   Params
 	policies Policies
-	overhead int
-	ifaces   []iface
-	prefixes []netip.Prefix
-	rand     *rand.Rand
+	// multipath is nil when it is off.
+	multipath multipath
+	overhead  int
+	ifaces    []iface
+	prefixes  []netip.Prefix
+	rand      *rand.Rand
 
 	// now is the time of the input being handled.
 	now time.Duration
@@ -85,6 +87,7 @@ func New(now time.Duration, c Config) *Engine {
 	for _, i := range c.Interfaces {
 		e.ifaces = append(e.ifaces, iface{Interface: i})
 	}
+	e.chooseMultipath()
 	e.resume(c.Past)
 	return e
 }
@@ -133,6 +136,10 @@ func (e *Engine) Receive(now time.Duration, d Datagram) {
 		return
 	}
 	kind := kindOf(&e.in, d)
+	if (kind == KindPathProbe || kind == KindRefresh) && e.multipath == nil {
+		e.drop(DropUnknown)
+		return
+	}
 	e.stats.Received[kind]++
 	e.dispatch(kind, d)
 	e.flushErrors()
@@ -149,7 +156,7 @@ func (e *Engine) dispatch(kind Kind, d Datagram) {
 		e.receiveWaiting(m)
 		return
 	}
-	if kind == KindRREQ && !e.admits(d, &m.RREQ) {
+	if (kind == KindRREQ || kind == KindPathProbe || kind == KindRefresh) && !e.admits(d, &m.RREQ) {
 		e.drop(DropPolicy)
 		return
 	}
@@ -167,11 +174,15 @@ func (e *Engine) dispatch(kind Kind, d Datagram) {
 func (e *Engine) handle(kind Kind, n *neighbor, d Datagram) {
 	switch m := &e.in; kind {
 	case KindRREQ:
-		e.receiveRequest(n, d, &m.RREQ, e.listed(m.Extensions))
+		e.receiveRequest(n, d, &m.RREQ, e.ridersOf(n.addr, &m.RREQ, m.Extensions))
+	case KindPathProbe:
+		e.receivePathProbe(n, &m.RREQ, e.pathIn(m.Extensions))
+	case KindRefresh:
+		e.receiveRefresh(n, &m.RREQ, e.collected(n.addr, &m.RREQ, m.Extensions))
 	case KindHello:
 		e.receiveHello(n, &m.RREP, m.Extensions)
 	case KindRREP:
-		e.receiveReply(n, d, &m.RREP)
+		e.receiveReply(n, d, e.replyOf(&m.RREP, m.Extensions))
 	case KindRERR:
 		e.receiveError(n, &m.RERR, m.Extensions)
 	case KindAck:
@@ -189,6 +200,10 @@ func kindOf(m *wire.Message, d Datagram) Kind {
 		return KindRERR
 	case wire.TypeAck:
 		return KindAck
+	case wire.TypeProbe:
+		return KindPathProbe
+	case wire.TypeRefresh:
+		return KindRefresh
 	}
 	if m.RREP.Dest == m.RREP.Originator || d.Broadcast {
 		return KindHello
@@ -211,7 +226,13 @@ func dropFor(err error) Drop {
 // SetParams changes the settings. Routes stay.
 func (e *Engine) SetParams(now time.Duration, p Params) {
 	e.advance(now)
+	if p.Multipath != e.params.Multipath {
+		for _, r := range e.table.byDest {
+			r.alt = nil
+		}
+	}
 	e.params = p
+	e.chooseMultipath()
 	e.pollBy(now)
 }
 

@@ -22,8 +22,7 @@ const (
 type pendingError struct {
 	wire.Unreachable
 	noDelete bool
-	// culprit is the node that dropped the data, if that is the cause.
-	culprit netip.Addr
+	why      cause
 	// to lists who must hear of it. Nil means everyone in range.
 	to []link
 }
@@ -38,11 +37,12 @@ func (e *Engine) breakLink(n *neighbor, by Detector) {
 	}
 	e.stats.Breaks[by]++
 	e.emit(Action{Op: Notify, Event: LinkBroken, Via: n.addr, Iface: n.iface, Detector: by})
+	why := cause{link: [2]netip.Addr{e.ifaces[n.iface].Addr, n.addr}}
 	for _, r := range e.routesVia(n) {
 		e.invalidate(r)
 		r.precursors = slices.DeleteFunc(r.precursors, func(l link) bool { return l == n.link })
-		if !e.repairBroken(r) {
-			e.reportUnreachable(r)
+		if !e.rescue(r, why) && !e.repairBroken(r) {
+			e.reportUnreachable(r, why)
 		}
 	}
 }
@@ -70,27 +70,33 @@ func (e *Engine) reportMisrouted(dest netip.Addr) {
 // receiveError is case (iii). It counts only from a route's next hop, and then
 // always: some senders do not raise the number.
 func (e *Engine) receiveError(n *neighbor, m *wire.RERR, xs wire.Extensions) {
+	why := e.causeOf(xs)
 	for _, u := range m.Unreachable {
 		r := e.table.active(u.Dest)
 		switch {
-		case r == nil || r.via != n:
+		case r == nil:
+		case r.via != n:
+			if s := r.spareVia(n.link); s != nil && !m.NoDelete && e.params.Multipath == MultipathRouter {
+				s.expires = 0
+			}
 		case m.NoDelete:
 			e.reportLonger(r)
 		default:
 			e.invalidate(r)
 			e.raise(r, u.Seq)
-			e.reportCulprit(r, e.noteReport(xs))
+			e.noteReport(why)
+			if !e.rescue(r, why) {
+				e.reportUnreachable(r, why)
+			}
 		}
 	}
 }
 
 // reportUnreachable tells an invalid route's precursors, and forgets them.
-func (e *Engine) reportUnreachable(r *route) { e.reportCulprit(r, netip.Addr{}) }
-
-func (e *Engine) reportCulprit(r *route, culprit netip.Addr) {
+func (e *Engine) reportUnreachable(r *route, why cause) {
 	if len(r.precursors) > 0 {
 		p := r.pendingError(false)
-		p.culprit = culprit
+		p.why = e.telling(why)
 		e.queueError(p)
 		r.precursors, r.reported = nil, e.now
 	}
@@ -143,11 +149,11 @@ func (e *Engine) sendError() {
 		}
 	}
 	m := wire.RERR{NoDelete: e.errors[0].noDelete}
-	culprit := e.errors[0].culprit
+	why := e.errors[0].why
 	var to []link
 	everyone := false
 	e.errors = slices.DeleteFunc(e.errors, func(p pendingError) bool {
-		if p.noDelete != m.NoDelete || p.culprit != culprit || len(m.Unreachable) == room {
+		if p.noDelete != m.NoDelete || p.why != why || len(m.Unreachable) == room {
 			return false
 		}
 		m.Unreachable = append(m.Unreachable, p.Unreachable)
@@ -155,11 +161,7 @@ func (e *Engine) sendError() {
 		return true
 	})
 
-	var blamed []netip.Addr
-	if culprit.IsValid() && e.params.Extensions {
-		blamed = append(blamed, culprit)
-	}
-	payload := e.encoded(wire.AppendAddrs(m.Append(e.payloads), wire.ExtAvoid, blamed))
+	payload := e.encoded(why.append(m.Append(e.payloads)))
 	if !everyone && !slices.ContainsFunc(to, func(l link) bool { return l != to[0] }) {
 		e.unicast(KindRERR, to[0], 1, payload)
 		return

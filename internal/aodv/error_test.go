@@ -51,20 +51,20 @@ func TestSection6_11NumberIsRaisedOnce(t *testing.T) {
 func TestSection6_11NumbersOutliveDeletePeriod(t *testing.T) {
 	r := newRig(t).relay()
 	r.pass(4 * time.Minute)
-	r.hearReply(4, reply(9, 7, 1, 1))
+	r.hearReply(4, rrep(9, 7, 1, 1))
 	r.wantRoute(9, "invalid seq 8")
 	if got := r.Routes(r.now); len(got) != 1 {
 		t.Errorf("old entries must not be listed: %+v", got)
 	}
 	r.pass(2 * time.Minute)
-	r.hearReply(4, reply(9, 7, 1, 1))
+	r.hearReply(4, rrep(9, 7, 1, 1))
 	r.wantRoute(9, "via 4 hops 2 seq 7")
 }
 
 func TestSection6_11LongListsAreSplitAndRateLimited(t *testing.T) {
 	r := newRig(t, func(c *Config) { c.Interfaces[0].MTU = 576 }).relay()
 	for dest := 1000; dest < 1900; dest++ {
-		r.hearReply(3, reply(dest, 1, 8, 1))
+		r.hearReply(3, rrep(dest, 1, 8, 1))
 	}
 	r.sent = nil
 	r.LinkLost(0, 0, ip(3), ByLinkLayer)
@@ -102,12 +102,12 @@ func TestSection6_12RepairSucceeds(t *testing.T) {
 	r.wantRoute(9, "repairing seq 8")
 	r.packet(8, 9, "p")
 	r.want()
-	r.hearReply(4, reply(9, 8, 1, 2))
+	r.hearReply(4, rrep(9, 8, 1, 2))
 	r.want("install 9 via 4", "release p via 4", "install 4 via 4", "RERR N to 2: [{9 8}]")
 
 	r = broken(t)
 	r.take("")
-	r.hearReply(4, reply(9, 8, 1, 1))
+	r.hearReply(4, rrep(9, 8, 1, 1))
 	r.wantOnly("RERR")
 }
 
@@ -118,7 +118,7 @@ func TestSection6_12RepairFails(t *testing.T) {
 	r.packet(1, 9, "ours")
 	r.pass(480 * ms)
 	r.want("RREQ 1/2 seeks 9/8 hops 0 ttl 4", "RERR to 2: [{9 8}]")
-	r.hearReply(4, reply(9, 8, 1, 1))
+	r.hearReply(4, rrep(9, 8, 1, 1))
 	r.wantOnly("release", "release ours via 4")
 }
 
@@ -146,7 +146,7 @@ func TestSection6_13Wait(t *testing.T) {
 	r.packet(1, 9, "ours")
 	r.hearRequest(2, 5, asking(r.request(2, 1, 1, 0), 40))
 	r.hearRequest(2, 5, r.request(2, 2, 9, 0))
-	r.hearReply(2, reply(9, 7, 1, 1))
+	r.hearReply(2, rrep(9, 7, 1, 1))
 	r.pass(10 * time.Second)
 	r.want()
 	r.packet(8, 7, "theirs")
@@ -160,7 +160,7 @@ func TestSection6_13KeptNumbersNeedNoWait(t *testing.T) {
 	past := newRig(t).relay().Past()
 	r := newRig(t, func(c *Config) { c.Past = past })
 	// Node 2 still routes through us, and would hand our old route back.
-	r.hearReply(2, reply(9, 7, 1, 3))
+	r.hearReply(2, rrep(9, 7, 1, 3))
 	r.wantRoute(9, "invalid seq 8")
 	r.packet(8, 9, "p")
 	r.wantOnly("RREQ", "RREQ 1/1 seeks 9/8 hops 0 ttl 4")

@@ -112,6 +112,10 @@ func describe(a Action, m *wire.Message) string {
 			seq = "?"
 		}
 		return fmt.Sprintf("RREQ %v/%d seeks %v/%s hops %d ttl %d", q.Originator, q.OriginatorSeq, q.Dest, seq, q.Hops, a.TTL)
+	case m.Type == wire.TypeProbe:
+		return fmt.Sprintf("PROBE to %s: %v/%d along %v", to, q.Dest, q.DestSeq, m.Extensions.Addrs(wire.ExtPath, 99))
+	case m.Type == wire.TypeRefresh:
+		return fmt.Sprintf("REFRESH to %s: %v/%d after %v", to, q.Dest, q.DestSeq, m.Extensions.Addrs(wire.ExtPath, 99))
 	case m.Type == wire.TypeRREP && to == "all":
 		return fmt.Sprintf("hello %v/%d ttl %d", p.Dest, p.DestSeq, a.TTL)
 	case m.Type == wire.TypeRREP:
@@ -206,7 +210,7 @@ func (r *rig) hearRequest(from int, ttl uint8, q wire.RREQ) {
 	r.give(Datagram{From: ip(from), TTL: ttl, Broadcast: true, Payload: q.Append(nil)})
 }
 
-func reply(dest int, seq wire.Seq, originator int, hops uint8) wire.RREP {
+func rrep(dest int, seq wire.Seq, originator int, hops uint8) wire.RREP {
 	return wire.RREP{Dest: ip(dest), DestSeq: seq, Originator: ip(originator), Hops: hops, Lifetime: 6 * time.Second}
 }
 
@@ -215,7 +219,7 @@ func (r *rig) hearReply(from int, p wire.RREP) {
 }
 
 func (r *rig) hearHello(from int, seq wire.Seq, xs ...wire.Extension) {
-	m := wire.Message{Type: wire.TypeRREP, RREP: reply(from, seq, from, 0), Extensions: xs}
+	m := wire.Message{Type: wire.TypeRREP, RREP: rrep(from, seq, from, 0), Extensions: xs}
 	r.give(Datagram{From: ip(from), TTL: 1, Broadcast: true, Payload: m.Append(nil)})
 }
 
@@ -247,7 +251,7 @@ func (r *rig) data(src, dst, from int, size uint64) {
 //	8 - 2 - (1) - 3 - 9
 func (r *rig) relay() *rig {
 	r.hearRequest(2, 5, r.request(8, 3, 9, 1))
-	r.hearReply(3, reply(9, 7, 8, 1))
+	r.hearReply(3, rrep(9, 7, 8, 1))
 	r.log = nil
 	return r
 }

@@ -17,6 +17,7 @@ func (e *Engine) Routes(now time.Duration) []Route {
 			for _, l := range r.precursors {
 				view.Precursors = append(view.Precursors, l.addr)
 			}
+			view.Spares = e.spares(r)
 			routes = append(routes, view)
 		}
 	}
@@ -24,7 +25,26 @@ func (e *Engine) Routes(now time.Duration) []Route {
 	return routes
 }
 
-// Lookup returns any entry that there is for dest, without its precursors.
+func (e *Engine) spares(r *route) []Spare {
+	if r.alt == nil || !r.valid {
+		return nil
+	}
+	var list []Spare
+	for _, s := range r.alt.spares {
+		source := e.params.Multipath == MultipathSource
+		if !e.sound(&s) || source && slices.Equal(s.path, r.alt.current) || !source && s.via == r.via.link {
+			continue
+		}
+		view := Spare{NextHop: s.via.addr, Iface: s.via.iface, Hops: s.hops, Ready: !source && s.ready(r)}
+		if s.path != nil {
+			view.Path = slices.Clone(s.path[1:])
+		}
+		list = append(list, view)
+	}
+	return list
+}
+
+// Lookup returns any entry that there is for dest, without its precursors and spares.
 func (e *Engine) Lookup(dest netip.Addr) (Route, bool) {
 	r := e.table.get(dest)
 	if r == nil {
@@ -82,6 +102,9 @@ func (e *Engine) Stats() Stats {
 	s := e.stats
 	s.ValidRoutes = len(e.table.valid)
 	s.InvalidRoutes = len(e.table.byDest) - s.ValidRoutes
+	for _, r := range e.table.valid {
+		s.Spares += len(e.spares(r))
+	}
 	s.Neighbors = len(e.neighbors.all)
 	s.Discovering = len(e.discoveries.all)
 	s.QueuedPackets, s.QueuedBytes = e.discoveries.packets, e.discoveries.bytes

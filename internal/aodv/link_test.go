@@ -34,7 +34,7 @@ func TestSection6_8UnacknowledgedReplyBlacklists(t *testing.T) {
 
 func TestSection5_4AckIsSentWhenAsked(t *testing.T) {
 	r := newRig(t)
-	p := reply(9, 7, 1, 1)
+	p := rrep(9, 7, 1, 1)
 	r.hearReply(2, p)
 	p.AckRequired = true
 	r.hearReply(2, p)
@@ -140,7 +140,7 @@ func TestSection6_8HelloOverAOneWayLinkKeepsNoRoute(t *testing.T) {
 	r.wantRoute(9, "invalid seq 8")
 
 	r = newRig(t, withAcks)
-	r.hearReply(2, reply(9, 7, 1, 1))
+	r.hearReply(2, rrep(9, 7, 1, 1))
 	r.hearHello(9, 7)
 	r.hearRequest(9, 1, r.request(8, 1, 5, 1))
 	r.wantRoute(9, "via 2 hops 2 seq 7")
@@ -160,7 +160,7 @@ func TestRouteShortensOnlyOverASteadyTwoWayLink(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			r := newRig(t, tuned)
 			r.acking[ip(2)], r.acking[ip(9)] = true, c.answers
-			r.hearReply(2, reply(9, 7, 1, 1))
+			r.hearReply(2, rrep(9, 7, 1, 1))
 			for range 5 {
 				r.data(1, 9, 0, 100)
 				r.pass(c.gap)
@@ -189,7 +189,7 @@ func newSender(t *testing.T) *rig {
 	r := newRig(t, tuned)
 	r.acking[ip(2)] = true
 	r.packet(1, 9, "p")
-	r.hearReply(2, reply(9, 7, 1, 1))
+	r.hearReply(2, rrep(9, 7, 1, 1))
 	return r
 }
 

@@ -72,6 +72,15 @@ type Params struct {
 	AckTries int
 	// MinHellos is how many hellos in a row it takes to move a route to their sender.
 	MinHellos int
+
+	Multipath MultipathMode
+	// MultipathPaths is how many paths, or next hops, are kept, the one in use included.
+	MultipathPaths int
+	// MultipathProbes is how many kept paths a source tries between floods.
+	MultipathProbes int
+	// Refresh keeps a router's spares alive, every RefreshInterval. Derive computes that if it is zero.
+	Refresh         bool
+	RefreshInterval time.Duration
 }
 
 // Defaults returns a profile's settings, with the derived ones still zero so
@@ -98,6 +107,10 @@ func Defaults(profile Profile) Params {
 		ProbeBudget:        4.5,
 		AckTries:           6,
 		MinHellos:          1,
+		Multipath:          MultipathOff,
+		MultipathPaths:     3,
+		MultipathProbes:    2,
+		Refresh:            true,
 	}
 	if profile != ProfileRFC {
 		p.Extensions = true
@@ -126,6 +139,7 @@ func (p Params) Derive() Params {
 	orElse(&p.MyRouteTimeout, max(2*p.ActiveRouteTimeout, 2*p.PathDiscoveryTime))
 	// A neighbour may hold a route through us for as long as a reply grants it.
 	orElse(&p.DeletePeriod, max(5*max(p.ActiveRouteTimeout, p.HelloInterval), p.MyRouteTimeout))
+	orElse(&p.RefreshInterval, p.ActiveRouteTimeout/2)
 	rings := max(0, p.TTLThreshold-p.TTLStart)/max(1, p.TTLIncrement) + 1
 	orElse(&p.BlacklistTimeout, time.Duration(rings+p.RREQRetries)*p.NetTraversalTime)
 	return p

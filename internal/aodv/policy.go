@@ -12,6 +12,13 @@ import (
 type Policies struct {
 	Guard   Guard
 	Conduct Conduct
+	Rater   Rater
+}
+
+// Rater is the pathrater. A path lists the nodes after us.
+type Rater interface {
+	RatePath(path []netip.Addr) float64
+	Used(now time.Duration, path []netip.Addr)
 }
 
 // Guard decides which requests are handled at all.
@@ -73,7 +80,7 @@ func (e *Engine) misbehaves(reverse *route, q *wire.RREQ) bool {
 		return false
 	}
 	if p, ok := c.Forge(e.now, q); ok {
-		e.sendReply(reverse, p)
+		e.sendReply(reverse, reply{RREP: p})
 		return true
 	}
 	if !c.Helps(e.now) {
@@ -98,5 +105,5 @@ func (e *Engine) Inject(now time.Duration, q wire.RREQ) {
 	e.requestID++
 	q.ID = e.requestID
 	e.seen.add(requestKey(&q), now, e.params.PathDiscoveryTime)
-	e.flood(&q, uint8(e.params.NetDiameter), nil)
+	e.flood(&q, uint8(e.params.NetDiameter), riders{})
 }

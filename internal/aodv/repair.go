@@ -21,8 +21,7 @@ func (e *Engine) repairBroken(r *route) bool {
 // startRepair returns nil if r may not be repaired.
 func (e *Engine) startRepair(r *route, source netip.Addr) *discovery {
 	p := &e.params
-	if !p.LocalRepair || int(r.hops) > p.MaxRepairTTL || e.discoveries.repairs >= maxRepairs ||
-		e.requestLimit.opens(p.RREQRateLimit) > e.now || e.waiting() {
+	if !p.LocalRepair || int(r.hops) > p.MaxRepairTTL || !e.mayRepair(r) {
 		return nil
 	}
 	least := int(r.hops)
@@ -34,6 +33,11 @@ func (e *Engine) startRepair(r *route, source netip.Addr) *discovery {
 		dest: r.dest, purpose: repairing, formerHops: r.hops,
 		ttl: min(max(least, (e.distance(source)+1)/2)+p.LocalAddTTL, p.NetDiameter),
 	})
+}
+
+// mayRepair reports whether a search for r could begin at once.
+func (e *Engine) mayRepair(r *route) bool {
+	return e.discoveries.repairs < maxRepairs && e.mayRequest() <= e.now && e.discoveries.byDest[key(r.dest)] == nil
 }
 
 // distance is the last known hop count to a, or 0.
@@ -53,7 +57,7 @@ func (e *Engine) repairDone(d *discovery, r *route) {
 func (e *Engine) repairFailed(d *discovery) {
 	e.stats.RepairsFailed++
 	if r := e.table.get(d.dest); r != nil && len(r.precursors) > 0 {
-		e.reportUnreachable(r)
+		e.reportUnreachable(r, cause{})
 	} else {
 		e.reportMisrouted(d.dest)
 	}

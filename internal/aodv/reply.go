@@ -8,9 +8,13 @@ import (
 )
 
 // replyAsDestination is section 6.6.1.
-func (e *Engine) replyAsDestination(reverse *route, q *wire.RREQ) {
+func (e *Engine) replyAsDestination(reverse *route, q *wire.RREQ, path []netip.Addr) {
 	e.catchUp(q)
-	e.sendReply(reverse, wire.RREP{Dest: q.Dest, DestSeq: e.seq, Lifetime: e.params.MyRouteTimeout})
+	p := reply{RREP: wire.RREP{Dest: q.Dest, DestSeq: e.seq, Lifetime: e.params.MyRouteTimeout}}
+	if path != nil {
+		p.path = e.multipath.answered(reverse, append(path, q.Dest))
+	}
+	e.sendReply(reverse, p)
 }
 
 // catchUp takes the number that a request for us asks for, if it is higher
@@ -41,16 +45,16 @@ func (e *Engine) replyAsIntermediate(forward, reverse *route, q *wire.RREQ) {
 
 // advertise describes a valid route in a reply. If the entry's own number is
 // only our guess, the reply carries the one that the message at hand brought.
-func (e *Engine) advertise(r *route, brought wire.Seq) wire.RREP {
+func (e *Engine) advertise(r *route, brought wire.Seq) reply {
 	p := wire.RREP{Dest: r.dest, DestSeq: brought, Hops: r.hops, Lifetime: max(r.expires-e.now, time.Millisecond)}
 	if r.seqKnown {
 		p.DestSeq = r.seq
 	}
-	return p
+	return reply{RREP: p}
 }
 
 // receiveReply is section 6.7.
-func (e *Engine) receiveReply(n *neighbor, d Datagram, p *wire.RREP) {
+func (e *Engine) receiveReply(n *neighbor, d Datagram, p *reply) {
 	if p.AckRequired {
 		e.sendAck(n)
 	}
@@ -62,26 +66,36 @@ func (e *Engine) receiveReply(n *neighbor, d Datagram, p *wire.RREP) {
 		e.drop(DropAddress)
 		return
 	}
-	if e.shunsReply(n.addr, p) {
+	if e.shunsReply(n.addr, &p.RREP) {
 		e.drop(DropPolicy)
 		return
 	}
+	o := offer{dest: p.Dest, via: n, seq: p.DestSeq, hops: p.Hops + 1, lifetime: p.Lifetime}
+	if p.spare && p.path != nil {
+		e.receiveRefreshed(p, o)
+		return
+	}
 	// The offer goes first: it brings a number, which mere presence does not.
-	forward, _ := e.learn(offer{dest: p.Dest, via: n, seq: p.DestSeq, hops: p.Hops + 1, lifetime: p.Lifetime})
+	forward, loser := e.contest(o)
 	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
 	switch {
 	case forward == nil:
 		e.drop(DropTableFull)
 	case !forward.valid:
 		e.drop(DropStale)
-	case !e.isOwn(p.Originator):
-		e.passReply(n, forward, p)
+	default:
+		if e.multipath != nil {
+			e.multipath.sawReply(forward, p, loser)
+		}
+		if !e.isOwn(p.Originator) {
+			e.passReply(n, forward, p)
+		}
 	}
 }
 
 // passReply sends a reply on towards its originator. It does so even if the
 // reply changed nothing here, or a second originator would starve.
-func (e *Engine) passReply(from *neighbor, forward *route, p *wire.RREP) {
+func (e *Engine) passReply(from *neighbor, forward *route, p *reply) {
 	reverse := e.table.active(p.Originator)
 	if reverse == nil {
 		e.drop(DropNoRoute)
@@ -89,7 +103,11 @@ func (e *Engine) passReply(from *neighbor, forward *route, p *wire.RREP) {
 		return
 	}
 	next := e.advertise(forward, p.DestSeq)
-	passed := passedReply{dest: next.Dest, seq: next.DestSeq, hops: next.Hops, to: reverse.via}
+	next.path, next.spare = p.path, p.spare
+	passed := passedReply{dest: next.Dest, seq: next.DestSeq, hops: next.Hops, to: reverse.via, branch: p.spare}
+	if len(p.path) > 1 {
+		passed.lastRelay = key(p.path[len(p.path)-2])
+	}
 	if reverse.via == from || reverse.passed.covers(passed, e.now) {
 		e.drop(DropDuplicate)
 		return
@@ -103,6 +121,9 @@ func (e *Engine) passReply(from *neighbor, forward *route, p *wire.RREP) {
 		hop.addPrecursor(reverse.via.link)
 	}
 	e.sendReply(reverse, next)
+	if e.multipath != nil {
+		e.multipath.passedReply(reverse, from, next)
+	}
 }
 
 // passedReply is remembered until the originator asks again. It keeps a
@@ -112,24 +133,27 @@ type passedReply struct {
 	to    *neighbor
 	until time.Duration
 	seq   wire.Seq
-	hops  uint8
+	// lastRelay tells apart the paths that a destination answers.
+	lastRelay uint32
+	hops      uint8
+	branch    bool
 }
 
 func (p passedReply) covers(q passedReply, now time.Duration) bool {
-	return now < p.until && p.dest == q.dest && p.to == q.to && p.seq == q.seq && p.hops <= q.hops
+	return now < p.until && p.dest == q.dest && p.to == q.to && p.seq == q.seq && p.lastRelay == q.lastRelay && p.hops <= q.hops
 }
 
 // sendReply sends p along the route to its originator.
-func (e *Engine) sendReply(along *route, p wire.RREP) {
+func (e *Engine) sendReply(along *route, p reply) {
 	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck
 	along.extend(e.now + e.params.ActiveRouteTimeout)
-	e.transmitReply(KindRREP, along.via, &p)
+	e.transmitReply(KindRREP, along.via.link, &p)
 	if p.AckRequired {
 		e.awaitAck(along.via, p)
 	}
 	e.expectData()
 }
 
-func (e *Engine) transmitReply(kind Kind, to *neighbor, p *wire.RREP) {
-	e.unicast(kind, to.link, replyTTL, e.encoded(p.Append(e.payloads)))
+func (e *Engine) transmitReply(kind Kind, to link, p *reply) {
+	e.unicast(kind, to, replyTTL, e.encoded(p.append(e.payloads)))
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // receiveRequest is section 6.5.
-func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, avoid []netip.Addr) {
+func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, x riders) {
 	if e.blacklisted(n) {
 		e.holdForCheck(n, d)
 		return
@@ -19,29 +19,21 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, avoid []n
 		e.drop(DropDuplicate)
 		return
 	}
-	if e.shunsRequest(n.addr, q, avoid) {
+	if e.shunsRequest(n.addr, q, x.avoid) {
 		e.drop(DropPolicy)
 		return
 	}
 	q.Hops++
 	if !e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime) {
-		e.receiveCopy(n, d, q)
+		e.receiveCopy(n, d, q, x.path)
 		return
 	}
-	reverse, _ := e.learn(e.reverseOffer(n, q))
-	switch {
-	case reverse == nil:
-		e.drop(DropTableFull)
-		return
-	case !reverse.valid:
-		e.drop(DropStale)
-		e.remind(reverse, q)
+	reverse := e.learnReverse(n, q, x.avoid)
+	if reverse == nil {
 		return
 	}
-	reverse.passed, reverse.avoid = passedReply{}, avoid
-
 	if e.isOwn(q.Dest) {
-		e.replyAsDestination(reverse, q)
+		e.replyAsDestination(reverse, q, x.path)
 		return
 	}
 	if e.misbehaves(reverse, q) {
@@ -51,7 +43,7 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, avoid []n
 	if forward != nil && forward.hasSeq && (q.UnknownSeq || !supersedes(q.DestSeq, forward.seq)) {
 		q.DestSeq, q.UnknownSeq = forward.seq, false
 	}
-	avoid = e.steer(q, avoid, false)
+	x.avoid = e.steer(q, x.avoid, false)
 	if e.canAnswer(forward, n, reverse, q) {
 		e.replyAsIntermediate(forward, reverse, q)
 		return
@@ -63,25 +55,56 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, avoid []n
 		e.drop(DropPolicy)
 		return
 	}
-	e.passOn(q, d.TTL-1, avoid)
+	e.passOn(q, d.TTL-1, x)
+}
+
+// learnReverse returns the route to a new request's originator, or nil if there is none.
+func (e *Engine) learnReverse(n *neighbor, q *wire.RREQ, avoid []netip.Addr) *route {
+	switch reverse, _ := e.learn(e.reverseOffer(n, q)); {
+	case reverse == nil:
+		e.drop(DropTableFull)
+	case !reverse.valid:
+		e.drop(DropStale)
+		e.remind(reverse, q)
+	default:
+		reverse.passed, reverse.avoid = passedReply{}, avoid
+		if reverse.alt != nil {
+			reverse.alt.answers = 0
+		}
+		return reverse
+	}
+	return nil
 }
 
 // receiveCopy handles a request that was seen before. Jitter lets a longer
 // path win the race, so a copy over a shorter one still improves the reverse
 // route, and the destination answers it again.
-func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ) {
+func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, path []netip.Addr) {
 	reverse := e.table.active(q.Originator)
-	if reverse == nil || reverse.seq != q.OriginatorSeq || q.Hops >= reverse.hops {
+	if reverse == nil || reverse.seq != q.OriginatorSeq {
 		e.drop(DropDuplicate)
 		return
 	}
-	e.learn(e.reverseOffer(n, q))
-	if e.isOwn(q.Dest) {
-		e.replyAsDestination(reverse, q)
+	loser, improved := e.reverseOffer(n, q), q.Hops < reverse.hops
+	if improved {
+		_, loser = e.contest(loser)
+		e.improveDelayed(q, d.TTL, path)
+		if e.isOwn(q.Dest) {
+			e.replyAsDestination(reverse, q, path)
+		}
+	} else {
+		e.drop(DropDuplicate)
 	}
+	if path != nil && !slices.ContainsFunc(path, e.isOwn) {
+		e.multipath.sawCopy(reverse, q, path, loser, improved)
+	}
+}
+
+// improveDelayed passes on the better copy, if the first has not left yet.
+func (e *Engine) improveDelayed(q *wire.RREQ, ttl uint8, path []netip.Addr) {
 	for i := range e.delayed {
 		if w := &e.delayed[i]; requestKey(&w.request) == requestKey(q) && w.request.OriginatorSeq == q.OriginatorSeq {
-			w.request.Hops, w.ttl = q.Hops, max(w.ttl+1, d.TTL)-1
+			w.request.Hops, w.ttl, w.path = q.Hops, max(w.ttl+1, ttl)-1, path
 		}
 	}
 }
@@ -98,12 +121,12 @@ type delayedRequest struct {
 	due     time.Duration
 	request wire.RREQ
 	ttl     uint8
-	avoid   []netip.Addr
+	riders
 }
 
-func (e *Engine) passOn(q *wire.RREQ, ttl uint8, avoid []netip.Addr) {
+func (e *Engine) passOn(q *wire.RREQ, ttl uint8, x riders) {
 	if e.params.Jitter == 0 || len(e.delayed) >= maxDelayedRequests {
-		e.flood(q, ttl, avoid)
+		e.flood(q, ttl, x)
 		return
 	}
 	due := e.now + e.jitter(e.params.Jitter)
@@ -111,14 +134,14 @@ func (e *Engine) passOn(q *wire.RREQ, ttl uint8, avoid []netip.Addr) {
 	for at > 0 && e.delayed[at-1].due > due {
 		at--
 	}
-	e.delayed = slices.Insert(e.delayed, at, delayedRequest{due, *q, ttl, avoid})
+	e.delayed = slices.Insert(e.delayed, at, delayedRequest{due, *q, ttl, x})
 }
 
 func (e *Engine) sendDelayed() {
 	sent := 0
 	for ; sent < len(e.delayed) && e.delayed[sent].due <= e.now; sent++ {
 		w := &e.delayed[sent]
-		e.flood(&w.request, w.ttl, w.avoid)
+		e.flood(&w.request, w.ttl, w.riders)
 	}
 	e.delayed = slices.Delete(e.delayed, 0, sent)
 }

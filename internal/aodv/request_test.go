@@ -25,11 +25,11 @@ func TestSection6_2UpdateRule(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			r := newRig(t)
-			r.hearReply(2, reply(9, c.stored, 1, 2))
+			r.hearReply(2, rrep(9, c.stored, 1, 2))
 			if c.broken {
 				r.LinkLost(0, 0, ip(2), ByLinkLayer)
 			}
-			r.hearReply(3, reply(9, c.seq, 1, c.hops))
+			r.hearReply(3, rrep(9, c.seq, 1, c.hops))
 			r.wantRoute(9, c.want)
 		})
 	}
@@ -37,7 +37,7 @@ func TestSection6_2UpdateRule(t *testing.T) {
 
 func TestSection6_2PresenceKeepsTheNumberAndAnswersNothing(t *testing.T) {
 	r := newRig(t)
-	r.hearReply(2, reply(9, 7, 1, 2))
+	r.hearReply(2, rrep(9, 7, 1, 2))
 	r.hearRequest(9, 1, r.request(8, 1, 5, 1))
 	r.wantRoute(9, "via 9 hops 1 seq 7 unknown")
 	r.take("")
@@ -171,21 +171,21 @@ func TestSection6_7ReplyThatChangesNothingIsForwarded(t *testing.T) {
 	r := newRig(t)
 	r.hearRequest(2, 5, r.request(8, 3, 9, 1))
 	r.hearRequest(4, 5, r.request(4, 1, 9, 0))
-	r.hearReply(3, reply(9, 7, 8, 1))
-	r.hearReply(5, reply(9, 6, 4, 5))
+	r.hearReply(3, rrep(9, 7, 8, 1))
+	r.hearReply(5, rrep(9, 6, 4, 5))
 	r.wantOnly("RREP", "RREP to 2: 9/7 for 8 hops 2", "RREP to 4: 9/7 for 4 hops 2")
 
 	// The same reply again goes no further, until its originator asks again.
-	r.hearReply(3, reply(9, 7, 8, 1))
+	r.hearReply(3, rrep(9, 7, 8, 1))
 	r.want()
 	r.hearRequest(2, 1, asking(r.request(8, 4, 5, 1), 1))
-	r.hearReply(3, reply(9, 7, 8, 1))
+	r.hearReply(3, rrep(9, 7, 8, 1))
 	r.want("RREP to 2: 9/7 for 8 hops 2")
 }
 
 func TestSection6_7ReplyWithoutAWayBackDrawsAnError(t *testing.T) {
 	r := newRig(t)
-	r.hearReply(3, reply(9, 7, 8, 1))
+	r.hearReply(3, rrep(9, 7, 8, 1))
 	r.wantOnly("RERR", "RERR to all: [{8 0}]")
 }
 
@@ -193,7 +193,7 @@ func TestSection6_14Interfaces(t *testing.T) {
 	r := newRig(t, func(c *Config) { c.Interfaces = append(c.Interfaces, Interface{Addr: ip(101), MTU: 1500, Up: true}) })
 	r.hearRequest(2, 5, r.request(2, 3, 9, 0))
 	r.wantOnly("RREQ", "RREQ 2/3 seeks 9/? hops 1 ttl 4", "RREQ 2/3 seeks 9/? hops 1 ttl 4 on 1")
-	p := reply(9, 7, 2, 0)
+	p := rrep(9, 7, 2, 0)
 	r.give(Datagram{Iface: 1, From: ip(9), TTL: 1, Payload: p.Append(nil)})
 	r.want("install 9 via 9 on 1", "RREP to 2: 9/7 for 2 hops 1")
 

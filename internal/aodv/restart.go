@@ -62,7 +62,7 @@ func (e *Engine) Stop(now time.Duration) {
 	e.advance(now)
 	for _, r := range slices.Clone(e.table.valid) {
 		e.invalidate(r)
-		e.reportUnreachable(r)
+		e.reportUnreachable(r, cause{})
 	}
 	for _, d := range slices.Clone(e.discoveries.all) {
 		d.wanted = false

@@ -68,6 +68,9 @@ func (e *Engine) firstTTL(dest netip.Addr) int {
 	switch known := e.distance(dest); {
 	case p.TTLValue > 0:
 		ttl = p.TTLValue
+	case e.multipath != nil:
+		// A ring that just reaches the destination would hide every longer path.
+		ttl = p.NetDiameter
 	case known > 0:
 		ttl = known + p.TTLIncrement
 	case p.AdaptiveDiscovery:
@@ -85,8 +88,9 @@ func (e *Engine) widen(d *discovery) bool {
 	case d.purpose != needed:
 		return false
 	case p.TTLValue > 0:
+		d.ttl = p.TTLValue
 		return d.attempts <= p.RREQRetries
-	case p.AdaptiveDiscovery || d.ttl+p.TTLIncrement > p.TTLThreshold:
+	case p.AdaptiveDiscovery || e.multipath != nil || d.ttl+p.TTLIncrement > p.TTLThreshold:
 		d.ttl = p.NetDiameter
 	default:
 		d.ttl = min(d.ttl+p.TTLIncrement, p.NetDiameter)

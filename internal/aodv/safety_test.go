@@ -2,6 +2,7 @@ package aodv
 
 import (
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -21,7 +22,7 @@ func TestBadMessagesAreCountedAndDropped(t *testing.T) {
 		r.wantDropped(reason, 1)
 	}
 	r.hearRequest(2, 5, r.request(8, 1, 9, 255))
-	r.hearReply(2, reply(9, 1, 1, 35))
+	r.hearReply(2, rrep(9, 1, 1, 35))
 	r.wantDropped(DropHopLimit, 2)
 	r.want()
 }
@@ -36,7 +37,7 @@ func TestNoRouteToForbiddenAddresses(t *testing.T) {
 		r := newRig(t, func(conf *Config) {
 			conf.Prefixes, conf.Interfaces[0].Broadcast = []netip.Prefix{netip.MustParsePrefix(c.prefix)}, ip(255)
 		})
-		q, p := r.request(8, 1, 9, 0), reply(9, 1, 1, 0)
+		q, p := r.request(8, 1, 9, 0), rrep(9, 1, 1, 0)
 		r.give(Datagram{From: bad, TTL: 5, Payload: q.Append(nil)})
 		q.Originator, p.Dest = bad, bad
 		r.hearRequest(2, 5, q)
@@ -75,7 +76,7 @@ func TestEverythingIsBounded(t *testing.T) {
 
 	// Once the flood's entries have aged, they make room.
 	r.pass(30 * time.Second)
-	r.hearReply(60000, reply(60001, 1, 1, 1))
+	r.hearReply(60000, rrep(60001, 1, 1, 1))
 	if r.table.active(ip(60001)) == nil {
 		t.Error("the tables stay full")
 	}
@@ -88,7 +89,7 @@ func TestFullQueueKeepsTheFirstPackets(t *testing.T) {
 		r.packet(1, 9, "later")
 	}
 	r.wantDropped(DropQueueFull, 1)
-	r.hearReply(2, reply(9, 1, 1, 1))
+	r.hearReply(2, rrep(9, 1, 1, 1))
 	if got := r.take("release"); len(got) != MaxQueuedPackets || got[0] != "release first via 2" {
 		t.Errorf("%d packets, beginning with %q", len(got), got[0])
 	}
@@ -96,16 +97,21 @@ func TestFullQueueKeepsTheFirstPackets(t *testing.T) {
 
 // FuzzEngine reads its input as a series of datagrams: sender, pause, length, payload.
 func FuzzEngine(f *testing.F) {
-	q, p := wire.RREQ{Originator: ip(8), Dest: ip(9), Gratuitous: true}, reply(9, 7, 8, 1)
+	q, p := wire.RREQ{Originator: ip(8), Dest: ip(9), Gratuitous: true}, rrep(9, 7, 8, 1)
 	e := wire.RERR{Unreachable: []wire.Unreachable{{Dest: ip(9)}}}
 	seed := p.Append(append(q.Append([]byte{2, 0, wire.RREQSize}), 3, 1, wire.RREPSize))
-	f.Add(true, e.Append(append(seed, 3, 9, 12)))
-	f.Add(false, wire.AppendAck(append(seed, 2, 200, wire.AckSize)))
-	f.Fuzz(func(t *testing.T, rfc bool, b []byte) {
-		r := newRig(t, tuned)
-		if rfc {
-			r = newRig(t, withAcks)
+	setups := [][]func(*Config){{tuned}, {withAcks}, {tuned, inMode(MultipathSource)}, {tuned, inMode(MultipathRouter)}}
+	for i := range uint8(len(setups)) {
+		f.Add(i, e.Append(append(slices.Clip(seed), 3, 9, 12)))
+		f.Add(i, wire.AppendAck(append(slices.Clip(seed), 2, 200, wire.AckSize)))
+		for _, t := range []wire.Type{wire.TypeRREQ, wire.TypeProbe, wire.TypeRefresh} {
+			f.Add(i, wire.AppendAddrs(q.AppendAs(t, append(slices.Clip(seed), 8, 1, 30)), wire.ExtPath, nodes(8)))
+			f.Add(i, wire.AppendAddrs(q.AppendAs(t, append(slices.Clip(seed), 8, 1, 38)), wire.ExtPath, nodes(8, 1, 9)))
 		}
+		f.Add(i, append(wire.AppendAddrs(p.Append(append(slices.Clip(seed), 4, 1, 36)), wire.ExtPath, nodes(1, 4, 9)), byte(wire.ExtSpare), 0))
+	}
+	f.Fuzz(func(t *testing.T, setup uint8, b []byte) {
+		r := newRig(t, setups[int(setup)%len(setups)]...)
 		for len(b) >= 3 {
 			from, size := int(b[0]&15), min(int(b[2]), len(b)-3)
 			if b[0]&0x40 != 0 {

@@ -1,7 +1,6 @@
 package aodv
 
 import (
-	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -36,10 +35,11 @@ func (e *Engine) broadcast(kind Kind, iface int, ttl uint8, payload []byte) {
 }
 
 // flood sends a request on every interface (section 6.14).
-func (e *Engine) flood(q *wire.RREQ, ttl uint8, avoid []netip.Addr) {
-	payload := e.encoded(wire.AppendAddrs(q.Append(e.payloads), wire.ExtAvoid, avoid))
+func (e *Engine) flood(q *wire.RREQ, ttl uint8, x riders) {
 	for i := range e.ifaces {
-		e.broadcast(KindRREQ, i, ttl, payload)
+		if e.ifaces[i].Up {
+			e.broadcast(KindRREQ, i, ttl, e.encoded(x.append(q.Append(e.payloads), e.ifaces[i].Addr)))
+		}
 	}
 }
 

@@ -17,12 +17,14 @@ const (
 	KindAck
 	KindHello
 	KindProbe
+	KindPathProbe // the PROBE of multipath
+	KindRefresh
 	Kinds // the number of kinds
 )
 
 // String names the kind as aodvctl prints it.
 func (k Kind) String() string {
-	return [...]string{"rreq", "rrep", "rerr", "rrep_ack", "hello", "probe"}[k]
+	return [...]string{"rreq", "rrep", "rerr", "rrep_ack", "hello", "probe", "path_probe", "refresh"}[k]
 }
 
 // Drop is why a message or a data packet went no further.
@@ -65,7 +67,11 @@ type Stats struct {
 
 	Discoveries, DiscoveriesFailed uint64
 	Repairs, RepairsFailed         uint64
+	// Switches counts the routes that moved to a spare next hop.
+	Switches uint64
 
+	// Spares counts the spare paths and next hops of valid routes.
+	Spares                     int
 	ValidRoutes, InvalidRoutes int
 	Neighbors                  int
 	Discovering                int

@@ -39,6 +39,8 @@ type route struct {
 	passed passedReply
 	// avoid lists the nodes that the latest request from dest would have none of.
 	avoid []netip.Addr
+	// alt is nil unless a multipath mode knows other ways.
+	alt *alternatives
 
 	// A valid route is in the table's heap, under a due that lags behind
 	// expires. An invalid one is in its list.

@@ -81,6 +81,9 @@ func (e *Engine) noteFlow(f *Flow) {
 		}
 		e.refreshHop(r.via, until)
 		e.countSent(r.via, f)
+		if r.alt != nil {
+			e.multipath.used(r)
+		}
 	}
 	if r != nil || from != nil || e.isOwn(f.Dst) {
 		e.activeUntil = max(e.activeUntil, until)
@@ -98,7 +101,7 @@ func (e *Engine) refreshHop(n *neighbor, until time.Duration) {
 // moment longer, so a packet that still comes is worth a repair.
 func (e *Engine) expire(r *route) {
 	e.invalidate(r)
-	r.repairUntil = e.now + e.params.DeletePeriod
+	r.repairUntil, r.alt = e.now+e.params.DeletePeriod, nil
 }
 
 func (e *Engine) inUse(r *route) bool { return e.now < r.used+e.params.ActiveRouteTimeout }

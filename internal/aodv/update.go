@@ -35,6 +35,9 @@ func (e *Engine) learn(o offer) (*route, bool) {
 	}
 	won := newer || !r.valid || o.hops < r.hops
 	risen := newer || r.raised
+	if newer && r.alt != nil {
+		e.multipath.renumbered(r)
+	}
 	r.seq, r.hasSeq, r.seqKnown, r.raised = o.seq, true, true, false
 	// After a restart we wait DELETE_PERIOD for such lifetimes to run out.
 	until := e.now + min(o.lifetime, e.params.DeletePeriod)
@@ -48,6 +51,23 @@ func (e *Engine) learn(o offer) (*route, bool) {
 		e.remember(r)
 	}
 	return r, won
+}
+
+// contest is learn, and returns the loser between the offer and the route
+// before it. The loser has no next hop unless both had the same number.
+func (e *Engine) contest(o offer) (*route, offer) {
+	var before offer
+	if r := e.table.active(o.dest); r != nil {
+		before = offer{via: r.via, seq: r.seq, hops: r.hops}
+	}
+	r, won := e.learn(o)
+	switch {
+	case before.via == nil || before.seq != o.seq:
+		return r, offer{}
+	case won:
+		return r, before
+	}
+	return r, o
 }
 
 // learnNeighbor makes a route from a neighbour's mere presence (section 6.2).

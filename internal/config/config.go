@@ -137,6 +137,7 @@ func build(entries map[string]entry) (*Config, error) {
 	if err := errors.Join(errs...); err != nil {
 		return nil, err
 	}
+	c.followMultipath()
 	c.Params = c.Params.Derive()
 	if err := c.contradictions(); err != nil {
 		return nil, err

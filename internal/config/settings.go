@@ -29,7 +29,7 @@ const (
 
 // To add a setting, give Config a field and this table a row, beside the others
 // of its section. Then run: go test ./internal/config -update
-var settings = slices.Concat(coreSettings, metricsSettings, linkSettings, guardSettings, watchdogSettings, faultSettings)
+var settings = slices.Concat(coreSettings, metricsSettings, linkSettings, guardSettings, watchdogSettings, faultSettings, multipathSettings)
 
 var coreSettings = []setting{
 	{key: "interfaces", help: "The interfaces to route on.",

@@ -45,6 +45,7 @@ type Interface struct {
 type Counts struct {
 	ValidRoutes   int `json:"valid_routes"`
 	InvalidRoutes int `json:"invalid_routes"`
+	Spares        int `json:"spares"`
 	Neighbors     int `json:"neighbors"`
 	Discovering   int `json:"discovering"`
 	QueuedPackets int `json:"queued_packets"`
@@ -61,6 +62,7 @@ type Counters struct {
 	DiscoveriesFailed uint64            `json:"discoveries_failed"`
 	Repairs           uint64            `json:"repairs"`
 	RepairsFailed     uint64            `json:"repairs_failed"`
+	Switches          uint64            `json:"switches"`
 }
 
 // NewStatus fills in what the engine knows at its time now. That leaves
@@ -71,14 +73,14 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 		Sequence:  s.Seq,
 		HopTimeMS: millis(s.HopTime),
 		Counts: Counts{
-			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Neighbors: s.Neighbors,
+			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Spares: s.Spares, Neighbors: s.Neighbors,
 			Discovering: s.Discovering, QueuedPackets: s.QueuedPackets, QueuedBytes: s.QueuedBytes,
 		},
 		Counters: Counters{
 			Sent: named[aodv.Kind](s.Sent[:]), Received: named[aodv.Kind](s.Received[:]),
 			Dropped: named[aodv.Drop](s.Dropped[:]), LinkBreaks: named[aodv.Detector](s.Breaks[:]),
 			Discoveries: s.Discoveries, DiscoveriesFailed: s.DiscoveriesFailed,
-			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed,
+			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed, Switches: s.Switches,
 		},
 	}
 	if s.WaitUntil != 0 {
@@ -113,6 +115,17 @@ type Route struct {
 	// ExpiresSeconds is what a valid route has left unless data refreshes it.
 	ExpiresSeconds float64      `json:"expires_seconds"`
 	Precursors     []netip.Addr `json:"precursors"`
+	Spares         []Spare      `json:"spares"`
+}
+
+// Spare is another way to a route's destination, in a multipath mode.
+type Spare struct {
+	NextHop netip.Addr `json:"next_hop"`
+	Hops    int        `json:"hops"`
+	// Path lists the nodes after this one, and is empty if they are not known.
+	Path []netip.Addr `json:"path"`
+	// Ready says that the route can move to it without a round trip first.
+	Ready bool `json:"ready"`
 }
 
 // NewRoute converts the engine's route. iface is the name of r.Iface.
@@ -120,6 +133,10 @@ func NewRoute(r aodv.Route, iface string, now time.Duration) Route {
 	route := Route{
 		Destination: r.Dest, NextHop: r.NextHop, Hops: int(r.Hops), Sequence: uint32(r.Seq),
 		SequenceValid: r.SeqKnown, State: string(r.State), Precursors: orEmpty(r.Precursors),
+	}
+	route.Spares = make([]Spare, len(r.Spares))
+	for i, s := range r.Spares {
+		route.Spares[i] = Spare{NextHop: s.NextHop, Hops: int(s.Hops), Path: orEmpty(s.Path), Ready: s.Ready}
 	}
 	if r.NextHop.IsValid() {
 		route.Interface = iface

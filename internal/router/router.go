@@ -66,7 +66,7 @@ func New(now time.Duration, c Config) *Router {
 	}
 	r.Engine = aodv.New(now, aodv.Config{
 		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, Seed: c.Seed, Past: c.Past,
-		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults},
+		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults, Rater: &r.watch},
 	})
 	r.startWatchdog(now, c)
 	r.startFaults(now, c)

@@ -13,10 +13,26 @@ import (
 const witnessAge = time.Minute
 
 type watch struct {
-	dog   *watchdog.Watchdog
-	tests []HearingTest
+	dog     *watchdog.Watchdog
+	enabled bool
+	tests   []HearingTest
 	// turn picks the witness, so that a silent one is not asked every time.
 	turn int
+}
+
+// RatePath implements aodv.Rater. With the watchdog off, all paths rate alike.
+func (w *watch) RatePath(path []netip.Addr) float64 {
+	if !w.enabled {
+		return 0
+	}
+	return w.dog.RatePath(path)
+}
+
+// Used implements aodv.Rater.
+func (w *watch) Used(now time.Duration, path []netip.Addr) {
+	if w.enabled {
+		w.dog.Used(now, path)
+	}
 }
 
 // HearingTest asks that the neighbour Ask be made to send a frame to AnswerTo.
@@ -37,6 +53,7 @@ func (r *Router) HearingTests() []HearingTest {
 }
 
 func (r *Router) startWatchdog(_ time.Duration, c Config) {
+	r.watch.enabled = c.Watchdog.Enabled
 	r.watch.dog = watchdog.New(c.Watchdog, len(c.Interfaces), func(iface int, addr netip.Addr) (time.Duration, bool) {
 		n, known := r.Neighbor(iface, addr)
 		if !known {
@@ -47,6 +64,7 @@ func (r *Router) startWatchdog(_ time.Duration, c Config) {
 }
 
 func (r *Router) reconfigureWatchdog(now time.Duration, s Settings) {
+	r.watch.enabled = s.Watchdog.Enabled
 	r.watch.dog.Configure(s.Watchdog)
 	r.obeyWatchdog(now)
 }

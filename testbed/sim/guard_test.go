@@ -12,7 +12,7 @@ import (
 	"aodvd/internal/router"
 )
 
-func guardSettings(t *testing.T, pairs ...string) router.Settings {
+func settingsOf(t *testing.T, pairs ...string) router.Settings {
 	t.Helper()
 	c, err := config.FromPairs(pairs)
 	if err != nil {
@@ -25,7 +25,7 @@ func guardSettings(t *testing.T, pairs ...string) router.Settings {
 func TestScenariosWithEachGuard(t *testing.T) {
 	for _, policy := range []guard.Policy{guard.Adaptive, guard.ACRR, guard.Fixed, guard.MRREQF, guard.AIF} {
 		t.Run(string(policy), func(t *testing.T) {
-			s := guardSettings(t, "guard.policy="+string(policy), "guard.ban=2s", "guard.max_ban=8s")
+			s := settingsOf(t, "guard.policy="+string(policy), "guard.ban=2s", "guard.max_ban=8s")
 			runSeeds(t, Scenario{Tune: func(w *Network, c *NodeConfig) {
 				c.Guard = s.Guard
 				if index := len(w.Nodes); w.chance(0.2) {
@@ -50,7 +50,7 @@ func TestScenariosWithAKey(t *testing.T) {
 
 // All 100 nodes discover at once, and a fifth of them go on at the full legal rate.
 func TestHonestStormBansNobody(t *testing.T) {
-	s := guardSettings(t)
+	s := settingsOf(t)
 	for name, join := range map[string]func(w *Network){
 		"grid": func(w *Network) {
 			for i := range 100 {

@@ -27,6 +27,8 @@ type Scenario struct {
 	Trace io.Writer
 	// Droppers is the share of nodes that drop data during the storm.
 	Droppers float64
+	// Density is how many more links each node starts with, beyond those of a tree.
+	Density float64
 
 	loopsOnly bool
 }
@@ -34,6 +36,15 @@ type Scenario struct {
 // Coverage counts what a scenario exercised.
 type Coverage struct {
 	Restarts, Wraps, Repairs, Breaks, Delivered, Marks int
+	// Spares counts the switches to a spare next hop, and the PROBEs sent.
+	Spares int
+}
+
+func (c *Coverage) add(d Coverage) {
+	*c = Coverage{
+		c.Restarts + d.Restarts, c.Wraps + d.Wraps, c.Repairs + d.Repairs, c.Breaks + d.Breaks,
+		c.Delivered + d.Delivered, c.Marks + d.Marks, c.Spares + d.Spares,
+	}
 }
 
 const (
@@ -48,6 +59,11 @@ func (s Scenario) Run() (Coverage, error) {
 	w := New(s.Seed)
 	w.Trace, w.loopsOnly = s.Trace, s.loopsOnly
 	w.OnDeliver = func(*Packet) { c.Delivered++ }
+	w.OnTransmit = func(f Frame) {
+		if len(f.Control) > 0 && wire.Type(f.Control[0]) == wire.TypeProbe && f.Control[3] == 0 {
+			c.Spares++
+		}
+	}
 	base := s.populate(w, &c)
 	s.storm(w, &c, base)
 	if err := w.Run(stormLength); err != nil {
@@ -99,6 +115,8 @@ func (s Scenario) populate(w *Network, c *Coverage) wire.Seq {
 				c.Breaks++
 			case aodv.Marked:
 				c.Marks++
+			case aodv.Switched:
+				c.Spares++
 			}
 		}
 	}
@@ -119,6 +137,9 @@ func (s Scenario) storm(w *Network, c *Coverage, base wire.Seq) {
 	} else {
 		for i := 1; i < size; i++ {
 			w.Join(i, max(0, i-1-w.Rand.IntN(2)))
+		}
+		for range int(s.Density * float64(size)) {
+			w.Join(w.Rand.IntN(size), w.Rand.IntN(size))
 		}
 		for range w.Rand.IntN(4 * size) {
 			sometime(func() { changeLink(w) })

@@ -39,10 +39,7 @@ func runSeeds(t *testing.T, s Scenario, count uint64) Coverage {
 				s.Seed = first + 1
 				c, err := s.Run()
 				mu.Lock()
-				total = Coverage{
-					total.Restarts + c.Restarts, total.Wraps + c.Wraps, total.Repairs + c.Repairs,
-					total.Breaks + c.Breaks, total.Delivered + c.Delivered, total.Marks + c.Marks,
-				}
+				total.add(c)
 				if err != nil {
 					if failures++; failures <= 10 {
 						t.Errorf("%v\n\treplay with: go test ./testbed/sim -run '^%s$' -seed %d", err, t.Name(), s.Seed)

@@ -53,6 +53,10 @@ func describe(a aodv.Action) string {
 			number = "?"
 		}
 		return fmt.Sprintf("RREQ from %v/%d for %v/%s, hops %d, TTL %d", q.Originator, q.OriginatorSeq, q.Dest, number, q.Hops, a.TTL)
+	case m.Type == wire.TypeProbe:
+		return fmt.Sprintf("PROBE for %v/%d along %v", q.Dest, q.DestSeq, m.Extensions.Addrs(wire.ExtPath, wire.MaxPath))
+	case m.Type == wire.TypeRefresh:
+		return fmt.Sprintf("REFRESH for %v/%d after %v", q.Dest, q.DestSeq, m.Extensions.Addrs(wire.ExtPath, wire.MaxPath))
 	case m.Type == wire.TypeRREP && p.Dest == p.Originator:
 		return fmt.Sprintf("hello %v/%d", p.Dest, p.DestSeq)
 	case m.Type == wire.TypeRREP:

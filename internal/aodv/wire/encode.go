@@ -10,8 +10,8 @@ import (
 // Append adds the encoded message to b. Every address must be IPv4.
 func (m *Message) Append(b []byte) []byte {
 	switch m.Type {
-	case TypeRREQ:
-		b = m.RREQ.Append(b)
+	case TypeRREQ, TypeProbe, TypeRefresh:
+		b = m.RREQ.AppendAs(m.Type, b)
 	case TypeRREP:
 		b = m.RREP.Append(b)
 	case TypeRERR:
@@ -23,10 +23,13 @@ func (m *Message) Append(b []byte) []byte {
 }
 
 // Append adds the encoded request to b.
-func (q *RREQ) Append(b []byte) []byte {
+func (q *RREQ) Append(b []byte) []byte { return q.AppendAs(TypeRREQ, b) }
+
+// AppendAs adds the request to b as a message of the given type.
+func (q *RREQ) AppendAs(t Type, b []byte) []byte {
 	flags := bit(q.Join, flagJoin) | bit(q.Repair, flagRequestRepair) | bit(q.Gratuitous, flagGratuitous) |
 		bit(q.DestinationOnly, flagDestinationOnly) | bit(q.UnknownSeq, flagUnknownSeq)
-	b = append(b, byte(TypeRREQ), flags, 0, q.Hops)
+	b = append(b, byte(t), flags, 0, q.Hops)
 	b = binary.BigEndian.AppendUint32(b, q.ID)
 	b = appendSeq(appendAddr(b, q.Dest), q.DestSeq)
 	return appendSeq(appendAddr(b, q.Originator), q.OriginatorSeq)

@@ -24,6 +24,12 @@ const (
 	// ExtMultihomed, which is empty, says that the sender has several
 	// interfaces, so that its forwarding cannot always be overheard.
 	ExtMultihomed ExtensionType = 65
+	// ExtPath lists the nodes of a path, from the originator on.
+	ExtPath ExtensionType = 66
+	// ExtBrokenLink names the two ends of the link that caused a RERR.
+	ExtBrokenLink ExtensionType = 67
+	// ExtSpare, which is empty, marks a RREP that travels a spare path.
+	ExtSpare ExtensionType = 68
 	// ExtAuth ends every message of a node that has a key.
 	ExtAuth ExtensionType = 80
 	// ExtChallenge and ExtResponse prove that a sender's counter is fresh.
@@ -33,8 +39,11 @@ const (
 	firstUnskippable ExtensionType = 128
 )
 
-// MaxAvoid is the most nodes that ExtAvoid lists.
-const MaxAvoid = 16
+// The most nodes that ExtAvoid and ExtPath list.
+const (
+	MaxAvoid = 16
+	MaxPath  = 40
+)
 
 // Extension is one type-length-value item after a message (section 9).
 type Extension struct {

@@ -29,6 +29,13 @@ const (
 	TypeAck  Type = 4
 )
 
+// The messages of the multipath modes, which plain nodes drop. Both have the
+// body of a RREQ, and ExtPath.
+const (
+	TypeProbe   Type = 32
+	TypeRefresh Type = 33
+)
+
 // The sizes of the messages, without extensions.
 const (
 	RREQSize        = 24
