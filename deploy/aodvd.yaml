@@ -5,6 +5,11 @@
 # Takes up to 32 interface names.
 #interfaces: []
 
+# Start even if an interface is missing or has no address, and pick it up when
+# it comes.
+# Takes true or false.
+#wait_for_interfaces: false
+
 # The mesh's addresses, if not the interfaces' own prefixes. Nothing outside
 # them gets a route.
 # Takes an IPv4 prefix, or a list of up to 64.
@@ -369,3 +374,26 @@ fault:
   # How long the fault lasts. Until it is cleared if not set.
   # Takes a duration from 1ms to 720h.
   #for: ""
+
+multipath:
+  # Who keeps spare paths: nobody, the source, or every router. In either mode
+  # protocol.local_repair is false unless it is set.
+  # Takes off, source or router.
+  #mode: off
+
+  # How many paths, or next hops, are kept for a destination, the one in use
+  # included.
+  # Takes a whole number from 2 to 8.
+  #paths: 3
+
+  # For source: how many kept paths are tried before the next flood.
+  # Takes a whole number from 1 to 8.
+  #probes: 2
+
+  # For router: keep the spares of a route alive while it is in use.
+  # Takes true or false.
+  #refresh: true
+
+  # For router: the time between refreshes. Auto: half of active_route_timeout.
+  # Takes auto, or a duration from 100ms to 1h; comes to 1.5s.
+  #refresh_interval: auto

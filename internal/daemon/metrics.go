@@ -8,8 +8,8 @@ import (
 	"aodvd/internal/metrics"
 )
 
-// gcPercent halves the garbage of scrapes that Go would let lie, which is
-// several times the live heap.
+// gcPercent halves the garbage that Go lets lie, to make up for the memory that
+// serving HTTP takes.
 const gcPercent = 50
 
 // metricsState is the daemon's state for metrics.

@@ -10,7 +10,9 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
+	"runtime/debug"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -55,6 +57,7 @@ type Server struct {
 	http        http.Server
 	listener    net.Listener
 	connections atomic.Int32
+	tidying     sync.Mutex
 	done        chan struct{}
 }
 
@@ -72,7 +75,11 @@ func Listen(addr netip.AddrPort, source Source, log *slog.Logger) (*Server, erro
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	// A compressor would keep more memory than the whole route table.
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true}))
+	scrape := promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
+	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
+		scrape.ServeHTTP(w, r)
+		s.tidy()
+	})
 	mux.HandleFunc("GET /healthz", s.health)
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, "aodvd serves /metrics and /healthz\n")
@@ -113,6 +120,15 @@ func bind(addr netip.AddrPort, log *slog.Logger) (net.Listener, error) {
 		return nil, fmt.Errorf("metrics.listen: may not listen on %v: choose a port above 1023", addr)
 	}
 	return nil, fmt.Errorf("metrics.listen: %w", err)
+}
+
+// tidy hands a scrape's garbage back to the system. Go would let it grow to
+// several times the live heap.
+func (s *Server) tidy() {
+	if s.tidying.TryLock() {
+		defer s.tidying.Unlock()
+		debug.FreeOSMemory()
+	}
 }
 
 // limit closes a connection past maxConnections at once.
