@@ -89,7 +89,8 @@ func parseLegacy(name string, info legacyInfo, entries []byte) (Table, error) {
 	starts := map[string]string{}
 	var jumps []*expr.Verdict
 	current := ""
-	for at, next := 0, 0; at < len(entries); at += next {
+	var next int
+	for at := 0; at < len(entries); at += next {
 		entry := entries[at:]
 		if len(entry) < iptEntrySize {
 			return table, errLegacyForm
