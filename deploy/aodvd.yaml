@@ -36,6 +36,11 @@
 # Takes subnet or all-ones.
 #broadcast: subnet
 
+# What counts the traffic on routes. Auto: eBPF, which is faster, given CAP_BPF
+# and Linux 6.6.
+# Takes auto, ebpf or nftables.
+#meter: auto
+
 # The protocol number that marks our kernel routes. No other program may use it.
 # Takes a whole number from 5 to 255.
 #route_protocol: 65
