@@ -13,12 +13,19 @@ import (
 
 	"aodvd/internal/version"
 	"aodvd/testbed/demo"
+	"aodvd/testbed/runner"
 )
 
 const (
 	exitFailed = 1
 	exitUsage  = 2
 )
+
+// refusal is a mistake in what was asked for, found before anything started.
+type refusal struct{ error }
+
+// extraCommands are added to the root command. Files append to it from init.
+var extraCommands []func() *cobra.Command
 
 func main() { os.Exit(run()) }
 
@@ -37,8 +44,11 @@ func run() int {
 	case !understood:
 		fmt.Fprintf(os.Stderr, "aodvlab: %v\nSee `%s --help`.\n", err, cmd.CommandPath())
 		return exitUsage
-	case ctx.Err() != nil:
-		err = errors.New("interrupted")
+	case ctx.Err() != nil && !errors.Is(err, runner.ErrInterrupted):
+		err = runner.ErrInterrupted
+	case errors.As(err, new(refusal)) || errors.Is(err, runner.ErrOccupied):
+		fmt.Fprintln(os.Stderr, "aodvlab:", err)
+		return exitUsage
 	}
 	fmt.Fprintln(os.Stderr, "aodvlab:", err)
 	return exitFailed
@@ -61,5 +71,9 @@ machine's own network alone. It finds aodvd beside itself or on PATH.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return demo.Run(cmd.Context(), cmd.OutOrStdout()) },
 	})
+	root.AddCommand(newRun(), newStudy(), newExport(), newReport())
+	for _, command := range extraCommands {
+		root.AddCommand(command())
+	}
 	return root
 }

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"fmt"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"aodvd/testbed/lab"
+	"aodvd/testbed/medium"
+	"aodvd/testbed/runner"
+	"aodvd/testbed/scenario"
+	"aodvd/testbed/study"
+)
+
+const maxJobs = 256
+
+type runFlags struct {
+	scenarioFlags
+	medium      medium.Options
+	jobs        int
+	pcap, check bool
+}
+
+func (f *runFlags) add(cmd *cobra.Command) {
+	f.scenarioFlags.add(cmd)
+	flags := cmd.Flags()
+	flags.IntVarP(&f.jobs, "jobs", "j", 0, "do `N` runs at once (default 1 in real time, the cores on sim and ns2)")
+	flags.BoolVar(&f.pcap, "pcap", false, "keep each run's frames in DIR/pcap")
+	flags.StringVar(&f.medium.Inventory, "inventory", "", "the `FILE` that lists the machines of the ssh medium")
+	flags.StringVar(&f.medium.Aodvd, "aodvd", "", "the daemon's `PATH` (default: beside aodvlab, or on $PATH)")
+	flags.BoolVar(&f.check, "check", false, "check the scenario against its medium, and run nothing")
+}
+
+func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
+	switch {
+	case f.out == "" && !f.check:
+		return errNoOut
+	case cmd.Flags().Changed("jobs") && (f.jobs < 1 || f.jobs > maxJobs):
+		return refusal{fmt.Errorf("--jobs must be from 1 to %d", maxJobs)}
+	}
+	for _, p := range s.Points() {
+		if p.Medium == "ssh" && f.jobs > 1 {
+			return refusal{fmt.Errorf("--jobs %d: the machines of the ssh medium can do one run at a time", f.jobs)}
+		}
+	}
+	f.medium.Log = cmd.ErrOrStderr()
+	batch, err := runner.Prepare(cmd.Context(), s, runner.Options{
+		Dir: f.out, Jobs: f.jobs, Pcap: f.pcap, Out: cmd.OutOrStdout(), Log: cmd.ErrOrStderr(),
+		Open: func(name string) (lab.Medium, error) { return medium.Open(name, f.medium) },
+	})
+	if err != nil {
+		return refusal{err}
+	}
+	if f.check {
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), batch.Describe())
+		return err
+	}
+	return batch.Run(cmd.Context())
+}
+
+func newRun() *cobra.Command {
+	var f runFlags
+	cmd := &cobra.Command{
+		Use:   "run [SCENARIO] --out DIR",
+		Short: "Run a scenario, and write its results and report",
+		Long: `Run does every run of a scenario, and writes results.json, results.csv and
+report.html to DIR. After an interrupt, the same command goes on where it stopped.
+The shortest scenario is {nodes: 5, topology: line}.`,
+		Example: `  aodvlab run line.yaml --out line
+  aodvlab run line.yaml --medium sim --seeds 10 --set traffic.rate=20 --out fast
+  aodvlab run --movement scen-50 --traffic cbr-50 --duration 200s --out cmu`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := f.load(cmd, args)
+			if err != nil {
+				return refusal{err}
+			}
+			return f.run(cmd, s)
+		},
+	}
+	f.add(cmd)
+	return cmd
+}
+
+func newStudy() *cobra.Command {
+	var f runFlags
+	var show bool
+	cmd := &cobra.Command{
+		Use:   "study [NAME --out DIR]",
+		Short: "Run a built-in study, or list them",
+		Example: `  aodvlab study mrreqf --quick --out mrreqf
+  aodvlab study density --print > mine.yaml`,
+		Args:      cobra.MaximumNArgs(1),
+		ValidArgs: study.Names,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return listStudies(cmd)
+			}
+			text, err := study.Text(args[0])
+			if err != nil {
+				return refusal{err}
+			}
+			if show {
+				_, err := fmt.Fprint(cmd.OutOrStdout(), text)
+				return err
+			}
+			o, err := f.read(cmd)
+			if err != nil {
+				return refusal{err}
+			}
+			s, err := scenario.Parse(text, args[0]+".yaml", o)
+			if err != nil {
+				return refusal{err}
+			}
+			return f.run(cmd, s)
+		},
+	}
+	f.add(cmd)
+	cmd.Flags().BoolVar(&show, "print", false, "print the study's scenario, to adapt it")
+	return cmd
+}
+
+func listStudies(cmd *cobra.Command) error {
+	if cmd.Flags().NFlag() > 0 {
+		return refusal{fmt.Errorf("the study's NAME is missing; `%s` lists them", cmd.CommandPath())}
+	}
+	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+	for _, name := range study.Names {
+		fmt.Fprintf(table, "%s\t%s\n", name, study.Summary(name))
+	}
+	return table.Flush()
+}
+
+func newReport() *cobra.Command {
+	return &cobra.Command{
+		Use:   "report DIR",
+		Short: "Write the report, the plots and results.csv again from DIR/results.json",
+		Args:  cobra.ExactArgs(1),
+		RunE:  func(cmd *cobra.Command, args []string) error { return runner.Report(args[0], cmd.OutOrStdout()) },
+	}
+}

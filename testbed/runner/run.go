@@ -1,0 +1,162 @@
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"aodvd/internal/version"
+	"aodvd/testbed/lab"
+)
+
+// attempts is how often a run is tried before it is kept as invalid.
+const attempts = 3
+
+// ErrInterrupted is in the error of a Run whose context ended.
+var ErrInterrupted = errors.New("interrupted")
+
+// Run does the runs that the folder lacks, and writes the results. If ctx ends
+// or a run fails, it still writes those that are done.
+func (b *Batch) Run(ctx context.Context) error {
+	store, err := openStore(b.options.Dir, b.scenario)
+	if err != nil {
+		return err
+	}
+	defer store.close()
+	pending, err := b.pending(store)
+	if err != nil {
+		return err
+	}
+	if b.options.Pcap {
+		if err := os.MkdirAll(filepath.Join(b.options.Dir, pcapDir), 0o755); err != nil {
+			return err
+		}
+	}
+	workers := b.workers(pending)
+	progress := newProgress(b.options.Log, pending, workers)
+	progress.say(b.describe(pending))
+	stop := progress.tick()
+	team, teamCtx := errgroup.WithContext(ctx)
+	team.SetLimit(workers)
+	for _, j := range pending {
+		team.Go(func() error { return b.do(teamCtx, j, store, progress) })
+	}
+	err = team.Wait()
+	stop()
+	if ctx.Err() != nil {
+		err = ErrInterrupted
+	}
+	results, writeErr := store.publish(b.scenario)
+	if len(results.Runs) > 0 && writeErr == nil {
+		writeErr = summarize(b.options.Out, results, b.options.Dir)
+	}
+	switch invalid := store.countInvalid(b.jobs); {
+	case err != nil && len(results.Runs) > 0:
+		err = fmt.Errorf("%w\n%s kept in %s; the same command goes on from there", err, count(len(results.Runs), "run"), b.options.Dir)
+	case err == nil && invalid > 0:
+		err = fmt.Errorf("%s of %d stayed invalid; the same command tries again", count(invalid, "run"), len(b.jobs))
+	}
+	return errors.Join(err, writeErr)
+}
+
+// pending lists the distinct jobs with no good outcome yet, and fills in those whose twin has one.
+func (b *Batch) pending(store *store) ([]*job, error) {
+	good := map[string]*record{}
+	for _, r := range store.records {
+		if r.Run.Invalid == "" && (!b.options.Pcap || r.Pcap != "" && exists(filepath.Join(b.options.Dir, r.Pcap))) {
+			good[r.Plan] = r
+		}
+	}
+	for _, j := range b.jobs {
+		if old := store.records[j.id]; old != nil && old.Plan != j.key {
+			return nil, store.otherScenario()
+		}
+	}
+	var missing []*job
+	for _, j := range b.jobs {
+		twin, own := good[j.key], store.records[j.id]
+		switch {
+		case twin == nil:
+			missing = append(missing, j)
+		case own == nil || own.Run.Invalid != "":
+			if err := store.save(twin.as(j), nil); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return group(missing), nil
+}
+
+func (b *Batch) workers(jobs []*job) int {
+	switch {
+	case b.options.Jobs > 0:
+		return b.options.Jobs
+	case slices.ContainsFunc(jobs, (*job).realTime):
+		return 1
+	}
+	return runtime.GOMAXPROCS(0)
+}
+
+func (j *job) realTime() bool { return j.point.Medium != "sim" && j.point.Medium != "ns2" }
+
+func (b *Batch) pcapPath(j *job) string {
+	if !b.options.Pcap {
+		return ""
+	}
+	path := filepath.Join(b.options.Dir, pcapDir, j.id+".pcap")
+	if full, err := filepath.Abs(path); err == nil {
+		return full
+	}
+	return path
+}
+
+func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	plan, err := j.point.Plan(j.seed)
+	if err != nil {
+		return err
+	}
+	plan.Pcap = b.pcapPath(j)
+	var trace *lab.Trace
+	for attempt := 1; ; attempt++ {
+		progress.begin(j)
+		trace, err = b.media[j.point.Medium].Run(ctx, plan)
+		// What a medium saw of a run that was cut short is no result.
+		if err = errors.Join(err, ctx.Err()); err != nil {
+			if plan.Pcap != "" {
+				_ = os.Remove(plan.Pcap) // It may not have been begun.
+			}
+			return fmt.Errorf("run %s: %w", j.id, err)
+		}
+		if trace.Invalid == "" || attempt == attempts {
+			break
+		}
+		progress.say(fmt.Sprintf("%s is repeated: %s", j.id, trace.Invalid))
+	}
+	done := &record{FormatVersion: storeVersion, Plan: j.key, Run: lab.Run{
+		Medium: j.point.Medium, Router: plan.Router, Version: version.String(), Settings: j.point.Settings,
+		Nodes: len(plan.Nodes), DurationSeconds: plan.Duration.Seconds(), Invalid: trace.Invalid, Metrics: lab.Measure(plan, trace),
+	}}
+	if plan.Pcap != "" {
+		done.Pcap = filepath.Join(pcapDir, j.id+".pcap")
+	}
+	replay := lab.NewReplay(j.id, plan, trace)
+	if err := store.save(done.as(j), &replay); err != nil {
+		return err
+	}
+	for _, twin := range j.twins {
+		if err := store.save(done.as(twin), nil); err != nil {
+			return err
+		}
+	}
+	progress.finish(j, &done.Run)
+	return nil
+}

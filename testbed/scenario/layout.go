@@ -1,0 +1,193 @@
+package scenario
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"aodvd/testbed/lab"
+)
+
+// layout is where the nodes are, and what they are called.
+type layout struct {
+	at    place
+	nodes int
+	// names is nil if the nodes go by their index.
+	names []string
+	// tracks is nil for random waypoint movement.
+	tracks             [][]lab.Waypoint
+	minSpeed, maxSpeed float64
+	pause              time.Duration
+	// last is the time of a movement file's last order.
+	last time.Duration
+}
+
+// spacing puts a shape's neighbours within range of each other, and diagonals beyond it.
+const spacing = 0.8
+
+func (l *layout) read(r *reader, f *files, plan *lab.Plan) {
+	l.at = r.get("movement.speed").place
+	if r.has("nodes") {
+		l.nodes = r.whole("nodes", 2, MaxNodes)
+	}
+	plan.Width, plan.Height = r.area()
+	l.maxSpeed, l.pause = r.number("movement.speed", "m/s", 0, maxSpeed), r.duration("movement.pause", 0)
+	l.minSpeed = min(1, l.maxSpeed)
+	if r.has("movement.min_speed") {
+		if l.minSpeed = r.number("movement.min_speed", "m/s", 0, maxSpeed); l.minSpeed > l.maxSpeed && l.maxSpeed > 0 {
+			r.fail("movement.min_speed", "is above movement.speed")
+		}
+	}
+	shape := strings.ToLower(r.text("topology"))
+	shapes := []string{"line", "grid", "ring"}
+	switch {
+	case r.err != nil:
+	case r.has("movement.file"):
+		m, err := f.movement(r.path("movement.file"))
+		if r.keepFileError("movement.file", err); err == nil {
+			l.tracks, l.last = m.tracks, m.last
+			l.adopt(r, m.names, "movement.file")
+		}
+	case r.has("links"):
+		g, err := inlineGraph(r.get("links"), l.nodes)
+		if r.keep(err); err == nil {
+			l.adoptGraph(r, g, "links", plan)
+		}
+	case r.has("topology") && !slices.Contains(shapes, shape):
+		if !strings.ContainsAny(shape, "./") {
+			r.fail("topology", "%w", Unknown("value", shape, append(shapes, "FILE.json")))
+			return
+		}
+		g, err := f.graph(r.path("topology"))
+		if r.keepFileError("topology", err); err == nil {
+			l.adoptGraph(r, g, "topology", plan)
+		}
+	case l.nodes == 0:
+		r.keep(r.get("topology").errorf("the number of nodes is missing: set nodes, links or a movement file"))
+	case r.has("topology"):
+		l.tracks, plan.Links = arrange(shape, l.nodes, plan.Range*spacing)
+	}
+	if l.tracks != nil && (plan.Links != nil || !r.has("area")) {
+		plan.Width, plan.Height = 1, 1
+		for _, w := range slices.Concat(l.tracks...) {
+			plan.Width, plan.Height = max(plan.Width, math.Ceil(w.X)), max(plan.Height, math.Ceil(w.Y))
+		}
+	}
+}
+
+func (l *layout) adopt(r *reader, names []string, key string) {
+	if l.nodes != 0 && l.nodes != len(names) {
+		r.fail("nodes", "is %d, but %s has %d", l.nodes, key, len(names))
+	}
+	if len(names) < 2 {
+		r.fail(key, "has fewer than 2 nodes")
+	}
+	l.nodes, l.names = len(names), names
+}
+
+func (l *layout) adoptGraph(r *reader, g *graph, key string, plan *lab.Plan) {
+	l.adopt(r, g.names, key)
+	l.tracks, _ = arrange("ring", l.nodes, plan.Range*spacing)
+	plan.Links = g.links
+}
+
+// find gives the index of the node with a name.
+func (l *layout) find(at place, name string) (int, error) {
+	if l.names == nil {
+		if i, err := strconv.Atoi(name); err == nil && i >= 0 && i < l.nodes {
+			return i, nil
+		}
+		return 0, at.errorf("there is no node %.40q; the nodes are 0 to %d", name, l.nodes-1)
+	}
+	if i := slices.Index(l.names, name); i >= 0 {
+		return i, nil
+	}
+	return 0, at.errorf("there is no node %.40q; the nodes are %.40s to %.40s", name, l.names[0], l.names[l.nodes-1])
+}
+
+func arrange(shape string, n int, step float64) (tracks [][]lab.Waypoint, links [][2]int) {
+	columns := n
+	if shape == "grid" {
+		columns = int(math.Ceil(math.Sqrt(float64(n))))
+	}
+	for i := range n {
+		w := lab.Waypoint{X: step * float64(i%columns), Y: step * float64(i/columns)}
+		if shape == "ring" {
+			radius, angle := step/2/math.Sin(math.Pi/float64(max(n, 2))), 2*math.Pi*float64(i)/float64(n)
+			w = lab.Waypoint{X: radius * (1 - math.Cos(angle)), Y: radius * (1 - math.Sin(angle))}
+		}
+		tracks = append(tracks, []lab.Waypoint{w})
+		if i%columns > 0 {
+			links = append(links, [2]int{i - 1, i})
+		}
+		if i >= columns {
+			links = append(links, [2]int{i - columns, i})
+		}
+	}
+	if shape == "ring" && n > 2 {
+		links = append(links, [2]int{0, n - 1})
+	}
+	return tracks, links
+}
+
+func (l *layout) move(plan *lab.Plan) error {
+	end, total := plan.Duration+plan.Linger, 0
+	for i := range plan.Nodes {
+		node := &plan.Nodes[i]
+		if l.tracks != nil {
+			node.Track = cut(l.tracks[i], end)
+		} else {
+			node.Track = cut(l.wander(plan, i, end), end)
+		}
+		if total += len(node.Track); total > maxWaypoints {
+			return l.at.errorf("the movement has more than the limit of %d waypoints", maxWaypoints)
+		}
+	}
+	return nil
+}
+
+// wander is random waypoint movement. As with setdest, a node pauses first.
+func (l *layout) wander(plan *lab.Plan, node int, end time.Duration) []lab.Waypoint {
+	random := stream(plan.Seed, streamMovement, 0, node)
+	here := lab.Waypoint{X: random.Float64() * plan.Width, Y: random.Float64() * plan.Height}
+	track := []lab.Waypoint{here}
+	for l.maxSpeed > 0 && here.At+l.pause < end && len(track) <= maxWaypoints {
+		if l.pause > 0 {
+			here.At += l.pause
+			track = append(track, here)
+		}
+		x, y := random.Float64()*plan.Width, random.Float64()*plan.Height
+		here = travel(here, x, y, l.maxSpeed-random.Float64()*(l.maxSpeed-l.minSpeed))
+		track = append(track, here)
+	}
+	return track
+}
+
+// travel gives the end of a straight leg, or the place reached long after any run has ended.
+func travel(from lab.Waypoint, x, y, speed float64) lab.Waypoint {
+	needed := math.Hypot(x-from.X, y-from.Y) / speed
+	if most := 3 * MaxDuration.Seconds(); needed > most {
+		x, y, needed = from.X+(x-from.X)*most/needed, from.Y+(y-from.Y)*most/needed, most
+	}
+	return lab.Waypoint{At: from.At + max(1, seconds(needed)), X: x, Y: y}
+}
+
+// cut copies a track up to a time.
+func cut(track []lab.Waypoint, end time.Duration) []lab.Waypoint {
+	return stopAt(slices.Clone(track), end)
+}
+
+// stopAt ends a track where the node is at a time.
+func stopAt(track []lab.Waypoint, at time.Duration) []lab.Waypoint {
+	n := len(track)
+	if track[n-1].At <= at {
+		return track
+	}
+	x, y := (&lab.Node{Track: track}).Position(at)
+	for n > 0 && track[n-1].At >= at {
+		n--
+	}
+	return append(track[:n], lab.Waypoint{At: at, X: x, Y: y})
+}

@@ -1,0 +1,168 @@
+package scenario
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"aodvd/internal/config"
+	"aodvd/testbed/lab"
+)
+
+// Point is one combination of a sweep's values. With a seed it makes a plan.
+type Point struct {
+	Sweep string
+	// Index is its place in the sweep.
+	Index int
+	// Axes orders the keys of Parameters.
+	Axes       []string
+	Parameters map[string]string
+	Medium     string
+	// Settings are those that all nodes share.
+	Settings []string
+
+	wanted  bool
+	err     error
+	plan    lab.Plan
+	battery float64
+	layout  layout
+	traffic []traffic
+	faults  []faults
+}
+
+// Label names the swept values.
+func (p *Point) Label() string {
+	parts := []string{p.Sweep}
+	for _, name := range p.Axes {
+		parts = append(parts, name+"="+p.Parameters[name])
+	}
+	return strings.Join(parts, " ")
+}
+
+func (p *Point) explain(err error) error {
+	if len(p.Axes) == 0 {
+		return err
+	}
+	return fmt.Errorf("%w (in sweep %s)", err, p.Label())
+}
+
+func (p *Point) read(r *reader, f *files) {
+	plan := &p.plan
+	plan.Router = lab.Router(r.word("router", string(lab.Aodvd), string(lab.Babeld)))
+	plan.Duration, plan.Warmup, plan.Linger = r.duration("duration", 100*time.Millisecond), r.duration("warmup", 0), r.duration("linger", 0)
+	plan.Range = r.number("range", "m", 1, maxMetres)
+	plan.ChannelRate = r.channelRate()
+	if queue := r.word("queue", "default", string(lab.FIFO), string(lab.Priority)); queue != "default" {
+		plan.Queue = lab.Queue(queue)
+	}
+	p.battery = r.number("battery", "J", 0, 1e9)
+	p.Settings = readSettings(r)
+	if r.err != nil {
+		return
+	}
+	if p.layout.read(r, f, plan); r.err != nil {
+		return
+	}
+	p.readTraffic(r, f)
+	for _, prefix := range r.groups("faults") {
+		p.readFaults(r, prefix)
+	}
+	// Each router gets only its own options, so that one scenario serves both.
+	if plan.Router == lab.Babeld {
+		p.Settings = []string{}
+		if r.has("router_args") {
+			for _, arg := range r.get("router_args").list() {
+				plan.RouterArgs = append(plan.RouterArgs, arg.String())
+			}
+		}
+	}
+}
+
+var daemonKeys = sync.OnceValue(func() map[string]bool {
+	known := map[string]bool{}
+	if defaults, err := config.FromPairs(nil); err == nil {
+		for _, v := range defaults.Effective() {
+			known[v.Key] = true
+		}
+	}
+	return known
+})
+
+func readSettings(r *reader) []string {
+	pairs, blame := []string{}, ""
+	for _, key := range slices.Sorted(maps.Keys(r.given)) {
+		name, ok := strings.CutPrefix(key, "settings.")
+		switch {
+		case !ok:
+			continue
+		case strings.HasPrefix(name, "fault."):
+			r.fail(key, "set faults in the scenario's faults section")
+		case slices.Contains([]string{"interfaces", "prefix", "socket", "state_dir"}, name):
+			r.fail(key, "aodvlab sets this for each node")
+		}
+		var parts []string
+		for _, item := range r.get(key).list() {
+			parts = append(parts, item.String())
+		}
+		pair := name + "=" + strings.Join(parts, ",")
+		if name == "auth.key_file" {
+			pair = name + "=" + absolute(r.path(key))
+		}
+		// A setting that is wrong alone may be right beside another, so it is only a suspect.
+		if _, err := config.FromPairs([]string{pair}); err != nil && !daemonKeys()[name] {
+			r.keep(r.given[key].errorf("%w", err))
+		} else if err != nil && blame == "" {
+			blame = key
+		}
+		pairs = append(pairs, pair)
+	}
+	if _, err := config.FromPairs(pairs); err != nil {
+		for _, pair := range pairs {
+			name, _, _ := strings.Cut(pair, "=")
+			if strings.HasPrefix(err.Error(), name) || blame == "" {
+				blame = "settings." + name
+			}
+		}
+		r.keep(r.get(blame).errorf("%w", err))
+	}
+	return pairs
+}
+
+// Each node, flow and fault group draws from a stream of its own. So a seed
+// gives the same movement, flows and faulty nodes whatever else is varied.
+const (
+	streamMovement = iota + 1
+	streamEndpoints
+	streamTimes
+	streamFaults
+)
+
+func stream(seed uint64, purpose, group, index int) *rand.Rand {
+	return rand.New(rand.NewChaCha8([32]byte{
+		byte(seed), byte(seed >> 8), byte(seed >> 16), byte(seed >> 24),
+		byte(purpose), byte(group), byte(index), byte(index >> 8),
+	}))
+}
+
+// Plan makes the run of one seed.
+func (p *Point) Plan(seed uint64) (*lab.Plan, error) {
+	if p.err != nil {
+		return nil, p.explain(p.err)
+	}
+	plan := p.plan
+	plan.Seed = seed
+	plan.Nodes = make([]lab.Node, p.layout.nodes)
+	for i := range plan.Nodes {
+		plan.Nodes[i] = lab.Node{Settings: slices.Clone(p.Settings), Battery: p.battery}
+	}
+	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addFaults} {
+		if err := step(&plan); err != nil {
+			return nil, p.explain(err)
+		}
+	}
+	return &plan, nil
+}

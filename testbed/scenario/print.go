@@ -1,0 +1,122 @@
+package scenario
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// YAML is the scenario as it is run: with the options applied and the fixed defaults filled in.
+func (s *Scenario) YAML() (string, error) {
+	doc := &value{kind: yaml.MappingNode}
+	doc.put("version", scalar(strconv.Itoa(Version)))
+	doc.put("name", scalar(s.Name))
+	doc.put("description", scalar(s.Description))
+	seeds := &value{kind: yaml.SequenceNode}
+	for _, seed := range s.Seeds {
+		seeds.items = append(seeds.items, scalar(strconv.FormatUint(seed, 10)))
+	}
+	doc.put("seeds", seeds)
+	doc.entries = append(doc.entries, filledIn(&reader{given: merge(s.base...)}).entries...)
+	if s.onMedium != nil {
+		doc.put("on_medium", variantsValue(s.onMedium))
+	}
+	sweeps := &value{kind: yaml.MappingNode}
+	for _, w := range s.sweeps {
+		sweeps.put(w.name, w.value(s.overrides))
+	}
+	doc.put("sweeps", sweeps)
+
+	var out strings.Builder
+	encoder := yaml.NewEncoder(&out)
+	encoder.SetIndent(2)
+	err := encoder.Encode(doc.node())
+	return out.String(), err
+}
+
+func (v *value) put(key string, x *value) { v.entries = append(v.entries, entry{key: key, value: x}) }
+
+func filledIn(r *reader) *value {
+	v := &value{kind: yaml.MappingNode}
+	for _, k := range keys {
+		names := []string{k.name}
+		if section, rest, _ := strings.Cut(k.name, "."); grouped(section) {
+			groups := r.groups(section)
+			if names = nil; groups == nil && section == "traffic" {
+				groups = []string{"traffic.0."}
+			}
+			for _, prefix := range groups {
+				names = append(names, prefix+rest)
+			}
+		}
+		for _, name := range names {
+			if r.has(name) || k.preset != "" && !slices.ContainsFunc(rivalsOf(name), r.has) {
+				v.put(shortKey(name), r.get(name))
+			}
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(r.given)) {
+		if strings.HasPrefix(key, "settings.") {
+			v.put(key, r.get(key))
+		}
+	}
+	return v
+}
+
+// value keeps only the last word on each key, so that it can be read again.
+func (l layer) value() *value {
+	v, kept := &value{kind: yaml.MappingNode}, merge(l)
+	done := map[string]bool{}
+	for _, e := range l {
+		if _, set := kept[e.key]; e.value.null && !set && !done[e.key] {
+			v.put(shortKey(e.key), &value{kind: yaml.ScalarNode, text: "null", null: true})
+			done[e.key] = true
+		} else if kept[e.key].value == e.value {
+			v.put(shortKey(e.key), e.value)
+		}
+	}
+	return v
+}
+
+func variantsValue(variants []variant) *value {
+	v := &value{kind: yaml.MappingNode}
+	for _, x := range variants {
+		v.put(x.label, x.set.value())
+	}
+	return v
+}
+
+func (w *sweep) value(overrides layer) *value {
+	v, vary := &value{kind: yaml.MappingNode}, &value{kind: yaml.MappingNode}
+	media, plots := &value{kind: yaml.SequenceNode}, &value{kind: yaml.SequenceNode}
+	for _, name := range w.media {
+		media.items = append(media.items, scalar(name))
+	}
+	if w.media != nil {
+		v.put("media", media)
+	}
+	v.put("set", slices.Concat(w.set, overrides).value())
+	for _, a := range w.axes {
+		values := &value{kind: yaml.SequenceNode}
+		for _, x := range a.variants {
+			if len(x.set) != 1 || shortKey(x.set[0].key) != a.name || a.labelled {
+				values = variantsValue(a.variants)
+				break
+			}
+			values.items = append(values.items, x.set[0].value)
+		}
+		vary.put(a.name, values)
+	}
+	v.put("vary", vary)
+	for _, p := range w.plots {
+		plot := &value{kind: yaml.MappingNode}
+		plot.put("metric", scalar(p.Metric))
+		plot.put("x", scalar(p.X))
+		plots.items = append(plots.items, plot)
+	}
+	v.put("plots", plots)
+	return v
+}

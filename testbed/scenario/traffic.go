@@ -1,0 +1,180 @@
+package scenario
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"aodvd/testbed/lab"
+)
+
+// traffic is a group of flows.
+type traffic struct {
+	at      place
+	sources []source
+	// random is set if the sources' ends are drawn with the seed.
+	random bool
+}
+
+// source is a flow before its packets' times are drawn.
+type source struct {
+	from, to  int
+	transport lab.Transport
+	size      int
+	// start is put off by a random part of stagger.
+	start, stagger, stop time.Duration
+	// interval is 0 for bulk TCP, and for times that are listed.
+	interval time.Duration
+	// dither varies each interval by up to half, as random_ does in ns-2.
+	dither bool
+	// on and off are the mean lengths of bursts and silences, or 0.
+	on, off time.Duration
+	most    int
+	listed  []time.Duration
+}
+
+// defaultLife is how long the last flow of a file runs if no duration is given.
+const defaultLife = 30 * time.Second
+
+func (p *Point) readTraffic(r *reader, f *files) {
+	groups := r.groups("traffic")
+	if groups == nil {
+		groups = []string{"traffic.0."}
+	}
+	flows, end := 0, p.layout.last
+	for _, prefix := range groups {
+		t := traffic{at: r.get("duration").place}
+		if key := prefix + "file"; r.has(key) {
+			connections, err := f.traffic(r.path(key))
+			r.keepFileError(key, err)
+			for _, c := range connections {
+				t.sources = append(t.sources, p.between(r, c.source, c.ends))
+				end = max(end, c.start+defaultLife)
+			}
+		} else {
+			t = p.readGroup(r, prefix)
+		}
+		if flows += len(t.sources); flows > MaxFlows {
+			r.keep(t.at.errorf("more than the limit of %d flows", MaxFlows))
+		}
+		p.traffic = append(p.traffic, t)
+	}
+	if !r.has("duration") {
+		p.plan.Duration = min(max(p.plan.Duration, (end+time.Second-1).Truncate(time.Second)), MaxDuration)
+	}
+}
+
+func (p *Point) between(r *reader, s source, ends namedPair) source {
+	var err error
+	s.from, err = p.layout.find(ends.place, ends.from)
+	r.keep(err)
+	s.to, err = p.layout.find(ends.place, ends.to)
+	if r.keep(err); s.from == s.to {
+		r.keep(ends.errorf("a flow from node %.40s to itself", ends.from))
+	}
+	return s
+}
+
+func (p *Point) readGroup(r *reader, prefix string) traffic {
+	s := source{transport: lab.UDP, stop: MaxDuration, most: MaxPackets + 1}
+	s.size = r.whole(prefix+"size", lab.MinSize, maxPacketSize)
+	s.interval = seconds(1 / r.number(prefix+"rate", "/s", 0.001, 100_000))
+	s.start = r.duration(prefix+"start", 0)
+	if r.has(prefix + "stop") {
+		if s.stop = r.duration(prefix+"stop", 0); s.stop <= s.start {
+			r.fail(prefix+"stop", "is not after the start")
+		}
+	}
+	switch r.word(prefix+"pattern", "cbr", "vbr", "bulk") {
+	case "vbr":
+		s.on, s.off = r.duration(prefix+"on", 10*time.Millisecond), r.duration(prefix+"off", 10*time.Millisecond)
+	case "bulk":
+		s.interval, s.transport = 0, lab.TCP
+	}
+	if r.has(prefix + "transport") {
+		s.transport = lab.Transport(r.word(prefix+"transport", string(lab.UDP), string(lab.TCP)))
+		if s.interval == 0 && s.transport == lab.UDP {
+			r.fail(prefix+"transport", "bulk traffic needs tcp")
+		}
+	}
+	t, n := traffic{at: r.get(prefix + "rate").place}, p.layout.nodes
+	t.random = r.has(prefix+"flows") || !r.has(prefix+"pairs") && p.plan.Links == nil
+	if r.has(prefix + "stagger") {
+		s.stagger = r.duration(prefix+"stagger", 0)
+	} else if t.random {
+		// Flows that began together would send in step for ever.
+		s.stagger = min(time.Second, p.plan.Duration/10)
+	}
+	switch {
+	case r.has(prefix + "pairs"):
+		pairs, err := readPairs(r.get(prefix+"pairs"), "traffic.pairs")
+		r.keep(err)
+		for _, ends := range pairs[:min(len(pairs), MaxFlows+1)] {
+			t.sources = append(t.sources, p.between(r, s, ends))
+		}
+	case r.has(prefix + "flows"):
+		t.sources = slices.Repeat([]source{s}, r.whole(prefix+"flows", 0, min(MaxFlows, n*(n-1))))
+	case t.random:
+		t.sources = slices.Repeat([]source{s}, min(10, n/2))
+	default:
+		s.to = n - 1
+		t.sources = []source{s}
+	}
+	return t
+}
+
+func (p *Point) addFlows(plan *lab.Plan) error {
+	packets, earliest := 0, MaxDuration
+	for g, t := range p.traffic {
+		ends, used := stream(plan.Seed, streamEndpoints, g, 0), map[[2]int]bool{}
+		for i, s := range t.sources {
+			for t.random && (s.from == s.to || used[[2]int{s.from, s.to}]) {
+				s.from, s.to = ends.IntN(len(plan.Nodes)), ends.IntN(len(plan.Nodes))
+			}
+			used[[2]int{s.from, s.to}] = true
+			flow := s.flow(stream(plan.Seed, streamTimes, g, i), plan.Duration)
+			if packets += len(flow.Times); packets > MaxPackets {
+				return t.at.errorf("more than the limit of %d packets in a run; lower the rate or the duration", MaxPackets)
+			}
+			if earliest = min(earliest, flow.Start); flow.Start < flow.Stop {
+				plan.Flows = append(plan.Flows, flow)
+			}
+		}
+	}
+	if plan.Flows == nil && earliest < MaxDuration {
+		return p.traffic[0].at.errorf("no flow sends within the duration of %v: the first starts at %v", plan.Duration, earliest.Round(time.Millisecond))
+	}
+	return nil
+}
+
+// flow has a Stop that is not after its Start if it sends nothing.
+func (s source) flow(random *rand.Rand, end time.Duration) lab.Flow {
+	scale := func(d time.Duration, x float64) time.Duration { return time.Duration(float64(d) * x) }
+	f := lab.Flow{From: s.from, To: s.to, Transport: s.transport, Size: s.size, Stop: min(s.stop, end)}
+	f.Start = s.start + scale(s.stagger, random.Float64()).Truncate(time.Microsecond)
+	if s.listed != nil {
+		n, _ := slices.BinarySearch(s.listed, f.Stop)
+		f.Times = s.listed[:n:n]
+		return f
+	}
+	if s.interval == 0 {
+		return f
+	}
+	interval, burstEnd := s.interval, f.Stop
+	if s.on > 0 {
+		// Bursts are faster than the rate, so that the mean is the rate.
+		interval = max(1, scale(interval, float64(s.on)/float64(s.on+s.off)))
+		burstEnd = f.Start + scale(s.on, random.ExpFloat64())
+	}
+	for at := f.Start; at < f.Stop && len(f.Times) < s.most; {
+		f.Times = append(f.Times, at)
+		if at += interval; s.dither {
+			at += scale(interval, random.Float64()-0.5)
+		}
+		for s.on > 0 && at >= burstEnd && at < f.Stop {
+			silence := scale(s.off, random.ExpFloat64())
+			at, burstEnd = at+silence, burstEnd+silence+scale(s.on, random.ExpFloat64())
+		}
+	}
+	return f
+}

@@ -1,0 +1,114 @@
+# Nodes that drop what they should forward, with the watchdog off and on (Kuchhal, 2002)
+version: 1
+name: misbehavior
+description: >
+  After Kuchhal (2002). In the uniform model, which the thesis measured, every node drops a share of what it should
+  forward. In the per-node model, which it defines and leaves to future work, a share of the nodes drop everything.
+medium: ns3
+nodes: 50
+area: 670x670
+duration: 100s          # Our choice.
+channel_rate: 1Mb/s
+queue: priority
+movement: {speed: 5, pause: 2s}
+traffic:
+  flows: 5              # Our choice: 20% of the channel, where the thesis reports 12 to 32%.
+  transport: tcp
+  rate: 5
+  size: 1020
+faults: {mode: drop, nodes: all, percent: 30}
+settings:
+  protocol.allowed_hello_loss: 3
+seeds: 5
+
+on_medium:
+  sim: {traffic.transport: udp, channel_rate: default, queue: default}
+
+sweeps:
+  # The published sweeps.
+  nodes:
+    vary:
+      faults.percent: &percents [0, 10, 20, 30]
+      nodes: &nodes [25, 50, 75, 100]
+    plots: &plots [delivery_ratio, delay_mean_ms, overhead_ratio, throughput_kbps, bandwidth_utilization]
+  load:
+    vary:
+      faults.percent: *percents
+      traffic.rate: &rates [5, 50, 120]
+    plots: *plots
+  speed:
+    vary:
+      faults.percent: *percents
+      movement.speed: &speeds [0, 5, 10, 25]
+    plots: *plots
+
+  # The watchdog, against both models.
+  uniform:
+    vary:
+      faults.percent: *percents
+      settings.watchdog.enabled: &watchdog [false, true]
+    plots: &uniform_plots [delivery_ratio, delay_mean_ms, overhead_ratio, bandwidth_utilization, detected_ratio]
+  droppers:
+    set: &droppers {traffic.transport: udp, faults.percent: 100, faults.spare_endpoints: true}
+    vary:
+      faults.share_percent: *percents
+      settings.watchdog.enabled: *watchdog
+    plots: &watchdog_plots
+      [delivery_ratio, honest_delivery_ratio, delay_mean_ms, overhead_ratio, detected_ratio, detection_time_seconds, false_accusations]
+
+  # The thesis's future work.
+  transport:
+    media: [ns3, netns, hwsim]
+    vary:
+      faults.percent: *percents
+      traffic.transport: [tcp, udp]
+  pattern:
+    vary:
+      faults.percent: *percents
+      traffic.pattern: [cbr, vbr]
+  queue:
+    media: [ns3, netns]
+    set: {traffic.rate: 50}     # A queue's discipline matters only once it fills.
+    vary:
+      faults.percent: *percents
+      queue: [priority, fifo]
+  bandwidth:
+    media: [ns3, netns]
+    vary:
+      faults.percent: *percents
+      channel_rate: [1Mb/s, 2Mb/s, 11Mb/s]
+    plots: *plots
+  battery:
+    vary:
+      faults.percent: *percents
+      battery: [20, 100]
+    plots: [delivery_ratio, energy_joules, residual_energy]
+
+# On ns3 this runs the watchdog's sweeps. With --medium sim it runs the published ones too, over UDP.
+quick:
+  duration: 25s
+  seeds: 3
+  sweeps:
+    droppers:
+      set: *droppers
+      vary:
+        faults.share_percent: [0, 10, 30]
+        settings.watchdog.enabled: *watchdog
+      plots: *watchdog_plots
+    uniform:
+      vary:
+        faults.percent: [0, 10, 30]
+        settings.watchdog.enabled: *watchdog
+      plots: *uniform_plots
+    nodes:
+      media: [sim]
+      vary: {faults.percent: *percents, nodes: *nodes}
+    load:
+      media: [sim]
+      vary: {faults.percent: *percents, traffic.rate: *rates}
+    speed:
+      media: [sim]
+      vary: {faults.percent: *percents, movement.speed: *speeds}
+    pattern:
+      media: [sim]
+      vary: {faults.percent: *percents, traffic.pattern: [cbr, vbr]}
