@@ -9,7 +9,7 @@ import (
 // neighborOverflows changes whenever the ARP table, which all namespaces share,
 // has had no room for an entry. It is "" where the counters cannot be read.
 func neighborOverflows() string {
-	text, _ := os.ReadFile("/proc/net/stat/arp_cache")
+	text, _ := os.ReadFile("/proc/thread-self/net/stat/arp_cache") // the main thread may be in a node
 	header, rows, _ := strings.Cut(string(text), "\n")
 	column := slices.Index(strings.Fields(header), "table_fulls")
 	var counts []string
