@@ -29,30 +29,12 @@ const (
 	axisWidth = plotWidth - 80
 )
 
-var (
-	// palette is Okabe and Ito's, with grey for its yellow, which is faint on white.
-	palette = []color.Color{
-		rgb(0x0072b2), rgb(0xd55e00), rgb(0x009e73), rgb(0xcc79a7), rgb(0xe69f00), rgb(0x56b4e9), rgb(0x000000), rgb(0x888888),
-	}
-	shapes = []draw.GlyphDrawer{
-		draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}, draw.CrossGlyph{},
-		draw.RingGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.PlusGlyph{},
-	}
-	dashes = [][]vg.Length{nil, {6, 3}, {2, 2}}
-)
-
-func rgb(c uint32) color.Color { return color.RGBA{uint8(c >> 16), uint8(c >> 8), uint8(c), 0xff} }
-
-// look tells series apart by shape and dashes too, for those who see no colour.
-func look(i int) (draw.LineStyle, draw.GlyphStyle) {
-	c := palette[i%len(palette)]
-	return draw.LineStyle{Color: c, Width: 1.3, Dashes: dashes[i%len(dashes)]},
-		draw.GlyphStyle{Color: c, Radius: 3, Shape: shapes[(i+i/len(palette))%len(shapes)]}
-}
-
 func lettering(size vg.Length) text.Style {
 	return text.Style{Color: rgb(0x222222), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}, Handler: plot.DefaultTextHandler}
 }
+
+// width allows for a reader whose system has only a wider font.
+func width(s string, size vg.Length) vg.Length { return 1.15 * lettering(size).Width(s) }
 
 // fit makes a user's text one line of valid XML, no wider than it has room for.
 func fit(s string, size, room vg.Length) string {
@@ -66,7 +48,7 @@ func fit(s string, size, room vg.Length) string {
 			break
 		}
 	}
-	for len(runes) > 1 && lettering(size).Width(string(runes)) > room {
+	for len(runes) > 1 && width(string(runes), size) > room {
 		runes = append(runes[:len(runes)-2], '…')
 	}
 	return string(runes)
@@ -108,9 +90,9 @@ func (c *chart) legendShape() (columns, rows int) {
 	}
 	var widest vg.Length
 	for _, s := range c.series {
-		widest = max(widest, lettering(9).Width(fit(s.name, 9, plotWidth)))
+		widest = max(widest, width(fit(s.name, 9, plotWidth), 9))
 	}
-	columns = min(max(int((plotWidth-2*margin)/(widest+keyWidth+margin)), 1), 3)
+	columns = min(max(int((plotWidth-2*margin)/(widest+keyWidth)), 1), 3)
 	return columns, (len(c.series) + columns - 1) / columns
 }
 
@@ -150,7 +132,7 @@ func (c *chart) xTicks() (ticks plot.ConstantTicks) {
 		if !c.numeric {
 			label = fit(label, 9, axisWidth/vg.Length(len(c.ticks))-4)
 		}
-		at, half := vg.Length((t.x-lo)/(hi-lo))*axisWidth, lettering(9).Width(label)/2
+		at, half := vg.Length((t.x-lo)/(hi-lo))*axisWidth, width(label, 9)/2
 		if at-half < taken+3 {
 			label = ""
 		} else {

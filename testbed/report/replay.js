@@ -79,8 +79,10 @@
     pen.setLineDash([]);
   }
 
+  const isCrowded = () => run.tracks.length > 100;
+
   function drawNode([x, y], i, isEnd) {
-    const crowded = run.tracks.length > 100, radius = crowded ? 2.5 : 4.5;
+    const radius = isCrowded() ? 2.5 : 4.5;
     const faulty = run.faults?.[i] && now >= (run.fault_seconds?.[i] ?? 0);
     pen.fillStyle = pen.strokeStyle = faulty ? faultColor : "#333";
     pen.beginPath();
@@ -96,11 +98,12 @@
       pen.lineWidth = 1.2;
       pen.stroke();
     }
-    if (!crowded || isEnd) {
-      Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3 });
-      pen.strokeText(i, x + radius + 3, y - radius - 4);
-      pen.fillText(i, x + radius + 3, y - radius - 4);
-    }
+  }
+
+  function drawLabel([x, y], i) {
+    Object.assign(pen, { fillStyle: "#444", strokeStyle: "#fff", lineWidth: 3 });
+    pen.strokeText(i, x + 7, y - 8);
+    pen.fillText(i, x + 7, y - 8);
   }
 
   function drawRange() {
@@ -128,6 +131,7 @@
       shown++;
       whole += arrives;
     });
+    points.forEach((point, i) => (ends.has(i) || !isCrowded()) && drawLabel(point, i));
     points.forEach((point, i) => drawNode(point, i, ends.has(i)));
     drawRange();
     slider.value = now;

@@ -114,7 +114,7 @@ func TestSearchesOnTheAirAreThoseOfTheEngines(t *testing.T) {
 	for _, profile := range []string{"default", "rfc3561"} {
 		parted, moving := line(4), crowd(40, 0)
 		parted.Links = [][2]int{{0, 1}, {2, 3}}
-		for tolerance, p := range map[float64]*lab.Plan{0: parted, 0.15: moving} {
+		for tolerance, p := range map[float64]*lab.Plan{0: parted, 0.1: moving} {
 			for i := range p.Nodes {
 				p.Nodes[i].Settings = []string{"profile=" + profile}
 			}
