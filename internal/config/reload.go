@@ -16,6 +16,7 @@ var fixed = map[string]func(next, old *Config){
 	"socket_group":        func(next, old *Config) { next.SocketGroup = old.SocketGroup },
 	"state_dir":           func(next, old *Config) { next.StateDir = old.StateDir },
 	"route_protocol":      func(next, old *Config) { next.RouteProtocol = old.RouteProtocol },
+	"meter":               func(next, old *Config) { next.Meter = old.Meter },
 	"log.format":          func(next, old *Config) { next.Log.Format = old.Log.Format },
 	"metrics":             func(next, old *Config) { next.Metrics = old.Metrics },
 }

@@ -48,6 +48,8 @@ var coreSettings = []setting{
 		kind: path(func(c *Config) *string { return &c.StateDir })},
 	{key: "broadcast", def: "subnet", help: "Broadcast to the subnet's broadcast address, or to 255.255.255.255.",
 		kind: choice(func(c *Config) *Broadcast { return &c.Broadcast }, BroadcastSubnet, BroadcastAllOnes)},
+	{key: "meter", def: "auto", help: "What counts the traffic on routes. Auto: eBPF, which is faster, given CAP_BPF and Linux 6.6.",
+		kind: choice(func(c *Config) *Meter { return &c.Meter }, MeterAuto, MeterEBPF, MeterNftables)},
 	// Numbers up to 4 mark the kernel's and the administrator's own routes.
 	{key: "route_protocol", def: "65", help: "The protocol number that marks our kernel routes. No other program may use it.",
 		kind: integer(5, 255, func(c *Config) *int { return &c.RouteProtocol })},

@@ -25,13 +25,15 @@ type Status struct {
 	Interfaces  []Interface    `json:"interfaces"`
 	Prefixes    []netip.Prefix `json:"prefixes"`
 	Sequence    uint32         `json:"sequence"`
-	HopTimeMS   float64        `json:"hop_time_ms"`
-	Counts      Counts         `json:"counts"`
-	Counters    Counters       `json:"counters"`
-	Guard       GuardStatus    `json:"guard"`
-	Auth        AuthStatus     `json:"auth"`
-	Watchdog    WatchdogStatus `json:"watchdog"`
-	Fault       Fault          `json:"fault"`
+	// Meter is what counts the traffic: "ebpf" or "nftables".
+	Meter     string         `json:"meter"`
+	HopTimeMS float64        `json:"hop_time_ms"`
+	Counts    Counts         `json:"counts"`
+	Counters  Counters       `json:"counters"`
+	Guard     GuardStatus    `json:"guard"`
+	Auth      AuthStatus     `json:"auth"`
+	Watchdog  WatchdogStatus `json:"watchdog"`
+	Fault     Fault          `json:"fault"`
 }
 
 // Interface is one attachment to the mesh.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/version"
 )
@@ -47,6 +48,10 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		status.Version = version.String()
 		status.Profile = string(d.config.Profile)
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
+		status.Meter = string(config.MeterNftables)
+		if d.meter != nil {
+			status.Meter = string(config.MeterEBPF)
+		}
 		status.Prefixes = slices.Clone(d.prefixes)
 		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.Auth.Stats())
 		status.Watchdog, status.Fault = d.watchdogStatus(now), d.faultStatus(now)

@@ -41,10 +41,12 @@ type daemon struct {
 	routes    *kernelroute.Routes
 	neighbors *kernelroute.Neighbors
 	firewall  *kernelroute.Firewall
-	catcher   *rawsock.Catcher
-	rejecter  *rawsock.Rejecter
-	store     *state.Store
-	server    *control.Server
+	// meter is nil where the firewall counts the traffic.
+	meter    *kernelroute.FastMeter
+	catcher  *rawsock.Catcher
+	rejecter *rawsock.Rejecter
+	store    *state.Store
+	server   *control.Server
 	// undo holds a step of the shutdown for each step of the start.
 	undo []func() error
 

@@ -77,7 +77,7 @@ func (d *daemon) openSockets(ifc *iface) error {
 		Addr:     ifc.Addr.Addr(),
 		Subnet:   ifc.Broadcast(),
 		AllOnes:  d.config.Broadcast == config.BroadcastAllOnes,
-		Ethernet: ifc.Ethernet,
+		Ethernet: ifc.Ethernet && d.meter == nil,
 		Priority: d.config.Priority,
 		MaxSize:  wire.MaxSize,
 	})

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -48,13 +47,8 @@ func (d *daemon) loop(ctx context.Context) error {
 	return d.fatal
 }
 
-// watch has the loop call read whenever wait returns. Sources take turns on the
-// one channel, so a busy one cannot starve the others.
-func (d *daemon) watch(name string, wait func() error, read func()) {
-	d.watchOr(wait, read, func(err error) { d.lost(name, err) })
-}
-
-// watchOr is watch for a source that can be replaced. It ends by calling failed.
+// watchOr has the loop call read whenever wait returns, and ends by calling
+// failed. Sources take turns on the one channel, so a busy one cannot starve the others.
 func (d *daemon) watchOr(wait func() error, read func(), failed func(error)) {
 	d.watchers.Go(func() {
 		var failure error
@@ -74,11 +68,6 @@ func (d *daemon) watchOr(wait func() error, read func(), failed func(error)) {
 	})
 }
 
-// lost stops a daemon that has gone deaf on one of its devices.
-func (d *daemon) lost(name string, err error) {
-	d.fatal = fmt.Errorf("lost the device %s (%w): start aodvd again", name, err)
-}
-
 // receive handles one batch of control messages, and says if more may wait.
 func (d *daemon) receive(index int) bool {
 	ifc := d.ifaces[index]
@@ -91,6 +80,9 @@ func (d *daemon) receive(index int) bool {
 	}
 	for _, m := range batch {
 		now := d.now()
+		if d.meter != nil {
+			m.MAC = d.meter.Sender(ifc.Index, m.From)
+		}
 		datagram := aodv.Datagram{Iface: index, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload}
 		genuine := d.admits(now, &datagram) && d.router.Receive(now, datagram)
 		if genuine && m.MAC != (mac{}) && d.inMesh(m.From) {

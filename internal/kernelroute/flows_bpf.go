@@ -74,6 +74,10 @@ func (m *FastMeter) Watch(links []Link, keep time.Duration) error {
 	m.keep = keep
 	errs := []error{m.detach()}
 	for _, l := range links {
+		if !l.Ethernet {
+			errs = append(errs, fmt.Errorf("the eBPF meter cannot read %s, which has no Ethernet addresses: set meter=nftables", l.Name))
+			continue
+		}
 		for attach, program := range map[ebpf.AttachType]*ebpf.Program{ebpf.AttachTCXIngress: m.ingress, ebpf.AttachTCXEgress: m.egress} {
 			hook, err := link.AttachTCX(link.TCXOptions{Interface: l.Index, Program: program, Attach: attach, Anchor: link.Head()})
 			if err == nil {
