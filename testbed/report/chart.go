@@ -70,6 +70,11 @@ func newChart(p lab.Plot, m lab.Metric, all []*lab.Run) *chart {
 	return c
 }
 
+// impliedUnits are those of the scenario's keys that take a bare number.
+var impliedUnits = map[string]string{
+	"movement.speed": "m/s", "traffic.rate": "packets a second", "traffic.size": "bytes", "range": "m",
+}
+
 var quantity = regexp.MustCompile(`^(-?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?) ?([\pL%/]*)$`)
 
 // setTicks takes the values as numbers if all are, in one unit.
@@ -90,7 +95,7 @@ func (c *chart) setTicks(values []string) {
 	slices.SortFunc(numbers, func(a, b tick) int { return cmp.Compare(a.x, b.x) })
 	numbers = slices.CompactFunc(numbers, func(a, b tick) bool { return a.x == b.x })
 	if len(numbers) == len(values) && len(values) > 1 && len(units) == 1 {
-		c.numeric, c.ticks, c.xLabel = true, numbers, withUnit(c.xLabel, units[0])
+		c.numeric, c.ticks, c.xLabel = true, numbers, withUnit(c.xLabel, cmp.Or(units[0], impliedUnits[c.xLabel]))
 	}
 }
 
