@@ -1,0 +1,162 @@
+package sshmedium
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv/wire"
+	"aodvd/testbed/lab"
+	"aodvd/testbed/live"
+	"aodvd/testbed/netns"
+)
+
+const (
+	ethernetHeader = 14
+	// tooLate is as on the other real-time media.
+	tooLate = 500 * time.Millisecond
+)
+
+// planTime converts a reading of a node's clock.
+func (s *session) planTime(node int, reading time.Duration) time.Duration {
+	return s.clocks[node].ours(reading) - s.epoch
+}
+
+// trace joins the machines' records on the plan's time.
+func (s *session) trace() (*lab.Trace, error) {
+	t := &lab.Trace{Paths: s.paths()}
+	for node, r := range s.records {
+		if r.Invalid != "" && t.Invalid == "" {
+			t.Invalid = s.name(node) + ": " + r.Invalid
+		}
+		for _, a := range r.Accusations {
+			a.At = s.planTime(node, a.At)
+			t.Accusations = append(t.Accusations, a)
+		}
+	}
+	slices.SortStableFunc(t.Accusations, func(a, b lab.Accusation) int { return cmp.Compare(a.At, b.At) })
+	var late, all int
+	var zero time.Time
+	for i, flow := range s.plan.Flows {
+		sent := s.records[flow.From].Sent[i]
+		if flow.Times != nil && len(sent) != len(flow.Times) {
+			return nil, fmt.Errorf("%s reported %d of the %d packets of flow %d", s.name(flow.From), len(sent), len(flow.Times), i)
+		}
+		for number := range sent {
+			sent[number] = max(0, s.planTime(flow.From, sent[number]))
+			if flow.Transport != lab.TCP && flow.Times != nil {
+				if all++; sent[number]-flow.Times[number] > tooLate {
+					late++
+				}
+			}
+		}
+		var arrivals []live.Arrival
+		for _, a := range s.records[flow.To].Arrived[i] {
+			arrivals = append(arrivals, live.Arrival{Number: a.Number, Hops: a.Hops, At: zero.Add(s.planTime(flow.To, a.At))})
+		}
+		t.Packets = append(t.Packets, live.Match(sent, arrivals, zero))
+	}
+	if late*100 > all {
+		t.Invalid = cmp.Or(t.Invalid, fmt.Sprintf("the machines were too busy: %d of %d packets left more than %v late", late, all, tooLate))
+	}
+	if err := s.observe(t); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (s *session) paths() (paths []lab.Path) {
+	tables, read := make([]map[int]int, len(s.records)), make([]int, len(s.records))
+	last := make([][]int, len(s.plan.Flows))
+	for at := pathPause / 2; at <= s.plan.Duration; at += pathPause {
+		for node, r := range s.records {
+			for ; read[node] < len(r.Routes) && r.Routes[read[node]].At <= at; read[node]++ {
+				tables[node] = r.Routes[read[node]].Next
+			}
+		}
+		for i, flow := range s.plan.Flows {
+			if at < flow.Start || len(flow.Times) > 0 && at < flow.Times[0] {
+				continue
+			}
+			if path := follow(tables, flow); !slices.Equal(path, last[i]) {
+				last[i], paths = path, append(paths, lab.Path{At: at, Flow: i, Nodes: path})
+			}
+		}
+	}
+	return paths
+}
+
+// follow ends a loop with the node that repeats.
+func follow(tables []map[int]int, flow lab.Flow) []int {
+	path := []int{flow.From}
+	for node := flow.From; node != flow.To && !slices.Contains(path[:len(path)-1], node); path = append(path, node) {
+		next, ok := tables[node][flow.To]
+		if !ok || next < 0 || next >= len(tables) {
+			break
+		}
+		node = next
+	}
+	return path
+}
+
+// observe shows all frames, in order, to the observer and the pcap.
+func (s *session) observe(t *lab.Trace) error {
+	type sent struct {
+		frame
+		node int
+	}
+	var all []sent
+	for node, frames := range s.frames {
+		for _, f := range frames {
+			all = append(all, sent{frame{s.planTime(node, f.At), f.Data}, node})
+		}
+	}
+	slices.SortStableFunc(all, func(a, b sent) int { return cmp.Compare(a.At, b.At) })
+	if s.plan.Pcap != "" {
+		file, err := os.Create(s.plan.Pcap)
+		if err != nil {
+			return err
+		}
+		pcap := netns.NewPcapWriter(file)
+		for _, f := range all {
+			pcap.Write(netns.Frame{Time: s.watch.time(s.epoch + f.At), Data: f.Data})
+		}
+		if err := errors.Join(pcap.Flush(), file.Close()); err != nil {
+			return err
+		}
+	}
+	observer := lab.NewObserver(s.plan)
+	for _, f := range all {
+		if _, ok := (netns.Frame{Data: f.Data}).IPv4(); ok {
+			s.renumber(f.Data)
+			observer.Packet(f.At, f.node, f.Data[ethernetHeader:])
+		}
+	}
+	observer.Fill(t)
+	return nil
+}
+
+// renumber writes the plan's addresses over the real ones, in the fields by
+// which the observer follows a search.
+func (s *session) renumber(data []byte) {
+	message := (netns.Frame{Data: data}).AODV()
+	var fields [][]byte
+	switch {
+	case len(message) >= 24 && message[0] == byte(wire.TypeRREQ):
+		fields = [][]byte{message[8:12], message[16:20]}
+	case len(message) >= 20 && message[0] == byte(wire.TypeRREP):
+		fields = [][]byte{message[4:8], message[12:16], data[ethernetHeader+16:][:4]}
+	}
+	for _, field := range fields {
+		addr := netip.AddrFrom4([4]byte(field))
+		if node := slices.Index(s.addresses, addr); node >= 0 {
+			copy(field, lab.Addr(node).AsSlice())
+		} else if _, taken := s.plan.Index(addr); taken {
+			field[0] = 240 // a stranger must not pass for a node
+		}
+	}
+}
