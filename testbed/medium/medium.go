@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"aodvd/testbed/lab"
+	"aodvd/testbed/ns2"
 	"aodvd/testbed/ns3"
 	"aodvd/testbed/simmedium"
 )
@@ -29,6 +30,8 @@ func Open(name string, options Options) (lab.Medium, error) {
 	switch name {
 	case "netns":
 		return bridged{options.Aodvd}, nil
+	case "ns2":
+		return ns2.Medium{}, nil
 	case "sim":
 		return simmedium.New(), nil
 	case "ns3":

@@ -22,6 +22,7 @@
 #include <ns3/yans-wifi-helper.h>
 
 #include <deque>
+#include <fstream>
 #include <linux/if_ether.h>
 #include <net/if.h>
 #include <net/if_arp.h>
@@ -33,7 +34,7 @@
 
 using namespace ns3;
 
-static const int kFirstTap = 3;
+static const int kFirstTap = 3, kNice = -15;
 static const int64_t kTickNs = 500'000;
 static const size_t kQueueLimit = 50;
 static const size_t kMaxFrame = 2400, kLlcSize = 8, kFcsSize = 4;
@@ -391,6 +392,15 @@ static void Build(std::istream& in)
     for (unsigned i = 0; i < count; i++) Attach(i, DynamicCast<WifiNetDevice>(devices.Get(i)));
 }
 
+// Every station waits for this process. Where a step is refused, the lag tells.
+static void Hurry()
+{
+    setpriority(PRIO_PROCESS, 0, kNice);
+    prctl(PR_SET_TIMERSLACK, 1000);
+    // With autogroups, nice counts only within a session. A group's leader cannot begin one.
+    if (setpgid(0, getpgid(getppid())) == 0 && setsid() > 0) std::ofstream("/proc/self/autogroup") << kNice;
+}
+
 int main()
 {
     static char output[1 << 18];
@@ -399,9 +409,7 @@ int main()
     // No command is sent before "ready", so none is left in the buffer of cin.
     Build(std::cin);
     Watch(STDIN_FILENO);
-    // Every station waits for this process. If it is refused, the lag tells.
-    setpriority(PRIO_PROCESS, 0, -15);
-    prctl(PR_SET_TIMERSLACK, 1000);
+    Hurry();
 
     originNs = ClockNs();
     Report(kReady, 0, nullptr, 0);

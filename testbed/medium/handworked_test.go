@@ -1,0 +1,278 @@
+package medium_test
+
+import (
+	"encoding/binary"
+	"os"
+	"testing"
+
+	"aodvd/testbed/lab"
+	"aodvd/testbed/netns"
+	"aodvd/testbed/netns/meshtest"
+)
+
+var (
+	everywhere = []string{"netns", "ns3", "sim", "ns2"}
+	withAodvd  = []string{"netns", "ns3", "sim"}
+	inRealTime = []string{"netns", "ns3"}
+)
+
+var handWorked = []struct {
+	name  string
+	media []string
+	plan  func() *lab.Plan
+	check func(*outcome)
+}{
+	// 0 - 1 - 2 - 3
+	{"line", everywhere, func() *lab.Plan {
+		p := row(0, 200, 400, 600)
+		p.ChannelRate = 2e6
+		addFlow(p, 0, 3, 100)
+		return p
+	}, checkLine},
+
+	// 0 - 1    2 - 3
+	{"partition", everywhere, func() *lab.Plan {
+		p := row(0, 200, 1000, 1200)
+		addFlow(p, 0, 1, 50)
+		addFlow(p, 0, 3, 50)
+		return p
+	}, func(o *outcome) {
+		o.is("sent", 100)
+		o.is("delivery_ratio", 0.5)
+		o.is("reachable_delivery_ratio", 1)
+		o.is("honest_delivery_ratio", 1)
+		o.is("throughput_kbps", 50*4/6.0)
+		o.is("route_length", 1)
+		o.is("routes_formed", 1)
+		o.within("discoveries_per_second", 1.99/6, 4.01/6) // a search that fails begins again
+		o.transmitted(50, 0, 0, 0)
+		if o.Air[2] != (lab.Air{}) || o.Air[3] != (lab.Air{}) {
+			o.Errorf("the far side was not silent: %+v", o.Air[2:])
+		}
+	}},
+
+	// 0 - (1) - 2
+	{"full dropper", withAodvd, func() *lab.Plan {
+		p := row(0, 200, 400)
+		addFault(p, 1, "drop", 0)
+		addFlow(p, 0, 2, 100)
+		return p
+	}, func(o *outcome) {
+		o.is("sent", 100)
+		o.is("received", 0)
+		o.is("reachable_delivery_ratio", 0)
+		o.is("throughput_kbps", 0)
+		o.is("detected_ratio", 0)
+		o.within("routes_formed", 1, 3)
+		o.undefined("honest_delivery_ratio", "delay_mean_ms", "route_length", "normalized_routing_load", "detection_time_seconds")
+		o.transmitted(100, 0, 0)
+	}},
+
+	{"30% dropper", withAodvd, func() *lab.Plan {
+		p := row(0, 200, 400)
+		p.Duration = 11 * second
+		addFault(p, 1, "drop", 0, "fault.percent=30")
+		addFlow(p, 0, 2, 600)
+		return p
+	}, func(o *outcome) {
+		o.is("sent", 600)
+		o.within("delivery_ratio", 0.606, 0.794) // five standard deviations
+		o.is("route_length", 2)
+		o.is("throughput_kbps", float64(o.metrics.Received)*4/11)
+		o.transmitted(600, o.metrics.Received, 0)
+	}},
+
+	// The first 5 of 10 packets come before the fault, which the warm-up does not shift.
+	{"late dropper", withAodvd, func() *lab.Plan {
+		p := row(0, 200, 400)
+		p.Warmup = 2 * second
+		addFault(p, 1, "drop", 3*second)
+		f := addFlow(p, 0, 2, 10)
+		for i := range 5 {
+			f.Times[i], f.Times[5+i] = f.Start+f.Times[i]/4, 4*second+f.Times[i]/4
+		}
+		return p
+	}, func(o *outcome) {
+		o.is("received", 5)
+		o.is("honest_delivery_ratio", 1)
+	}},
+
+	// 0 -- (1) -- 4
+	//  \         /
+	//   2 - 3 - 5
+	{"watchdog", withAodvd, func() *lab.Plan {
+		p := row(0, 0, 0, 0, 0, 0)
+		p.Duration = 11 * second
+		p.Links = [][2]int{{0, 1}, {1, 4}, {0, 2}, {2, 3}, {3, 5}, {5, 4}}
+		for i := range p.Nodes {
+			p.Nodes[i].Settings = []string{"watchdog.enabled=true"}
+		}
+		addFault(p, 1, "drop", 2*second)
+		addFlow(p, 0, 4, 200)
+		return p
+	}, func(o *outcome) {
+		o.is("detected_ratio", 1)
+		o.is("false_accusations", 0)
+		wait := o.within("detection_time_seconds", 1, 6) // 22 misses at 20 a second
+		o.within("received", 200-20*wait-20, 200-20*wait+20)
+		o.tookPath(0, 0, 1, 4)
+		o.tookPath(0, 0, 2, 3, 5, 4)
+	}},
+
+	// Node 1 leaves the range of node 0 at 3.025 s, after 51 packets.
+	{"movement", everywhere, func() *lab.Plan {
+		p := row(0, 129)
+		p.Nodes[1].Track = append(p.Nodes[1].Track, lab.Waypoint{At: 6 * second, X: 369, Y: 100})
+		addFlow(p, 0, 1, 100)
+		return p
+	}, func(o *outcome) { o.within("received", 41, 61) }},
+
+	{"tcp", inRealTime, func() *lab.Plan {
+		p := row(0, 200, 400)
+		addFlow(p, 0, 2, 50).Transport = lab.TCP
+		return p
+	}, func(o *outcome) {
+		o.is("sent", 50)
+		o.is("received", 50)
+		o.is("route_length", 2)
+	}},
+
+	{"bulk tcp", inRealTime, func() *lab.Plan {
+		p := row(0, 200)
+		p.ChannelRate = 1e6
+		addFlow(p, 0, 1, 0).Transport = lab.TCP
+		p.Linger = 3 * second
+		return p
+	}, func(o *outcome) {
+		o.within("bandwidth_utilization", 0.4, 1.1) // it sends for 5 s of 6, and its queues drain afterwards
+		o.within("delivery_ratio", 0.9, 1)
+	}},
+
+	// The relay hears and sends 2.448 ms for each packet, or 5.5 mJ: 0.25 J last for 45
+	// at most. In real time its level is read ten times a second.
+	{"battery", withAodvd, func() *lab.Plan {
+		p := row(0, 200, 400)
+		p.Nodes[1].Battery = 0.25
+		addFlow(p, 0, 2, 100)
+		return p
+	}, func(o *outcome) {
+		o.within("received", 30, 65)
+		o.is("residual_energy", 0)
+	}},
+
+	// The relay turns selfish at 95% of its battery, and then ignores the search for node 3.
+	{"selfish on a low battery", withAodvd, func() *lab.Plan {
+		p := row(0, 0, 0, 0)
+		p.Links = [][2]int{{0, 1}, {1, 2}, {1, 3}}
+		p.Nodes[1].Battery = 2
+		addFault(p, 1, "selfish", 0, "fault.below_battery=95")
+		addFlow(p, 0, 2, 100)
+		late := addFlow(p, 0, 3, 1)
+		late.Times[0] = 5 * second
+		return p
+	}, func(o *outcome) {
+		o.is("received", 100)
+		o.transmitted(100, 100, 0, 0)
+	}},
+
+	{"babeld", inRealTime, func() *lab.Plan {
+		p := row(0, 200, 400)
+		p.Router, p.RouterArgs, p.Warmup = lab.Babeld, []string{"-h", "0.5"}, 15*second
+		addFlow(p, 0, 2, 100)
+		return p
+	}, func(o *outcome) {
+		o.is("received", 100)
+		o.is("route_length", 2)
+		o.within("control_packets", 3*8, 300)
+		o.transmitted(100, 100, 0)
+		o.tookPath(0, 0, 1, 2)
+	}},
+}
+
+func TestHandWorked(t *testing.T) {
+	t.Parallel()
+	for _, c := range handWorked {
+		for _, name := range c.media {
+			t.Run(c.name+"/"+name, func(t *testing.T) {
+				t.Parallel()
+				p := c.plan()
+				if name == "netns" || name == "ns3" {
+					p.Pcap = t.TempDir() + "/air.pcap"
+				}
+				c.check(run(t, name, p))
+			})
+		}
+	}
+}
+
+// checkLine checks every metric there is.
+func checkLine(o *outcome) {
+	o.is("sent", 100)
+	o.is("received", 100)
+	for _, name := range []string{"delivery_ratio", "reachable_delivery_ratio", "honest_delivery_ratio", "route_stretch", "routes_formed"} {
+		o.is(name, 1)
+	}
+	o.is("route_length", 3)
+	o.is("discoveries_per_second", 1/6.0)
+	o.is("throughput_kbps", 100*4/6.0)
+	o.is("bandwidth_utilization", 100*4/6.0/2000)
+	o.is("false_accusations", 0)
+	o.undefined("residual_energy", "detected_ratio", "detection_time_seconds")
+	o.transmitted(100, 100, 100, 0)
+	o.tookPath(0, 0, 1, 2, 3)
+
+	// A frame takes 192 µs and 564 bytes at 2 Mb/s, on each of three hops.
+	const frameMS = 2.448
+	least := 0.0
+	if o.medium == "ns3" || o.medium == "ns2" {
+		least = 0.9 * 3 * frameMS
+	}
+	median := o.within("delay_median_ms", least, least+50)
+	o.within("delay_p99_ms", median, 2500)
+	o.within("delay_mean_ms", least, 700)
+	if o.medium == "ns3" {
+		o.within("lag_max_ms", o.within("lag_p99_ms", o.within("lag_median_ms", 0, 40), 40), 500)
+	} else {
+		o.undefined("lag_median_ms", "lag_p99_ms", "lag_max_ms")
+	}
+
+	// Three requests and three replies at least; then a further ring, a hello a second from
+	// each node and, without link-layer feedback, probes that cost up to two a packet.
+	control := o.within("control_packets", 6, 250)
+	var bytes, joules float64
+	for node, air := range o.Air {
+		neighbors := []float64{1, 2, 2, 1}[node]
+		frames, octets := float64(air.Control.Packets+air.Data.Packets), float64(air.Control.Bytes+air.Data.Bytes)
+		joules += (1.35 + 0.9*neighbors) * (frames*192e-6 + (octets+36*frames)*8/2e6)
+		bytes += float64(air.Control.Bytes)
+	}
+	if o.plan.Pcap != "" {
+		if packets, octets := controlInPcap(o.T, o.plan.Pcap); packets < control || packets > control+4 || octets < bytes {
+			o.Errorf("the pcap has %v control packets of %v bytes, and the trace %v of %v", packets, octets, control, bytes)
+		}
+	}
+	o.is("overhead_ratio", control/300)
+	o.is("overhead_ratio_bytes", bytes/(300*ipSize))
+	o.is("normalized_routing_load", control/100)
+	o.is("energy_joules", joules/4)
+
+	for _, metric := range lab.AllMetrics {
+		if !o.checked[metric.Name] {
+			o.Errorf("%s has no value worked out by hand", metric.Name)
+		}
+	}
+}
+
+func controlInPcap(t *testing.T, path string) (packets, bytes float64) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	meshtest.Check(t, err)
+	for data = data[24:]; len(data) > 0; {
+		end := 16 + binary.LittleEndian.Uint32(data[8:])
+		if frame := (netns.Frame{Data: data[16:end]}); frame.AODV() != nil {
+			packets, bytes = packets+1, bytes+float64(len(frame.Data)-14)
+		}
+		data = data[end:]
+	}
+	return packets, bytes
+}

@@ -1,0 +1,162 @@
+package medium_test
+
+import (
+	"errors"
+	"math"
+	"os"
+	"os/exec"
+	"slices"
+	"testing"
+	"time"
+
+	"aodvd/testbed/lab"
+	"aodvd/testbed/medium"
+	"aodvd/testbed/netns/meshtest"
+	"aodvd/testbed/ns3"
+)
+
+const (
+	second = time.Second
+	size   = 500
+	// ipSize is a packet of size bytes with its UDP and IP headers.
+	ipSize = 528
+)
+
+// atOnce keeps the runs from starving each other.
+var atOnce = make(chan struct{}, 10)
+
+// row is a plan of 6 s whose nodes stand at these places on a line, with 250 m of range.
+func row(xs ...float64) *lab.Plan {
+	p := &lab.Plan{Seed: 1, Duration: 6 * second, Linger: 2 * second, Router: lab.Aodvd, Range: 250, Width: 2000, Height: 500}
+	for _, x := range xs {
+		p.Nodes = append(p.Nodes, lab.Node{Track: []lab.Waypoint{{X: x, Y: 100}}})
+	}
+	return p
+}
+
+// addFlow sends count packets, evenly from 0.5 s to 0.5 s before the end.
+func addFlow(p *lab.Plan, from, to, count int) *lab.Flow {
+	f := lab.Flow{From: from, To: to, Transport: lab.UDP, Size: size, Start: second / 2, Stop: p.Duration - second/2}
+	for i := range count {
+		f.Times = append(f.Times, f.Start+(f.Stop-f.Start)*time.Duration(i)/time.Duration(count))
+	}
+	p.Flows = append(p.Flows, f)
+	return &p.Flows[len(p.Flows)-1]
+}
+
+func addFault(p *lab.Plan, node int, mode string, at time.Duration, settings ...string) {
+	n := &p.Nodes[node]
+	n.Fault, n.FaultAt = mode, at
+	n.Settings = slices.Concat(n.Settings, []string{"fault.allow=true", "fault.mode=" + mode, "fault.after=" + at.String()}, settings)
+}
+
+func open(t *testing.T, name string) lab.Medium {
+	t.Helper()
+	var options medium.Options
+	switch name {
+	case "ns2":
+		if _, err := exec.LookPath("ns"); err != nil {
+			meshtest.Missing(t, "ns-2 is not installed")
+		}
+	case "ns3":
+		if err := ns3.Installed(t.Context()); errors.Is(err, ns3.ErrNotInstalled) {
+			meshtest.Missing(t, "%v", err)
+		}
+		fallthrough
+	case "netns":
+		meshtest.Require(t)
+		options.Aodvd = meshtest.Program(t, "aodvd")
+	}
+	m, err := medium.Open(name, options)
+	meshtest.Check(t, err)
+	return m
+}
+
+type outcome struct {
+	*testing.T
+	*lab.Trace
+	medium  string
+	plan    *lab.Plan
+	metrics lab.Metrics
+	checked map[string]bool
+}
+
+// run repeats a run that is invalid, as aodvlab does.
+func run(t *testing.T, name string, p *lab.Plan) *outcome {
+	t.Helper()
+	m := open(t, name)
+	if p.Router == lab.Babeld {
+		meshtest.Require(t, "babeld")
+	}
+	atOnce <- struct{}{}
+	defer func() { <-atOnce }()
+	for range 6 {
+		trace, err := m.Run(t.Context(), p)
+		meshtest.Check(t, err)
+		if trace.Invalid == "" {
+			return &outcome{t, trace, name, p, lab.Measure(p, trace), map[string]bool{}}
+		}
+		t.Log("invalid:", trace.Invalid)
+	}
+	t.Fatal("no run was valid")
+	return nil
+}
+
+func (o *outcome) value(name string) (float64, bool) {
+	o.Helper()
+	metric, ok := lab.FindMetric(name)
+	if !ok {
+		o.Fatalf("no metric is called %s", name)
+	}
+	o.checked[name] = true
+	return metric.Value(&o.metrics)
+}
+
+func (o *outcome) within(name string, low, high float64) float64 {
+	o.Helper()
+	got, defined := o.value(name)
+	if !defined || got < low || got > high {
+		o.Errorf("%s is %v (defined: %v), want %v to %v", name, got, defined, low, high)
+	}
+	return got
+}
+
+func (o *outcome) is(name string, want float64) {
+	o.Helper()
+	slack := 1e-6 * math.Abs(want)
+	o.within(name, want-slack, want+slack)
+}
+
+func (o *outcome) undefined(names ...string) {
+	o.Helper()
+	for _, name := range names {
+		if got, defined := o.value(name); defined {
+			o.Errorf("%s is %v, want it undefined", name, got)
+		}
+	}
+}
+
+// transmitted checks how many packets of the flows each node put on the air.
+func (o *outcome) transmitted(counts ...int) {
+	o.Helper()
+	for node, count := range counts {
+		if got, want := o.Air[node].Data, (lab.Count{Packets: count, Bytes: count * ipSize}); got != want {
+			o.Errorf("node %d transmitted %+v of data, want %+v", node, got, want)
+		}
+	}
+}
+
+func (o *outcome) tookPath(flow int, nodes ...int) {
+	o.Helper()
+	if !slices.ContainsFunc(o.Paths, func(p lab.Path) bool { return p.Flow == flow && slices.Equal(p.Nodes, nodes) }) {
+		o.Errorf("flow %d never took %v: %v", flow, nodes, o.Paths)
+	}
+}
+
+// script stands in for aodvd.
+func script(t *testing.T, text string) string {
+	t.Helper()
+	path := t.TempDir() + "/aodvd"
+	meshtest.Check(t, os.WriteFile(path, []byte("#!/bin/sh\n"+text+"\n"), 0o755))
+	return path
+}
