@@ -156,6 +156,7 @@ func (r *run) play(ctx context.Context) error {
 			return nil
 		})
 	}
+	group.Go(func() error { r.takePulses(ctx); return nil })
 	group.Go(func() error { return r.samplePaths(ctx) })
 	group.Go(func() error { return r.drainBatteries(ctx) })
 	r.trace.Packets = make([][]lab.Packet, len(r.plan.Flows))

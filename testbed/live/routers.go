@@ -21,6 +21,9 @@ import (
 const (
 	startPatience = 3 * time.Minute
 	logLines      = 30
+	pulsePause    = 200 * time.Millisecond
+	// slowPulse is a hello interval.
+	slowPulse = time.Second
 )
 
 // Options are those of a network for the plan's router.
@@ -116,6 +119,21 @@ func (r *run) watch(ctx context.Context, node int) error {
 	}
 	return fmt.Errorf("%s ended on node %d (%s). Its log ends:\n%s",
 		r.routerName(), node, how, strings.Join(lines[max(0, len(lines)-logLines):], "\n"))
+}
+
+// takePulses asks the daemons for their status in turn. A slow answer means
+// that the machine, and not the protocol, was holding packets up.
+func (r *run) takePulses(ctx context.Context) {
+	for node := 0; SleepUntil(ctx, time.Now().Add(pulsePause)); node = (node + 1) % len(r.routers) {
+		client, asked := r.routers[node].client, time.Now()
+		if client == nil || asked.Before(r.epoch) {
+			continue
+		}
+		_, _ = client.Status(ctx) // watch reports a daemon's end
+		if took := time.Since(asked); took > slowPulse {
+			r.invalid("the machine was too busy: the daemon of node %d took %v to answer", node, took.Round(time.Millisecond))
+		}
+	}
 }
 
 func (r *run) routerName() lab.Router {
