@@ -102,10 +102,10 @@ func parting() *Plan {
 
 func TestPathsAndPercentileUnderMovement(t *testing.T) {
 	var packets []Packet
-	for i := range time.Duration(400) {
-		packets = append(packets, Packet{Sent: i * 25 * ms, Arrived: Lost})
+	for i := range 400 {
+		packets = append(packets, Packet{Sent: time.Duration(i) * 25 * ms, Arrived: Lost})
 		if i < 200 {
-			packets[i].Arrived = packets[i].Sent + (200-i)*ms
+			packets[i].Arrived = packets[i].Sent + time.Duration(200-i)*ms
 		}
 	}
 	// The step that begins at 5 s holds four more packets.
@@ -117,9 +117,9 @@ func TestPathsAndPercentileUnderMovement(t *testing.T) {
 
 func TestReplayEndsWithTheRunAndIsBounded(t *testing.T) {
 	p, trace := parting(), &Trace{}
-	for i := range time.Duration(50_000) {
-		p.Nodes[0].Track = append(p.Nodes[0].Track, Waypoint{At: (i + 1) * 100 * time.Microsecond})
-		trace.Paths = append(trace.Paths, Path{At: i * 100 * time.Microsecond, Nodes: []int{0}})
+	for i := range 50_000 {
+		p.Nodes[0].Track = append(p.Nodes[0].Track, Waypoint{At: time.Duration(i+1) * 100 * time.Microsecond})
+		trace.Paths = append(trace.Paths, Path{At: time.Duration(i) * 100 * time.Microsecond, Nodes: []int{0}})
 	}
 	trace.Paths = append(trace.Paths, Path{At: 5 * sec, Nodes: []int{0, 1}}, Path{At: 11 * sec})
 	r := NewReplay("run", p, trace)
