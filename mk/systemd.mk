@@ -1,5 +1,5 @@
 GUEST_ROOT     := .cache/systemd-root-v1
-GUEST_PACKAGES := systemd,systemd-sysv,udev,dbus,kmod,iproute2,iputils-ping,iw,network-manager,wpasupplicant
+GUEST_PACKAGES := systemd,systemd-sysv,udev,dbus,libpam-systemd,kmod,iproute2,iputils-ping,iw,network-manager,wpasupplicant
 DEBIAN_MIRROR  ?=
 
 .PHONY: test-systemd

@@ -15,7 +15,7 @@ examples=/usr/share/doc/aodvd/deploy/examples
 fail() {
 	trap - ERR
 	echo "FAILED: $*"
-	journalctl -n 60 -o short-monotonic
+	journalctl -n 25 -o short-monotonic
 	ip route
 	exit 1
 }
@@ -23,7 +23,7 @@ trap 'fail "line $LINENO: $BASH_COMMAND"' ERR
 
 not() { if "$@"; then fail "this should have failed: $*"; fi; }
 eventually() {
-	local end=$((SECONDS + 120))
+	local end=$((SECONDS + 90))
 	until "$@" >/dev/null 2>&1; do
 		((SECONDS < end)) || fail "gave up waiting for: $*"
 		sleep 0.5
@@ -63,7 +63,7 @@ peer_daemon() { # NAMESPACE INTERFACE
 }
 
 installing_starts_nothing() {
-	dpkg -i /root/aodvd.deb
+	dpkg -i /root/aodvd.deb >/dev/null
 	systemctl preset aodvd.service
 	not systemctl -q is-enabled aodvd
 	not systemctl -q is-active aodvd
@@ -172,7 +172,7 @@ upgrade_restarts_and_keeps_the_settings() {
 	local pid
 	pid=$(property MainPID)
 	sed -i 's/#socket_group:.*/socket_group: aodvctl/' $config
-	dpkg -i /root/aodvd.deb
+	dpkg -i /root/aodvd.deb >/dev/null
 	replaced "$pid"
 	grep -q 900ms $config
 	routes
@@ -194,12 +194,13 @@ mesh_example_routes() {
 # beside_managers COMMAND fails if COMMAND removes an address or a route of ours.
 beside_managers() {
 	local monitor
+	systemctl start dbus
 	ip -4 monitor address route >/run/changes &
 	monitor=$!
 	ip address add 192.0.2.1/24 dev wlan3
 	ip link set wlan3 up
-	# aodvd's own routes expire, so one with its protocol number stands in for them.
-	ip route add 10.77.0.99 dev wlan0 proto aodv
+	# aodvd's own routes expire, and it removes strays of its own number, so this stands in.
+	ip route add 10.77.0.99 dev wlan0 proto 66
 	"$@"
 	routes
 	kill $monitor
@@ -240,21 +241,25 @@ plain_unit_takes_over() {
 
 purge_cleans_up() {
 	rm /etc/aodvd/key /etc/aodvd/wlan0.env
-	dpkg --purge aodvd
+	dpkg --purge aodvd >/dev/null
 	not systemctl -q is-active $unit
 	not says 'proto (65|aodv)' ip route
 	says 0 cat /proc/sys/net/ipv4/conf/wlan0/forwarding
 	not says . find /etc /run /var/lib /usr/bin /usr/lib/systemd -name '*aodvd*' -not -path '/run/systemd/*'
 }
 
+failures=0
 for check in installing_starts_nothing ready_before_the_radio_is confined ibss_example_joins \
 	routes_with_a_key_given_by_reload serves_metrics reloads_and_refuses_a_bad_file the_watchdog_is_fed \
 	back_after_sigkill back_after_a_hang reads_the_battery upgrade_restarts_and_keeps_the_settings \
 	socket_group_is_honoured mesh_example_routes networkd_keeps_off network_manager_keeps_off \
 	plain_unit_takes_over purge_cleans_up; do
 	began=$SECONDS
-	$check
-	echo "ok $check ($((SECONDS - began)) s)"
+	# As a job, since a subshell in a condition would ignore errors.
+	$check &
+	if wait $!; then result=ok; else result=FAILED failures=1; fi
+	echo "$result $check ($((SECONDS - began)) s)"
 done
 echo "The daemon's warnings:"
 journalctl -o cat -u $unit | grep -E 'WARN|ERROR' || true
+exit $failures
