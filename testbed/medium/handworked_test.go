@@ -127,6 +127,20 @@ var handWorked = []struct {
 		return p
 	}, func(o *outcome) { o.within("received", 41, 61) }},
 
+	// Relay 1 leaves at 3 s, and relay 2 has come by then.
+	{"new relay", everywhere, func() *lab.Plan {
+		p := row(0, 200, 1000, 400)
+		p.Duration = 11 * second
+		p.Nodes[1].Track = append(p.Nodes[1].Track, lab.Waypoint{At: 3 * second, X: 200, Y: 100}, lab.Waypoint{At: 3*second + second/10, X: 200, Y: 500})
+		p.Nodes[2].Track = append(p.Nodes[2].Track, lab.Waypoint{At: 2 * second, X: 1000, Y: 100}, lab.Waypoint{At: 3 * second, X: 200, Y: 100})
+		addFlow(p, 0, 3, 100)
+		return p
+	}, func(o *outcome) {
+		o.within("received", 65, 100) // hellos need up to 3 s
+		o.tookPath(0, 0, 1, 3)
+		o.tookPath(0, 0, 2, 3)
+	}},
+
 	{"tcp", inRealTime, func() *lab.Plan {
 		p := row(0, 200, 400)
 		addFlow(p, 0, 2, 50).Transport = lab.TCP
@@ -150,7 +164,7 @@ var handWorked = []struct {
 
 	// The relay hears and sends 2.448 ms for each packet, or 5.5 mJ: 0.25 J last for 45
 	// at most. In real time its level is read ten times a second.
-	{"battery", withAodvd, func() *lab.Plan {
+	{"battery", inRealTime, func() *lab.Plan {
 		p := row(0, 200, 400)
 		p.Nodes[1].Battery = 0.25
 		addFlow(p, 0, 2, 100)

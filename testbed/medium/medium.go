@@ -6,10 +6,12 @@ import (
 	"io"
 	"strings"
 
+	"aodvd/testbed/hwsimmedium"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/ns2"
 	"aodvd/testbed/ns3"
 	"aodvd/testbed/simmedium"
+	"aodvd/testbed/sshmedium"
 )
 
 // Names lists the media. The first is the default.
@@ -32,6 +34,10 @@ func Open(name string, options Options) (lab.Medium, error) {
 		return bridged{options.Aodvd}, nil
 	case "ns2":
 		return ns2.Medium{}, nil
+	case "hwsim":
+		return hwsimmedium.New(hwsimmedium.Options{Aodvd: options.Aodvd, Log: options.Log}), nil
+	case "ssh":
+		return sshmedium.New(sshmedium.Options{Inventory: options.Inventory, Log: options.Log}), nil
 	case "sim":
 		return simmedium.New(), nil
 	case "ns3":

@@ -3,7 +3,6 @@ package medium_test
 import (
 	"errors"
 	"math"
-	"os"
 	"os/exec"
 	"slices"
 	"testing"
@@ -151,12 +150,4 @@ func (o *outcome) tookPath(flow int, nodes ...int) {
 	if !slices.ContainsFunc(o.Paths, func(p lab.Path) bool { return p.Flow == flow && slices.Equal(p.Nodes, nodes) }) {
 		o.Errorf("flow %d never took %v: %v", flow, nodes, o.Paths)
 	}
-}
-
-// script stands in for aodvd.
-func script(t *testing.T, text string) string {
-	t.Helper()
-	path := t.TempDir() + "/aodvd"
-	meshtest.Check(t, os.WriteFile(path, []byte("#!/bin/sh\n"+text+"\n"), 0o755))
-	return path
 }

@@ -52,8 +52,14 @@ proc flow {from to port size times} {
     $node($from) attach $source $port
     $node($to) attach $sink $port
     $ns connect $source $sink
+    # AODV takes a failed frame for a broken link only if it is of a type that it
+    # knows as data. "cbr" is, and "udp" is not. Each start sends one packet.
+    set cbr [new Application/Traffic/CBR]
+    $cbr set packetSize_ $size
+    $cbr set random_ 0
+    $cbr attach-agent $source
     foreach at $times {
-        $ns at $at "$source send $size"
+        $ns at $at "$cbr start; $cbr stop"
     }
 }
 

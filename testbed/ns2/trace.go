@@ -18,7 +18,7 @@ import (
 
 // The columns of a wireless trace line, once brackets and colons are spaces:
 //
-//	s 1.0085 _0_ MAC --- 7 udp 586 [13a 1 0 800] ------- [0:0 2:0 30 1]
+//	s 1.0085 _0_ MAC --- 7 cbr 586 [13a 1 0 800] ------- [0:0 2:0 30 1]
 const (
 	colEvent, colTime, colNode, colLayer = 0, 1, 2, 3
 	colID, colType, colSize              = 5, 6, 7
@@ -80,7 +80,7 @@ func (r *reader) read(line string) {
 		return
 	}
 	r.columns = strings.FieldsFunc(line, func(c rune) bool { return strings.ContainsRune(" []:_", c) })
-	if kind := r.text(colType); kind != "udp" && kind != "AODV" {
+	if kind := r.text(colType); kind != "cbr" && kind != "AODV" {
 		return
 	}
 	seconds, err := strconv.ParseFloat(r.text(colTime), 64)
@@ -92,7 +92,7 @@ func (r *reader) read(line string) {
 	case r.err != nil:
 	case r.text(colLayer) == "MAC":
 		r.transmitted(at, node)
-	case r.text(colLayer) != "AGT" || r.text(colType) != "udp":
+	case r.text(colLayer) != "AGT" || r.text(colType) != "cbr":
 	case r.text(colEvent) == "s":
 		r.sent(at)
 	default:
@@ -158,7 +158,7 @@ func (r *reader) transmitted(at time.Duration, node int) {
 		return
 	}
 	size := max(r.number(colSize, 1<<16)-macOverhead, ipHeader)
-	if r.text(colType) == "udp" {
+	if r.text(colType) == "cbr" {
 		if f := r.flights[r.number(colID, math.MaxInt32)]; f != nil && !slices.Contains(f.path, node) {
 			f.path = append(f.path, node)
 		}
