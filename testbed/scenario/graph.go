@@ -147,7 +147,7 @@ func parseGraph(text, file string) (*graph, error) {
 		}
 		found = found || key != "nodes"
 		if open, _ := decoder.Token(); open != json.Delim('[') {
-			return nil, at(int(decoder.InputOffset()) - 1).errorf("%s must be a list", key)
+			return nil, at(int(decoder.InputOffset())-1).errorf("%s must be a list", key)
 		}
 		for decoder.More() {
 			var raw json.RawMessage

@@ -20,13 +20,18 @@ func (s *Scenario) YAML() (string, error) {
 		seeds.items = append(seeds.items, scalar(strconv.FormatUint(seed, 10)))
 	}
 	doc.put("seeds", seeds)
-	doc.entries = append(doc.entries, filledIn(&reader{given: merge(s.base...)}).entries...)
+	// Overrides are repeated in the sweeps where a sweep or a medium would otherwise win over them.
+	top, overrides := slices.Concat(s.base, []layer{s.overrides}), layer(nil)
+	if s.onMedium != nil || slices.ContainsFunc(s.sweeps, func(w *sweep) bool { return w.set != nil }) {
+		overrides = s.overrides
+	}
+	doc.entries = append(doc.entries, filledIn(&reader{given: merge(top...)}).entries...)
 	if s.onMedium != nil {
 		doc.put("on_medium", variantsValue(s.onMedium))
 	}
 	sweeps := &value{kind: yaml.MappingNode}
 	for _, w := range s.sweeps {
-		sweeps.put(w.name, w.value(s.overrides))
+		sweeps.put(w.name, w.value(overrides))
 	}
 	doc.put("sweeps", sweeps)
 
@@ -53,7 +58,7 @@ func filledIn(r *reader) *value {
 			}
 		}
 		for _, name := range names {
-			if r.has(name) || k.preset != "" && !slices.ContainsFunc(rivalsOf(name), r.has) {
+			if r.has(name) || k.preset != "" && presetApplies(r, name) {
 				v.put(shortKey(name), r.get(name))
 			}
 		}
@@ -64,6 +69,18 @@ func filledIn(r *reader) *value {
 		}
 	}
 	return v
+}
+
+// presetApplies is false where a file or a topology decides instead.
+func presetApplies(r *reader, key string) bool {
+	fromFile := func(prefix string) bool { return r.has(prefix + "file") }
+	switch {
+	case key == "duration":
+		return !fromFile("movement.") && !slices.ContainsFunc(r.groups("traffic"), fromFile)
+	case key == "area" || strings.HasPrefix(key, "movement."):
+		return !slices.ContainsFunc(rivalsOf("movement.speed"), r.has)
+	}
+	return !fromFile(key[:strings.LastIndexByte(key, '.')+1])
 }
 
 // value keeps only the last word on each key, so that it can be read again.
@@ -98,7 +115,9 @@ func (w *sweep) value(overrides layer) *value {
 	if w.media != nil {
 		v.put("media", media)
 	}
-	v.put("set", slices.Concat(w.set, overrides).value())
+	if set := slices.Concat(w.set, overrides); len(set) > 0 {
+		v.put("set", set.value())
+	}
 	for _, a := range w.axes {
 		values := &value{kind: yaml.SequenceNode}
 		for _, x := range a.variants {

@@ -263,7 +263,7 @@ func (s *Scenario) override(o Override) (err error) {
 	for _, w := range s.sweeps {
 		i := slices.IndexFunc(w.axes, func(a axis) bool { return a.name == shortKey(strings.ToLower(o.Key)) })
 		if i < 0 {
-			everywhere = everywhere && !s.wants(w)
+			everywhere = false
 			continue
 		}
 		labelled = labelled || w.axes[i].labelled

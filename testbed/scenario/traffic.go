@@ -3,6 +3,7 @@ package scenario
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"aodvd/testbed/lab"
@@ -45,6 +46,11 @@ func (p *Point) readTraffic(r *reader, f *files) {
 	for _, prefix := range groups {
 		t := traffic{at: r.get("duration").place}
 		if key := prefix + "file"; r.has(key) {
+			for _, k := range keys {
+				if name, ok := strings.CutPrefix(k.name, "traffic."); ok && name != "file" && r.has(prefix+name) {
+					r.fail(prefix+name, "cannot be set for the flows of a file")
+				}
+			}
 			connections, err := f.traffic(r.path(key))
 			r.keepFileError(key, err)
 			for _, c := range connections {

@@ -54,6 +54,8 @@ var yamlLine = regexp.MustCompile(`^yaml: line (\d+): `)
 
 // parseYAML reads one document. A flag's text has no lines worth naming.
 func parseYAML(text, file, dir string, flag bool) (*value, error) {
+	// Text pasted from a web page has no-break spaces, which YAML takes for letters.
+	text = strings.ReplaceAll(text, "\u00a0", " ")
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	var documents []*yaml.Node
 	for {

@@ -19,6 +19,7 @@ traffic:
 faults: {mode: drop, nodes: all, percent: 30}
 settings:
   protocol.allowed_hello_loss: 3
+  protocol.active_route_timeout: 4s   # The thesis has 3s, but RFC 3561 wants it longer than the three hellos.
 seeds: 5
 
 on_medium:

@@ -1,0 +1,177 @@
+package runner
+
+import (
+	"context"
+	"encoding/csv"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"aodvd/testbed/lab"
+	"aodvd/testbed/scenario"
+)
+
+// fake delivers every packet, unless its hook says otherwise.
+type fake struct {
+	runs int
+	hook func(n int, trace *lab.Trace) error
+}
+
+func (f *fake) Check(p *lab.Plan) error {
+	if len(p.Nodes) > 5 {
+		return errors.New("too many nodes")
+	}
+	return nil
+}
+
+func (f *fake) Run(_ context.Context, p *lab.Plan) (*lab.Trace, error) {
+	trace := &lab.Trace{Packets: make([][]lab.Packet, len(p.Flows)), Air: make([]lab.Air, len(p.Nodes))}
+	for i, flow := range p.Flows {
+		for _, at := range flow.Times {
+			trace.Packets[i] = append(trace.Packets[i], lab.Packet{Sent: at, Arrived: at + 1})
+		}
+	}
+	if f.runs++; f.hook != nil {
+		return trace, f.hook(f.runs, trace)
+	}
+	return trace, nil
+}
+
+func (f *fake) run(ctx context.Context, text, dir string, sweeps ...string) error {
+	s, err := scenario.Parse(text, "s.yaml", scenario.Options{Media: []string{"netns"}, Sweeps: sweeps})
+	if err != nil {
+		return err
+	}
+	b, err := Prepare(ctx, s, Options{Dir: dir, Out: io.Discard, Log: io.Discard, Open: func(string) (lab.Medium, error) { return f, nil }})
+	if err != nil {
+		return err
+	}
+	return b.Run(ctx)
+}
+
+func stored(t *testing.T, dir string) []lab.Run {
+	t.Helper()
+	var results lab.Results
+	if err := readJSON(filepath.Join(dir, resultsFile), &results, lab.ResultsVersion); err != nil {
+		t.Fatal(err)
+	}
+	return results.Runs
+}
+
+const (
+	line = "nodes: 3\ntopology: line\nduration: 1s\n"
+	// The sweeps share the point of 3 nodes at 4 packets a second.
+	twoSweeps = line + "sweeps: {a: {vary: {nodes: [2, 3]}, plots: []}, b: {vary: {traffic.rate: [4, 8]}, plots: []}}\n"
+)
+
+func TestAnInterruptedSweepResumes(t *testing.T) {
+	dir := t.TempDir()
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	f := &fake{hook: func(n int, _ *lab.Trace) error {
+		if n == 2 {
+			interrupt()
+		}
+		return nil
+	}}
+	if err := f.run(ctx, twoSweeps, dir); !errors.Is(err, ErrInterrupted) || len(stored(t, dir)) != 1 {
+		t.Fatalf("got %v, and %d runs; want an interrupt and 1", err, len(stored(t, dir)))
+	}
+	f = &fake{}
+	if err := f.run(t.Context(), "# a new comment\n"+twoSweeps, dir); err != nil || f.runs != 2 {
+		t.Fatalf("got %v after %d runs; want the 2 distinct ones that were left", err, f.runs)
+	}
+	var sent []int
+	for _, r := range stored(t, dir) {
+		sent = append(sent, r.Sent)
+	}
+	if !slices.Equal(sent, []int{4, 4, 4, 8}) {
+		t.Errorf("sent %v", sent)
+	}
+}
+
+func TestAFolderGrowsBySweepsAndSeeds(t *testing.T) {
+	dir, f := t.TempDir(), &fake{}
+	err := errors.Join(f.run(t.Context(), twoSweeps, dir, "a"), f.run(t.Context(), twoSweeps+"seeds: 2", dir, "b"))
+	if err != nil || f.runs != 5 || len(stored(t, dir)) != 6 {
+		t.Fatalf("got %v, %d runs and %d results; want 5 and 6", err, f.runs, len(stored(t, dir)))
+	}
+}
+
+func TestAnotherScenarioIsRefused(t *testing.T) {
+	dir, f := t.TempDir(), &fake{}
+	if err := f.run(t.Context(), line, dir); err != nil {
+		t.Fatal(err)
+	}
+	if err := f.run(t.Context(), line+"traffic.rate: 5", dir); !errors.Is(err, ErrOccupied) || stored(t, dir)[0].Sent != 4 {
+		t.Errorf("got %v", err)
+	}
+	if err := os.RemoveAll(filepath.Join(dir, runsDir)); err != nil {
+		t.Fatal(err)
+	}
+	if err := f.run(t.Context(), line, dir); !errors.Is(err, ErrOccupied) {
+		t.Errorf("results without their runs gave %v", err)
+	}
+}
+
+func TestAFolderHasOneWriter(t *testing.T) {
+	dir := t.TempDir()
+	first := &fake{hook: func(int, *lab.Trace) error { return new(fake).run(t.Context(), line, dir) }}
+	if err := first.run(t.Context(), line, dir); err == nil || !strings.Contains(err.Error(), "another aodvlab") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestNothingStartsUnlessEveryPlanPasses(t *testing.T) {
+	dir, f := filepath.Join(t.TempDir(), "out"), &fake{}
+	err := f.run(t.Context(), line+"vary: {nodes: [2, 6]}", dir)
+	if err == nil || !strings.Contains(err.Error(), "nodes=6: medium netns: too many nodes") || f.runs > 0 || exists(dir) {
+		t.Errorf("got %v after %d runs", err, f.runs)
+	}
+}
+
+func TestAnInvalidRunIsRepeatedKeptAndTriedAgain(t *testing.T) {
+	dir := t.TempDir()
+	f := &fake{hook: func(n int, trace *lab.Trace) error {
+		if n <= 4 {
+			trace.Invalid = "lagged"
+		}
+		return nil
+	}}
+	if err := f.run(t.Context(), line, dir); err == nil || f.runs != 3 || stored(t, dir)[0].Invalid != "lagged" {
+		t.Fatalf("got %v after %d runs", err, f.runs)
+	}
+	if err := f.run(t.Context(), line, dir); err != nil || f.runs != 5 || stored(t, dir)[0].Invalid != "" {
+		t.Fatalf("got %v after %d runs", err, f.runs)
+	}
+}
+
+func TestCSVHoldsNoFormula(t *testing.T) {
+	var out strings.Builder
+	run := lab.Run{Parameters: map[string]string{"a": "=1+1", "b": "-3", "c": "x,\"y\"\n"}}
+	if err := writeCSV(&out, &lab.Results{Runs: []lab.Run{run}}); err != nil {
+		t.Fatal(err)
+	}
+	rows, err := csv.NewReader(strings.NewReader(out.String())).ReadAll()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := rows[1][slices.Index(rows[0], "parameters.a"):][:3]; !slices.Equal(got, []string{"'=1+1", "-3", "x,\"y\"\n"}) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestEstimate(t *testing.T) {
+	runs := make([]lab.Run, 3)
+	for i := range runs {
+		runs[i].Sent = i + 1
+	}
+	// The deviation is 1, and t for 2 degrees of freedom is 4.303.
+	if got := estimate(runs, "sent", 2); got != "2.00 ± 2.48" {
+		t.Errorf("got %s", got)
+	}
+}
