@@ -35,7 +35,10 @@ func (e *Engine) SetPrefixes(now time.Duration, prefixes []netip.Prefix) {
 }
 
 func (e *Engine) dropUnroutable() {
-	for _, r := range e.table.validWhere(func(r *route) bool { return !e.routable(r.dest) }) {
+	barred := func(r *route) bool {
+		return r.net == nil && !e.routable(r.dest) || r.net != nil && !e.accepts(r.net.prefix)
+	}
+	for _, r := range e.table.validWhere(barred) {
 		e.invalidate(r)
 		e.reportUnreachable(r, cause{})
 	}
@@ -70,13 +73,10 @@ func (e *Engine) routable(a netip.Addr) bool { return e.inMesh(a) && !e.isOwn(a)
 
 // inMesh reports whether a node of the mesh can have the address a.
 func (e *Engine) inMesh(a netip.Addr) bool {
-	if !a.Is4() {
+	if !unicast(a) {
 		return false
 	}
 	v := key(a)
-	if first := v >> 24; first == 0 || first == 127 || first >= 224 {
-		return false
-	}
 	for i := range e.ifaces {
 		if e.ifaces[i].Broadcast == a {
 			return false
@@ -91,6 +91,26 @@ func (e *Engine) inMesh(a netip.Addr) bool {
 	return false
 }
 
+func unicast(a netip.Addr) bool {
+	if !a.Is4() {
+		return false
+	}
+	first := a.As4()[0]
+	return first != 0 && first != 127 && first < 224
+}
+
+// sought reports whether a request's destination is any of our business. A
+// plain relay strips the extension that a request for a network needs.
+func (e *Engine) sought(m *wire.Message) bool {
+	q := &m.RREQ
+	if e.inMesh(q.Dest) {
+		return true
+	}
+	gateway, _ := m.Extensions.Find(wire.ExtGateway)
+	return m.Type == wire.TypeRREQ && (len(gateway) == 4 || q.Hops == 0 && q.Dest != Anywhere) &&
+		(e.served(q.Dest).IsValid() || e.target(q.Dest) == q.Dest)
+}
+
 // plausible refuses a message whose addresses or hop count could harm the table.
 func (e *Engine) plausible(m *wire.Message, from netip.Addr) (Drop, bool) {
 	ok, hops := e.inMesh(from), uint8(0)
@@ -100,10 +120,10 @@ func (e *Engine) plausible(m *wire.Message, from netip.Addr) (Drop, bool) {
 	switch m.Type {
 	case wire.TypeRREQ, wire.TypeProbe, wire.TypeRefresh:
 		q := &m.RREQ
-		ok, hops = ok && e.inMesh(q.Originator) && e.inMesh(q.Dest) && q.Dest != q.Originator, q.Hops
+		ok, hops = ok && e.inMesh(q.Originator) && e.sought(m) && q.Dest != q.Originator, q.Hops
 	case wire.TypeRREP:
 		// The originator of a hello means nothing, and is checked where it is used.
-		ok, hops = ok && e.inMesh(m.RREP.Dest), m.RREP.Hops
+		ok, hops = ok && (e.inMesh(m.RREP.Dest) || e.target(m.RREP.Dest) == m.RREP.Dest), m.RREP.Hops
 	}
 	if !ok {
 		return DropAddress, false

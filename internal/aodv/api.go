@@ -18,6 +18,7 @@ type Config struct {
 	Interfaces []Interface
 	// Prefixes are the mesh's addresses. Nothing outside them gets a route.
 	Prefixes []netip.Prefix
+	Reach    Reach
 	// Seed decides the jitter and the first RREQ ID.
 	Seed uint64
 	// Past is what survives of an earlier run. It is zero on the first run.
@@ -53,6 +54,8 @@ type Past struct {
 // Number is what must outlive a crash about one destination.
 type Number struct {
 	Dest netip.Addr
+	// HostBits is as in Action.
+	HostBits uint8
 	// Floor is the lowest sequence number that is safe to accept afterwards.
 	Floor wire.Seq
 	Hops  uint8
@@ -107,13 +110,17 @@ const (
 	Release
 	// Reject tells the sender of the packet Data that Dest is unreachable.
 	Reject
-	// Remember asks that Number{Dest, Seq, Hops} survive a crash. It must be
+	// Remember asks that Number{Dest, HostBits, Seq, Hops} survive a crash. It must be
 	// stored before any Send of the same batch leaves.
 	Remember
 	// RememberOwn asks the same for the node's own number, Seq.
 	RememberOwn
 	// Notify reports Event, with the fields that the event names.
 	Notify
+	// Catch asks for the packets within a network that have no route to it or
+	// to a part of it, whatever shorter prefix has one. Uncatch ends that.
+	Catch
+	Uncatch
 )
 
 // Action is something the engine wants done.
@@ -122,16 +129,21 @@ type Action struct {
 	Event Event
 	TTL   uint8
 	Hops  uint8
-	Seq   wire.Seq
-	Iface int
-	Dest  netip.Addr
-	Via   netip.Addr
-	Data  []byte
-	Took  time.Duration
+	// HostBits goes with Dest. It is 0 for a node, 8 for a /24 and 32 for the default route.
+	HostBits uint8
+	Seq      wire.Seq
+	Iface    int
+	Dest     netip.Addr
+	Via      netip.Addr
+	Data     []byte
+	Took     time.Duration
 	// Detector is set with LinkBroken.
 	Detector Detector
 	Detail   string
 }
+
+// Prefix is the destination of a route.
+func (a *Action) Prefix() netip.Prefix { return netip.PrefixFrom(a.Dest, 32-int(a.HostBits)) }
 
 // Event is something an operator may want to hear of. Route changes are not
 // events: Install and Remove tell of them, and both carry Hops and Seq.
@@ -199,11 +211,14 @@ const (
 
 // Route is a copy of one route table entry (section 6.2).
 type Route struct {
-	Dest    netip.Addr
-	NextHop netip.Addr // zero if the entry was never valid in this run
-	Iface   int
-	Hops    uint8
-	Seq     wire.Seq
+	Dest netip.Addr
+	// HostBits is as in Action. Gateway is where a route to a network leaves the mesh.
+	HostBits uint8
+	Gateway  netip.Addr
+	NextHop  netip.Addr // zero if the entry was never valid in this run
+	Iface    int
+	Hops     uint8
+	Seq      wire.Seq
 	// HasSeq is false if no number was ever learned. SeqKnown is the RFC's
 	// "valid sequence number" flag.
 	HasSeq, SeqKnown bool

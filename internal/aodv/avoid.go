@@ -36,7 +36,9 @@ type avoided struct {
 func (e *Engine) Avoid(now time.Duration, addr netip.Addr, until time.Duration) {
 	e.advance(now)
 	e.noteAvoided(avoided{addr: addr, until: until})
-	routes := e.table.validWhere(func(r *route) bool { return r.via.addr == addr && r.dest != addr })
+	routes := e.table.validWhere(func(r *route) bool {
+		return r.via.addr == addr && r.dest != addr && (r.net == nil || r.net.gateway != addr)
+	})
 	if len(routes) > 0 {
 		e.stats.Breaks[ByPolicy]++
 	}
@@ -88,8 +90,8 @@ func (e *Engine) shunsRequest(from netip.Addr, q *wire.RREQ, list []netip.Addr) 
 }
 
 // shunsReply reports whether a reply came through a node to be avoided.
-func (e *Engine) shunsReply(from netip.Addr, p *wire.RREP) bool {
-	if from == p.Dest {
+func (e *Engine) shunsReply(from netip.Addr, p *reply) bool {
+	if from == p.Dest || from == p.gateway && !e.withinMesh(p.Dest) {
 		return false
 	}
 	if e.isOwn(p.Originator) {
@@ -114,8 +116,9 @@ func (e *Engine) steer(q *wire.RREQ, list []netip.Addr, hearsay bool) []netip.Ad
 		return nil
 	}
 	q.DestinationOnly = true
-	if r := e.table.active(q.Dest); r != nil && r.hasSeq && slices.Contains(list, r.via.addr) {
-		q.DestSeq = q.DestSeq.Max(r.floor())
+	if r := e.covering(q.Dest); r != nil && r.valid && r.hasSeq && slices.Contains(list, r.via.addr) &&
+		(q.UnknownSeq || r.floor().After(q.DestSeq)) {
+		q.DestSeq, q.UnknownSeq = r.floor(), false
 	}
 	return list
 }

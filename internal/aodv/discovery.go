@@ -30,6 +30,8 @@ type discovery struct {
 	formerHops uint8
 	// spare is the next hop that a repair asks, in place of all in range.
 	spare link
+	// best is the nearest gateway so far, while a nearer one may still answer.
+	best offer
 	// wanted is set on a repair or reminder that we need for ourselves too.
 	wanted bool
 
@@ -54,23 +56,22 @@ type discoveries struct {
 	packets, bytes int
 }
 
-// Discover looks for a route to dest. An event tells how that ended.
-func (e *Engine) Discover(now time.Duration, dest netip.Addr) error {
+// Discover looks for a route to dest. An event tells how that ended, with the
+// address that is returned: dest, or Anywhere if the search is for a gateway.
+func (e *Engine) Discover(now time.Duration, dest netip.Addr) (netip.Addr, error) {
 	e.advance(now)
-	switch {
+	target := e.target(dest)
+	switch r := e.covering(dest); {
 	case e.isOwn(dest):
-		return fmt.Errorf("%v is this node's own address", dest)
-	case !e.inMesh(dest):
-		return fmt.Errorf("%v is not the address of a node in the mesh %v", dest, e.prefixes)
+		return target, fmt.Errorf("%v is this node's own address", dest)
+	case !target.IsValid():
+		return target, fmt.Errorf("%v is not the address of a node in the mesh %v", dest, e.prefixes)
+	case r != nil && r.valid:
+		e.notifyFound(DiscoveryDone, target, r, 0)
+	case e.need(target, netip.Addr{}) == nil:
+		return target, errors.New("too many discoveries are under way; try again in a few seconds")
 	}
-	if r := e.table.active(dest); r != nil {
-		e.notifyFound(DiscoveryDone, r, 0)
-		return nil
-	}
-	if e.need(dest, netip.Addr{}) == nil {
-		return errors.New("too many discoveries are under way; try again in a few seconds")
-	}
-	return nil
+	return target, nil
 }
 
 // need returns the search for dest, begun if need be, or nil if there is no room.
@@ -150,6 +151,15 @@ func (e *Engine) tickDiscoveries() {
 	}
 	for _, d := range slices.Clone(e.discoveries.all) {
 		timedOut := d.underWay && d.due <= e.now
+		if best := d.best; timedOut && best.via != nil {
+			d.best = offer{}
+			if e.accepts(best.network) && !best.via.lost {
+				e.learn(best)
+			}
+		}
+		if e.discoveries.byDest[key(d.dest)] != d {
+			continue
+		}
 		if e.givesUp(d) <= e.now || timedOut && !e.widen(d) {
 			e.failDiscovery(d)
 		}
@@ -203,7 +213,11 @@ func (e *Engine) newRequest(dest, originator netip.Addr) wire.RREQ {
 
 func (e *Engine) sendRequest(d *discovery) {
 	q := e.newRequest(d.dest, d.originator)
-	if e.multipath == nil || !e.multipath.shortcut(d, &q) {
+	switch {
+	case !e.withinMesh(d.dest):
+		e.askForNetwork(&q)
+		e.flood(&q, uint8(d.ttl), riders{avoid: e.steer(&q, nil, d.floods < hearsayFloods), gateway: e.preferred(d)})
+	case e.multipath == nil || !e.multipath.shortcut(d, &q):
 		x := riders{avoid: e.steer(&q, nil, d.floods < hearsayFloods)}
 		if e.multipath != nil && d.purpose == needed {
 			// An answer from a relay would bring no path, and hide those beyond it.
@@ -228,32 +242,39 @@ func (e *Engine) hurryDiscoveries() {
 	}
 }
 
-// routeFound ends the search for a route that has just turned valid, whichever
-// message brought it.
+// routeFound ends the searches for a route that has just turned valid,
+// whichever message brought it.
 func (e *Engine) routeFound(r *route) {
-	if len(e.discoveries.all) == 0 {
-		return
+	switch {
+	case len(e.discoveries.all) == 0:
+	case r.net != nil:
+		for _, d := range slices.Clone(e.discoveries.all) {
+			if e.covering(d.dest) == r {
+				e.finishDiscovery(d, r)
+			}
+		}
+	case e.discoveries.byDest[key(r.dest)] != nil:
+		e.finishDiscovery(e.discoveries.byDest[key(r.dest)], r)
 	}
-	d := e.discoveries.byDest[key(r.dest)]
-	if d == nil {
-		return
-	}
+}
+
+func (e *Engine) finishDiscovery(d *discovery, r *route) {
 	e.observeDiscovery(d, r)
 	switch took := max(0, e.now-d.started); {
 	case d.purpose == repairing:
-		e.notifyFound(RepairDone, r, took)
+		e.notifyFound(RepairDone, d.dest, r, took)
 		e.repairDone(d, r)
 	case d.purpose == needed || d.wanted:
-		e.notifyFound(DiscoveryDone, r, took)
+		e.notifyFound(DiscoveryDone, d.dest, r, took)
 	}
 	for _, p := range e.endDiscovery(d) {
 		e.release(r, p)
 	}
 }
 
-func (e *Engine) notifyFound(event Event, r *route, took time.Duration) {
+func (e *Engine) notifyFound(event Event, target netip.Addr, r *route, took time.Duration) {
 	a := r.action(Notify)
-	a.Event, a.Took = event, took
+	a.Event, a.Dest, a.HostBits, a.Took = event, target, 0, took
 	e.emit(a)
 }
 

@@ -2,6 +2,7 @@ package aodv
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -118,11 +119,13 @@ func TestSection6_3RateLimit(t *testing.T) {
 
 func TestDiscoverRefusesWhatCannotBeRouted(t *testing.T) {
 	r := newRig(t)
-	if r.Discover(0, ip(1)) == nil || r.Discover(0, ip(65535)) == nil {
-		t.Error("the own and the broadcast address must be refused")
+	for _, dest := range []netip.Addr{ip(1), ip(65535), netip.MustParseAddr("192.0.2.1")} {
+		if _, err := r.Discover(0, dest); err == nil {
+			t.Errorf("%v must be refused", dest)
+		}
 	}
 	r.hearReply(2, rrep(9, 7, 1, 1))
-	if err := r.Discover(0, ip(9)); err != nil {
+	if _, err := r.Discover(0, ip(9)); err != nil {
 		t.Fatal(err)
 	}
 	if r.drain(); !slices.Equal(r.events, []string{"discovery_done"}) {

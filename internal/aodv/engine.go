@@ -30,7 +30,11 @@ type Engine struct {
 	overhead  int
 	ifaces    []iface
 	prefixes  []netip.Prefix
-	rand      *rand.Rand
+	reach     Reach
+	// withdrawn lists networks that we served, and a neighbour may count on until withdrawnUntil.
+	withdrawn      []netip.Prefix
+	withdrawnUntil time.Duration
+	rand           *rand.Rand
 
 	// now is the time of the input being handled.
 	now time.Duration
@@ -75,6 +79,7 @@ func New(now time.Duration, c Config) *Engine {
 		params:   c.Params,
 		policies: c.Policies,
 		prefixes: slices.Clone(c.Prefixes),
+		reach:    c.Reach,
 		rand:     rand.New(rand.NewPCG(c.Seed, 654)),
 		now:      now,
 		polled:   now,

@@ -55,14 +55,14 @@ func (e *Engine) routesVia(n *neighbor) []*route {
 // have. We cannot tell which neighbour, so all hear of it.
 func (e *Engine) reportMisrouted(dest netip.Addr) {
 	u := wire.Unreachable{Dest: dest}
-	if r := e.table.get(dest); r != nil {
+	if r := e.covering(dest); r != nil && !r.valid {
 		e.table.keep(r, e.now)
 		if e.now < r.reported+misroutedPause {
 			return
 		}
-		r.reported, u.Seq = e.now, r.seq
+		r.reported, u = e.now, wire.Unreachable{Dest: r.dest, Seq: r.seq}
 	}
-	if !slices.ContainsFunc(e.errors, func(p pendingError) bool { return p.Dest == dest && p.to == nil }) {
+	if !slices.ContainsFunc(e.errors, func(p pendingError) bool { return p.Dest == u.Dest && p.to == nil }) {
 		e.queueError(pendingError{Unreachable: u})
 	}
 }
@@ -72,21 +72,19 @@ func (e *Engine) reportMisrouted(dest netip.Addr) {
 func (e *Engine) receiveError(n *neighbor, m *wire.RERR, xs wire.Extensions) {
 	why := e.causeOf(xs)
 	for _, u := range m.Unreachable {
-		r := e.table.active(u.Dest)
-		switch {
-		case r == nil:
-		case r.via != n:
-			if s := r.spareVia(n.link); s != nil && !m.NoDelete && e.params.Multipath == MultipathRouter {
-				s.expires = 0
-			}
-		case m.NoDelete:
-			e.reportLonger(r)
-		default:
-			e.invalidate(r)
-			e.raise(r, u.Seq)
-			e.noteReport(why)
-			if !e.rescue(r, why) {
-				e.reportUnreachable(r, why)
+		for _, r := range e.named(u.Dest) {
+			switch spare := r.spareVia(n.link); {
+			case r.via == n && m.NoDelete:
+				e.reportLonger(r)
+			case r.via == n:
+				e.invalidate(r)
+				e.raise(r, u.Seq)
+				e.noteReport(why)
+				if !e.rescue(r, why) {
+					e.reportUnreachable(r, why)
+				}
+			case spare != nil && !m.NoDelete && e.params.Multipath == MultipathRouter:
+				spare.expires = 0
 			}
 		}
 	}

@@ -2,6 +2,7 @@ package aodv
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -11,7 +12,7 @@ import (
 // DELETE_PERIOD are kept only for their numbers, and are left out.
 func (e *Engine) Routes(now time.Duration) []Route {
 	routes := make([]Route, 0, len(e.table.valid))
-	for _, r := range e.table.byDest {
+	for _, r := range slices.AppendSeq(slices.Clone(e.table.networks), maps.Values(e.table.byDest)) {
 		if r.valid || now < r.expires+e.params.DeletePeriod {
 			view := e.view(r)
 			for _, l := range r.precursors {
@@ -21,7 +22,7 @@ func (e *Engine) Routes(now time.Duration) []Route {
 			routes = append(routes, view)
 		}
 	}
-	slices.SortFunc(routes, func(a, b Route) int { return a.Dest.Compare(b.Dest) })
+	slices.SortFunc(routes, func(a, b Route) int { return cmp.Or(a.Dest.Compare(b.Dest), cmp.Compare(b.HostBits, a.HostBits)) })
 	return routes
 }
 
@@ -44,9 +45,9 @@ func (e *Engine) spares(r *route) []Spare {
 	return list
 }
 
-// Lookup returns any entry that there is for dest, without its precursors and spares.
+// Lookup returns the entry that decides for dest, valid or not, without its precursors and spares.
 func (e *Engine) Lookup(dest netip.Addr) (Route, bool) {
-	r := e.table.get(dest)
+	r := e.covering(dest)
 	if r == nil {
 		return Route{}, false
 	}
@@ -55,6 +56,9 @@ func (e *Engine) Lookup(dest netip.Addr) (Route, bool) {
 
 func (e *Engine) view(r *route) Route {
 	v := Route{Dest: r.dest, Hops: r.hops, Seq: r.seq, HasSeq: r.hasSeq, SeqKnown: r.seqKnown, State: Invalid}
+	if r.net != nil {
+		v.HostBits, v.Gateway = r.hostBits(), r.net.gateway
+	}
 	if r.via != nil {
 		v.NextHop, v.Iface = r.via.addr, r.via.iface
 	}
@@ -101,9 +105,14 @@ func (e *Engine) viewNeighbor(n *neighbor) Neighbor {
 func (e *Engine) Stats() Stats {
 	s := e.stats
 	s.ValidRoutes = len(e.table.valid)
-	s.InvalidRoutes = len(e.table.byDest) - s.ValidRoutes
+	s.InvalidRoutes = len(e.table.byDest) + len(e.table.networks) - s.ValidRoutes
 	for _, r := range e.table.valid {
 		s.Spares += len(e.spares(r))
+		if r.net != nil && r.dest == Anywhere {
+			s.Gateway = r.net.gateway
+		} else if r.net != nil {
+			s.Networks++
+		}
 	}
 	s.Neighbors = len(e.neighbors.all)
 	s.Discovering = len(e.discoveries.all)

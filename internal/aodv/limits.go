@@ -9,6 +9,8 @@ const (
 	MaxRoutes = 16384
 	// MaxNeighbors bounds the links that are tracked.
 	MaxNeighbors = 4096
+	// MaxNetworks bounds the entries for networks beyond the mesh.
+	MaxNetworks = 256
 	// MaxDiscoveries bounds the destinations searched for at once.
 	MaxDiscoveries = 256
 	// MaxQueuedPackets bounds the packets that wait for one destination.

@@ -126,13 +126,13 @@ func (m routerMode) lost(r *route, _ cause) bool {
 		m.actions = slices.DeleteFunc(m.actions, func(a Action) bool { return a.Op == Remove && a.Dest == r.dest })
 		m.learn(offer{dest: r.dest, via: m.neighbor(s.via), seq: s.seq, hops: s.hops, lifetime: s.expires - m.now})
 		m.stats.Switches++
-		m.notifyFound(Switched, r, 0)
+		m.notifyFound(Switched, r.dest, r, 0)
 		m.expectData()
 		return true
 	}
 	// A spare without such an offer is asked for one, while the packets wait.
 	s := m.best(r.alt.spares)
-	return s != nil && m.mayRepair(r) &&
+	return s != nil && m.mayRepair(r.dest) &&
 		m.startDiscovery(&discovery{dest: r.dest, purpose: repairing, formerHops: 255, spare: s.via, ttl: int(s.hops)}) != nil
 }
 

@@ -1,44 +1,48 @@
 package aodv
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 // Routeless takes a data packet that the kernel had no route for. It waits, in
 // order, for a discovery or a repair (sections 6.3 and 6.12).
 func (e *Engine) Routeless(now time.Duration, p Packet) {
 	e.advance(now)
-	if !e.routable(p.Dst) {
+	switch r, target := e.covering(p.Dst), e.target(p.Dst); {
+	case !target.IsValid():
 		e.drop(DropAddress)
-		return
-	}
-	switch r := e.table.get(p.Dst); {
 	case r != nil && r.valid:
 		// The packet was caught just before the route went in, or the route has
 		// been taken out behind our back.
 		e.emit(r.action(Install))
 		e.release(r, p)
-	case e.isLocal(p):
-		e.enqueue(e.need(p.Dst, p.Src), p)
+	case e.isLocal(p), r == nil && target != Anywhere && e.beyond(target) && !e.waiting():
+		// A neighbour that knows no better sends a network's packets by its default route.
+		e.enqueue(e.need(target, p.Src), p)
 	default:
-		e.transit(r, p)
+		e.transit(r, target, p)
 	}
 	e.flushErrors()
 }
 
 // isLocal reports whether a packet enters the mesh here.
-func (e *Engine) isLocal(p Packet) bool { return !e.routable(p.Src) }
+func (e *Engine) isLocal(p Packet) bool {
+	return !e.target(p.Src).IsValid() || e.served(p.Src).IsValid()
+}
 
 // transit handles another node's packet. r is invalid, or nil.
-func (e *Engine) transit(r *route, p Packet) {
-	d := e.discoveries.byDest[key(p.Dst)]
+func (e *Engine) transit(r *route, target netip.Addr, p Packet) {
+	d := e.discoveries.byDest[key(target)]
 	if d == nil && r != nil && e.now < r.repairUntil {
-		d = e.startRepair(r, p.Src)
+		d = e.startRepair(r, target, p.Src)
 	}
 	if d != nil && d.purpose == repairing {
 		e.enqueue(d, p)
 		return
 	}
 	e.drop(DropNoRoute)
-	e.reportMisrouted(p.Dst)
+	e.reportMisrouted(target)
 	e.prolongWait()
 }
 

@@ -7,7 +7,7 @@ import "net/netip"
 // repairBroken starts a repair of a route that just lost its next hop, if data
 // from others was using it, and reports whether it did.
 func (e *Engine) repairBroken(r *route) bool {
-	if !e.inUse(r) || !e.routable(r.source) {
+	if !e.inUse(r) || !e.routable(r.source) || r.net != nil {
 		r.repairUntil = e.now + e.params.ActiveRouteTimeout
 		return false
 	}
@@ -15,13 +15,13 @@ func (e *Engine) repairBroken(r *route) bool {
 	if e.params.AdaptiveDiscovery && int(r.hops) > e.distance(r.source) {
 		return false
 	}
-	return e.startRepair(r, r.source) != nil
+	return e.startRepair(r, r.dest, r.source) != nil
 }
 
 // startRepair returns nil if r may not be repaired.
-func (e *Engine) startRepair(r *route, source netip.Addr) *discovery {
+func (e *Engine) startRepair(r *route, target, source netip.Addr) *discovery {
 	p := &e.params
-	if !p.LocalRepair || int(r.hops) > p.MaxRepairTTL || !e.mayRepair(r) {
+	if !p.LocalRepair || int(r.hops) > p.MaxRepairTTL || !e.mayRepair(target) {
 		return nil
 	}
 	least := int(r.hops)
@@ -30,19 +30,19 @@ func (e *Engine) startRepair(r *route, source netip.Addr) *discovery {
 	}
 	r.repairUntil = 0
 	return e.startDiscovery(&discovery{
-		dest: r.dest, purpose: repairing, formerHops: r.hops,
+		dest: target, purpose: repairing, formerHops: r.hops,
 		ttl: min(max(least, (e.distance(source)+1)/2)+p.LocalAddTTL, p.NetDiameter),
 	})
 }
 
-// mayRepair reports whether a search for r could begin at once.
-func (e *Engine) mayRepair(r *route) bool {
-	return e.discoveries.repairs < maxRepairs && e.mayRequest() <= e.now && e.discoveries.byDest[key(r.dest)] == nil
+// mayRepair reports whether a search could begin at once.
+func (e *Engine) mayRepair(target netip.Addr) bool {
+	return e.discoveries.repairs < maxRepairs && e.mayRequest() <= e.now && e.discoveries.byDest[key(target)] == nil
 }
 
 // distance is the last known hop count to a, or 0.
 func (e *Engine) distance(a netip.Addr) int {
-	if r := e.table.get(a); r != nil {
+	if r := e.covering(a); r != nil {
 		return int(r.hops)
 	}
 	return 0
@@ -56,7 +56,7 @@ func (e *Engine) repairDone(d *discovery, r *route) {
 
 func (e *Engine) repairFailed(d *discovery) {
 	e.stats.RepairsFailed++
-	if r := e.table.get(d.dest); r != nil && len(r.precursors) > 0 {
+	if r := e.covering(d.dest); r != nil && !r.valid && len(r.precursors) > 0 {
 		e.reportUnreachable(r, cause{})
 	} else {
 		e.reportMisrouted(d.dest)

@@ -66,11 +66,20 @@ func (e *Engine) receiveReply(n *neighbor, d Datagram, p *reply) {
 		e.drop(DropAddress)
 		return
 	}
-	if e.shunsReply(n.addr, &p.RREP) {
+	if e.shunsReply(n.addr, p) {
 		e.drop(DropPolicy)
 		return
 	}
 	o := offer{dest: p.Dest, via: n, seq: p.DestSeq, hops: p.Hops + 1, lifetime: p.Lifetime}
+	if !e.withinMesh(p.Dest) {
+		if p.path, p.spare = nil, false; !e.networkOffer(&o, p) {
+			e.drop(DropAddress)
+			return
+		}
+		if e.weighs(o, p) {
+			return
+		}
+	}
 	if p.spare && p.path != nil {
 		e.receiveRefreshed(p, o)
 		return
@@ -104,9 +113,12 @@ func (e *Engine) passReply(from *neighbor, forward *route, p *reply) {
 	}
 	next := e.advertise(forward, p.DestSeq)
 	next.path, next.spare = p.path, p.spare
+	if forward.net != nil {
+		next.Dest, next.PrefixSize, next.gateway = p.Dest, p.PrefixSize, forward.net.gateway
+	}
 	passed := passedReply{dest: next.Dest, seq: next.DestSeq, hops: next.Hops, to: reverse.via, branch: p.spare}
-	if len(p.path) > 1 {
-		passed.lastRelay = key(p.path[len(p.path)-2])
+	if passed.variant = uint32(p.PrefixSize); len(p.path) > 1 {
+		passed.variant = key(p.path[len(p.path)-2])
 	}
 	if reverse.via == from || reverse.passed.covers(passed, e.now) {
 		e.drop(DropDuplicate)
@@ -121,7 +133,7 @@ func (e *Engine) passReply(from *neighbor, forward *route, p *reply) {
 		hop.addPrecursor(reverse.via.link)
 	}
 	e.sendReply(reverse, next)
-	if e.multipath != nil {
+	if e.multipath != nil && forward.net == nil {
 		e.multipath.passedReply(reverse, from, next)
 	}
 }
@@ -133,14 +145,14 @@ type passedReply struct {
 	to    *neighbor
 	until time.Duration
 	seq   wire.Seq
-	// lastRelay tells apart the paths that a destination answers.
-	lastRelay uint32
-	hops      uint8
-	branch    bool
+	// variant tells apart the paths, or the networks, that answer one request.
+	variant uint32
+	hops    uint8
+	branch  bool
 }
 
 func (p passedReply) covers(q passedReply, now time.Duration) bool {
-	return now < p.until && p.dest == q.dest && p.to == q.to && p.seq == q.seq && p.lastRelay == q.lastRelay && p.hops <= q.hops
+	return now < p.until && p.dest == q.dest && p.to == q.to && p.seq == q.seq && p.variant == q.variant && p.hops <= q.hops
 }
 
 // sendReply sends p along the route to its originator.

@@ -25,18 +25,14 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, x riders)
 	}
 	q.Hops++
 	if !e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime) {
-		e.receiveCopy(n, d, q, x.path)
+		e.receiveCopy(n, d, q, x)
 		return
 	}
 	reverse := e.learnReverse(n, q, x.avoid)
 	if reverse == nil {
 		return
 	}
-	if e.isOwn(q.Dest) {
-		e.replyAsDestination(reverse, q, x.path)
-		return
-	}
-	if e.misbehaves(reverse, q) {
+	if e.answer(reverse, q, x) || e.misbehaves(reverse, q) {
 		return
 	}
 	forward := e.table.get(q.Dest)
@@ -44,18 +40,26 @@ func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, x riders)
 		q.DestSeq, q.UnknownSeq = forward.seq, false
 	}
 	x.avoid = e.steer(q, x.avoid, false)
-	if e.canAnswer(forward, n, reverse, q) {
+	switch guard := e.policies.Guard; {
+	case e.canAnswer(forward, n, reverse, q):
 		e.replyAsIntermediate(forward, reverse, q)
-		return
-	}
-	if d.TTL <= 1 {
-		return
-	}
-	if g := e.policies.Guard; g != nil && !g.MayForward(e.now) {
+	case d.TTL <= 1:
+	case guard != nil && !guard.MayForward(e.now):
 		e.drop(DropPolicy)
-		return
+	case x.gateway.IsValid():
+		e.relayForNetwork(n, q, d.TTL-1, x)
+	default:
+		e.passOn(q, d.TTL-1, x)
 	}
-	e.passOn(q, d.TTL-1, x)
+}
+
+// answer replies to a request that ends here, and reports whether it does.
+func (e *Engine) answer(reverse *route, q *wire.RREQ, x riders) bool {
+	if e.isOwn(q.Dest) {
+		e.replyAsDestination(reverse, q, x.path)
+		return true
+	}
+	return x.gateway.IsValid() && e.serve(reverse, q, x.gateway)
 }
 
 // learnReverse returns the route to a new request's originator, or nil if there is none.
@@ -79,7 +83,7 @@ func (e *Engine) learnReverse(n *neighbor, q *wire.RREQ, avoid []netip.Addr) *ro
 // receiveCopy handles a request that was seen before. Jitter lets a longer
 // path win the race, so a copy over a shorter one still improves the reverse
 // route, and the destination answers it again.
-func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, path []netip.Addr) {
+func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, x riders) {
 	reverse := e.table.active(q.Originator)
 	if reverse == nil || reverse.seq != q.OriginatorSeq {
 		e.drop(DropDuplicate)
@@ -88,15 +92,13 @@ func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, path []netip
 	loser, improved := e.reverseOffer(n, q), q.Hops < reverse.hops
 	if improved {
 		_, loser = e.contest(loser)
-		e.improveDelayed(q, d.TTL, path)
-		if e.isOwn(q.Dest) {
-			e.replyAsDestination(reverse, q, path)
-		}
+		e.improveDelayed(q, d.TTL, x.path)
+		e.answer(reverse, q, x)
 	} else {
 		e.drop(DropDuplicate)
 	}
-	if path != nil && !slices.ContainsFunc(path, e.isOwn) {
-		e.multipath.sawCopy(reverse, q, path, loser, improved)
+	if x.path != nil && !slices.ContainsFunc(x.path, e.isOwn) {
+		e.multipath.sawCopy(reverse, q, x.path, loser, improved)
 	}
 }
 

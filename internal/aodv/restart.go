@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -26,7 +27,11 @@ func (e *Engine) resume(past Past) {
 		if !n.Dest.Is4() {
 			continue
 		}
-		r := e.entry(n.Dest)
+		var network netip.Prefix
+		if n.HostBits > 0 || e.beyond(n.Dest) && longest(e.reach.Accept, n.Dest).IsValid() {
+			network = netip.PrefixFrom(n.Dest, 32-int(min(n.HostBits, 32))).Masked()
+		}
+		r := e.entry(n.Dest, network)
 		if r == nil {
 			// A number that does not fit is as good as lost.
 			e.waitUntil = e.now + e.params.DeletePeriod
@@ -34,6 +39,9 @@ func (e *Engine) resume(past Past) {
 		}
 		r.seq, r.hops, r.hasSeq, r.seqKnown, r.raised = n.Floor, n.Hops, true, true, true
 		r.repairUntil = e.now + e.params.ActiveRouteTimeout
+		if r.net != nil && !slices.Contains(e.reach.Announce, network) {
+			e.hold(r)
+		}
 	}
 }
 
@@ -45,7 +53,7 @@ func (e *Engine) Past() Past {
 	}
 	add := func(r *route) {
 		if r.hasSeq {
-			past.Numbers = append(past.Numbers, Number{Dest: r.dest, Floor: r.floor(), Hops: r.hops})
+			past.Numbers = append(past.Numbers, Number{Dest: r.dest, HostBits: r.hostBits(), Floor: r.floor(), Hops: r.hops})
 		}
 	}
 	for r := e.table.oldest; r != nil; r = r.newer {
@@ -60,6 +68,7 @@ func (e *Engine) Past() Past {
 // Stop takes the node out of the network, and tells those who route through it.
 func (e *Engine) Stop(now time.Duration) {
 	e.advance(now)
+	e.SetReach(now, Reach{})
 	for _, r := range slices.Clone(e.table.valid) {
 		e.invalidate(r)
 		e.reportUnreachable(r, cause{})

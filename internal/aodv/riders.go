@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -15,9 +16,14 @@ type riders struct {
 	avoid []netip.Addr
 	// path is what the request has collected. It is nil if it collects none.
 	path []netip.Addr
+	// gateway is set on a request for a network.
+	gateway netip.Addr
 }
 
 func (e *Engine) ridersOf(from netip.Addr, q *wire.RREQ, xs wire.Extensions) riders {
+	if !e.withinMesh(q.Dest) {
+		return riders{avoid: e.listed(xs), gateway: cmp.Or(gatewayIn(xs), Anywhere)}
+	}
 	if len(xs) == 0 {
 		return riders{}
 	}
@@ -25,7 +31,7 @@ func (e *Engine) ridersOf(from netip.Addr, q *wire.RREQ, xs wire.Extensions) rid
 }
 
 func (x *riders) append(b []byte, self netip.Addr) []byte {
-	b = wire.AppendAddrs(b, wire.ExtAvoid, x.avoid)
+	b = appendAddr(wire.AppendAddrs(b, wire.ExtAvoid, x.avoid), wire.ExtGateway, x.gateway)
 	if x.path != nil {
 		b = wire.AppendAddrs(b, wire.ExtPath, append(slices.Clip(x.path), self))
 	}
@@ -37,16 +43,17 @@ type reply struct {
 	wire.RREP
 	path []netip.Addr
 	// spare marks a reply that travels a spare path. With a path, it answers a REFRESH.
-	spare bool
+	spare   bool
+	gateway netip.Addr
 }
 
 func (e *Engine) replyOf(p *wire.RREP, xs wire.Extensions) *reply {
 	_, spare := xs.Find(wire.ExtSpare)
-	return &reply{RREP: *p, path: e.pathIn(xs), spare: spare && e.multipath != nil}
+	return &reply{RREP: *p, path: e.pathIn(xs), spare: spare && e.multipath != nil, gateway: gatewayIn(xs)}
 }
 
 func (p *reply) append(b []byte) []byte {
-	b = wire.AppendAddrs(p.Append(b), wire.ExtPath, p.path)
+	b = appendAddr(wire.AppendAddrs(p.Append(b), wire.ExtPath, p.path), wire.ExtGateway, p.gateway)
 	if p.spare {
 		b = wire.Extensions{{Type: wire.ExtSpare}}.Append(b)
 	}
@@ -84,13 +91,25 @@ func (e *Engine) telling(c cause) cause {
 }
 
 func (c *cause) append(b []byte) []byte {
-	if c.culprit.IsValid() {
-		b = wire.AppendAddrs(b, wire.ExtAvoid, []netip.Addr{c.culprit})
-	}
+	b = appendAddr(b, wire.ExtAvoid, c.culprit)
 	if c.link[0].IsValid() {
 		b = wire.AppendAddrs(b, wire.ExtBrokenLink, c.link[:])
 	}
 	return b
+}
+
+func appendAddr(b []byte, t wire.ExtensionType, a netip.Addr) []byte {
+	if !a.IsValid() {
+		return b
+	}
+	return wire.AppendAddrs(b, t, []netip.Addr{a})
+}
+
+func gatewayIn(xs wire.Extensions) netip.Addr {
+	if list := xs.Addrs(wire.ExtGateway, 1); len(list) > 0 {
+		return list[0]
+	}
+	return netip.Addr{}
 }
 
 func (e *Engine) listed(xs wire.Extensions) []netip.Addr {

@@ -100,13 +100,17 @@ func FuzzEngine(f *testing.F) {
 	q, p := wire.RREQ{Originator: ip(8), Dest: ip(9), Gratuitous: true}, rrep(9, 7, 8, 1)
 	e := wire.RERR{Unreachable: []wire.Unreachable{{Dest: ip(9)}}}
 	seed := p.Append(append(q.Append([]byte{2, 0, wire.RREQSize}), 3, 1, wire.RREPSize))
-	setups := [][]func(*Config){{tuned}, {withAcks}, {tuned, inMode(MultipathSource)}, {tuned, inMode(MultipathRouter)}}
+	setups := [][]func(*Config){{tuned}, {withAcks}, {tuned, inMode(MultipathSource)}, {tuned, inMode(MultipathRouter)},
+		{tuned, reaching(Reach{UseGateway: true, Accept: []netip.Prefix{lans}, Announce: []netip.Prefix{lan}})}}
 	for i := range uint8(len(setups)) {
 		f.Add(i, e.Append(append(slices.Clip(seed), 3, 9, 12)))
 		f.Add(i, wire.AppendAck(append(slices.Clip(seed), 2, 200, wire.AckSize)))
 		for _, t := range []wire.Type{wire.TypeRREQ, wire.TypeProbe, wire.TypeRefresh} {
 			f.Add(i, wire.AppendAddrs(q.AppendAs(t, append(slices.Clip(seed), 8, 1, 30)), wire.ExtPath, nodes(8)))
 			f.Add(i, wire.AppendAddrs(q.AppendAs(t, append(slices.Clip(seed), 8, 1, 38)), wire.ExtPath, nodes(8, 1, 9)))
+		}
+		for _, p := range []reply{offered(Anywhere, 0, 9), offered(printer, 16, 9)} {
+			f.Add(i, p.append([]byte{2, 1, wire.RREPSize + 6}))
 		}
 		f.Add(i, append(wire.AppendAddrs(p.Append(append(slices.Clip(seed), 4, 1, 36)), wire.ExtPath, nodes(1, 4, 9)), byte(wire.ExtSpare), 0))
 	}
@@ -120,7 +124,7 @@ func FuzzEngine(f *testing.F) {
 			}
 			r.give(Datagram{From: ip(from), TTL: 9, Broadcast: b[0]&0x80 != 0, Payload: b[3 : 3+size]})
 			for _, route := range r.Routes(r.now) {
-				if a := route.Dest; !mesh.Contains(a) || a == ip(0) || a == ip(1) || a == ip(65535) || route.Hops > 35 {
+				if a := route.Dest; !mesh.Contains(a) && !r.accepts(netip.PrefixFrom(a, 32-int(route.HostBits))) || a == ip(0) || a == ip(1) || a == ip(65535) || route.Hops > 35 {
 					t.Fatalf("route %+v", route)
 				}
 			}

@@ -77,6 +77,9 @@ type Stats struct {
 	Discovering                int
 	QueuedPackets, QueuedBytes int
 	Seq                        uint32
+	// Gateway is the one in use, if any. Networks counts the other valid routes beyond the mesh.
+	Gateway  netip.Addr
+	Networks int
 	// WaitUntil ends the wait after a restart. It is 0 once the node routes.
 	WaitUntil time.Duration
 	// HopTime is the measured time for a message to cross one hop.

@@ -12,6 +12,8 @@ import (
 // route is a route table entry (section 6.2).
 type route struct {
 	dest netip.Addr
+	// net is nil unless the entry is for a network, of which dest is the first address.
+	net *network
 	// via is the next hop, or the last one that the entry had.
 	via  *neighbor
 	seq  wire.Seq
@@ -67,7 +69,9 @@ func (r *route) addPrecursor(l link) {
 
 // table stores the entries, valid ones by expiry and invalid ones by age.
 type table struct {
+	// byDest has the entries for nodes, and networks the few others.
 	byDest         map[uint32]*route
+	networks       []*route
 	valid          expiryHeap
 	oldest, newest *route
 }
@@ -91,16 +95,34 @@ func (t *table) active(dest netip.Addr) *route {
 // invalid since before evictBefore, or else returns nil.
 func (t *table) add(dest netip.Addr, now, evictBefore time.Duration) *route {
 	if len(t.byDest) >= MaxRoutes {
-		if t.oldest == nil || t.oldest.expires >= evictBefore {
+		old := t.oldest
+		for old != nil && old.net != nil {
+			old = old.newer
+		}
+		if old == nil || old.expires >= evictBefore {
 			return nil
 		}
-		t.forget(t.oldest)
+		t.forget(old)
 	}
 	if t.byDest == nil {
 		t.byDest = map[uint32]*route{}
 	}
 	r := &route{dest: dest, used: longAgo, reported: longAgo}
 	t.byDest[key(dest)] = r
+	t.enlist(r, now)
+	return r
+}
+
+// network finds or makes the entry for a network. It is nil if there is no room.
+func (t *table) network(p netip.Prefix, now time.Duration) *route {
+	if i := slices.IndexFunc(t.networks, func(r *route) bool { return r.net.prefix == p }); i >= 0 {
+		return t.networks[i]
+	}
+	if len(t.networks) >= MaxNetworks {
+		return nil
+	}
+	r := &route{dest: p.Addr(), net: &network{prefix: p}, used: longAgo, reported: longAgo}
+	t.networks = append(t.networks, r)
 	t.enlist(r, now)
 	return r
 }
@@ -154,7 +176,11 @@ func (t *table) forgetBefore(when time.Duration) {
 
 func (t *table) forget(r *route) {
 	t.unlist(r)
-	delete(t.byDest, key(r.dest))
+	if r.net != nil {
+		t.networks = slices.DeleteFunc(t.networks, func(o *route) bool { return o == r })
+	} else {
+		delete(t.byDest, key(r.dest))
+	}
 }
 
 func (t *table) enlist(r *route, now time.Duration) {

@@ -32,7 +32,7 @@ func (e *Engine) Traffic(now time.Duration, flows []Flow) {
 	for r := e.table.expired(now); r != nil; r = e.table.expired(now) {
 		e.expire(r)
 	}
-	next := e.sendHellos()
+	next := min(e.sendHellos(), e.endHolds())
 	for _, n := range e.neighbors.all {
 		n.load.settle(now-e.polled, e.params.ProbeBudget)
 		if n.routes > 0 {
@@ -63,14 +63,23 @@ func (e *Engine) noteFlow(f *Flow) {
 		from.heard, from.addressed = max(from.heard, f.Last), max(from.addressed, f.Last)
 		e.refreshHop(from, until)
 	}
-	if back := e.table.get(f.Src); back != nil && !back.valid {
+	if back := e.covering(f.Src); back != nil && !back.valid {
 		e.table.keep(back, e.now)
+		if back.net != nil && back.net.caught {
+			e.hold(back)
+		}
 	} else if back != nil && back.via == from {
 		// Data that came another way says nothing about this route.
 		back.extend(until)
 	}
 
-	r := e.table.active(f.Dst)
+	r := e.covering(f.Dst)
+	if r != nil && !r.valid {
+		r = nil
+	}
+	if r == nil && from != nil && e.now < e.withdrawnUntil {
+		e.withdrawAgain(f.Dst)
+	}
 	if r != nil {
 		r.extend(until)
 		if f.Last >= r.used {

@@ -18,6 +18,9 @@ type offer struct {
 	seq      wire.Seq
 	hops     uint8
 	lifetime time.Duration
+	// network takes the place of dest in an offer for one.
+	network netip.Prefix
+	gateway netip.Addr
 }
 
 // learn applies the update rule of sections 6.2, 6.5 and 6.7. A higher number
@@ -25,9 +28,9 @@ type offer struct {
 // one never wins. It returns the entry, nil if the table is full, and whether
 // the offer won.
 func (e *Engine) learn(o offer) (*route, bool) {
-	r := e.entry(o.dest)
-	if r == nil {
-		return nil, false
+	r := e.entry(o.dest, o.network)
+	if r == nil || e.sticks(r, &o) {
+		return r, false
 	}
 	newer := !r.hasSeq || o.seq.After(r.seq)
 	if !newer && o.seq != r.seq {
@@ -43,6 +46,10 @@ func (e *Engine) learn(o offer) (*route, bool) {
 	until := e.now + min(o.lifetime, e.params.DeletePeriod)
 	switch {
 	case won:
+		if r.net != nil {
+			r.net.gateway = o.gateway
+			e.hold(r)
+		}
 		e.point(r, o.via, o.hops, until)
 	case r.via == o.via:
 		r.extend(until)
@@ -76,7 +83,7 @@ func (e *Engine) learnNeighbor(n *neighbor, lifetime time.Duration) {
 	if !e.displaces(n, e.table.get(n.addr)) {
 		return
 	}
-	r := e.entry(n.addr)
+	r := e.entry(n.addr, netip.Prefix{})
 	switch {
 	case r == nil:
 	case r.valid && r.hops == 1 && r.via.addr == n.addr:
@@ -98,6 +105,9 @@ func (e *Engine) invalidate(r *route) {
 		r.seq, r.raised = r.floor(), true
 	}
 	r.repairUntil = 0
+	if r.net != nil {
+		e.hold(r)
+	}
 	e.table.markInvalid(r, e.now)
 	e.emit(r.action(Remove))
 }
@@ -118,7 +128,10 @@ func supersedes(theirs, ours wire.Seq) bool {
 	return theirs.After(ours) && (theirs != 0 || -ours <= nearWrap)
 }
 
-func (e *Engine) entry(dest netip.Addr) *route {
+func (e *Engine) entry(dest netip.Addr, network netip.Prefix) *route {
+	if network.IsValid() {
+		return e.table.network(network, e.now)
+	}
 	if r := e.table.get(dest); r != nil {
 		return r
 	}
@@ -146,7 +159,7 @@ func (e *Engine) point(r *route, via *neighbor, hops uint8, until time.Duration)
 }
 
 func (e *Engine) remember(r *route) {
-	e.emit(Action{Op: Remember, Dest: r.dest, Seq: r.floor(), Hops: r.hops})
+	e.emit(Action{Op: Remember, Dest: r.dest, HostBits: r.hostBits(), Seq: r.floor(), Hops: r.hops})
 }
 
 func (e *Engine) setOwnSeq(seq wire.Seq) {
@@ -155,5 +168,5 @@ func (e *Engine) setOwnSeq(seq wire.Seq) {
 }
 
 func (r *route) action(op Op) Action {
-	return Action{Op: op, Dest: r.dest, Via: r.via.addr, Iface: r.via.iface, Hops: r.hops, Seq: r.seq}
+	return Action{Op: op, Dest: r.dest, HostBits: r.hostBits(), Via: r.via.addr, Iface: r.via.iface, Hops: r.hops, Seq: r.seq}
 }

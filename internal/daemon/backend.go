@@ -105,10 +105,10 @@ func (b backend) Discover(ctx context.Context, dest netip.Addr) (control.Route, 
 	d := b.d
 	outcome := make(chan discovery, 1)
 	err := d.call(ctx, func(now time.Duration) {
-		if err := d.router.Discover(now, dest); err != nil {
+		if target, err := d.router.Discover(now, dest); err != nil {
 			outcome <- discovery{err: err}
 		} else {
-			d.discoveries[dest] = append(d.discoveries[dest], outcome)
+			d.discoveries[target] = append(d.discoveries[target], outcome)
 		}
 		d.act()
 	})

@@ -31,6 +31,7 @@ type Config struct {
 	Settings
 	Interfaces []aodv.Interface
 	Prefixes   []netip.Prefix
+	Reach      aodv.Reach
 	Past       aodv.Past
 	// Seed decides all that need not be secret, and Entropy the rest.
 	Seed    uint64
@@ -65,7 +66,7 @@ func New(now time.Duration, c Config) *Router {
 		ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes),
 	}
 	r.Engine = aodv.New(now, aodv.Config{
-		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, Seed: c.Seed, Past: c.Past,
+		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, Reach: c.Reach, Seed: c.Seed, Past: c.Past,
 		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults, Rater: &r.watch},
 	})
 	r.startWatchdog(now, c)

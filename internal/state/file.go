@@ -39,9 +39,10 @@ type stateFile struct {
 }
 
 type storedNumber struct {
-	Dest  netip.Addr `json:"destination"`
-	Floor wire.Seq   `json:"floor"`
-	Hops  uint8      `json:"hops"`
+	Dest     netip.Addr `json:"destination"`
+	HostBits uint8      `json:"host_bits,omitzero"`
+	Floor    wire.Seq   `json:"floor"`
+	Hops     uint8      `json:"hops"`
 }
 
 func toStored(numbers []aodv.Number) (stored []storedNumber) {

@@ -3,6 +3,7 @@ package sim
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -26,13 +27,18 @@ type Packet struct {
 
 // kernel models what the daemon relies on: routes, forwarding and counting.
 type kernel struct {
-	routes map[netip.Addr]netip.Addr
-	flows  []aodv.Flow
+	routes   map[netip.Addr]netip.Addr
+	networks map[netip.Prefix]netip.Addr
+	caught   []netip.Prefix
+	flows    []aodv.Flow
 }
 
 // Send hands the node's kernel a packet from an application.
 func (n *Node) Send(dst netip.Addr, size int, id uint64) {
-	if n.powered {
+	if !Prefix.Contains(dst) && !slices.Contains(n.net.outside, dst) {
+		n.net.outside = append(n.net.outside, dst)
+	}
+	if n.powered && !n.leaves(dst) {
 		p := Packet{Src: n.Addr, Dst: dst, Size: size, ID: id, Sent: n.net.now}
 		n.count(&p, netip.Addr{})
 		n.route(p)
@@ -40,14 +46,32 @@ func (n *Node) Send(dst netip.Addr, size int, id uint64) {
 }
 
 // NextHop is where the node's kernel sends packets for dst. It is zero without a route.
-func (n *Node) NextHop(dst netip.Addr) netip.Addr { return n.kernel.routes[dst] }
+func (n *Node) NextHop(dst netip.Addr) netip.Addr {
+	if Prefix.Contains(dst) {
+		return n.kernel.routes[dst]
+	}
+	via, _ := n.lookup(dst)
+	return via
+}
+
+func (n *Node) changeRoute(a aodv.Action) {
+	switch {
+	case !Prefix.Contains(a.Dest):
+		n.changeNetwork(a)
+	case a.Op == aodv.Install:
+		n.kernel.routes[a.Dest] = a.Via
+		n.checkLoop(a.Dest)
+	default:
+		delete(n.kernel.routes, a.Dest)
+	}
+}
 
 func (n *Node) receiveData(f Frame) {
 	p := *f.Data
 	n.count(&p, f.From.Addr)
 	n.sight(f)
 	switch {
-	case p.Dst == n.Addr:
+	case n.leaves(p.Dst):
 		if n.net.OnDeliver != nil {
 			n.net.OnDeliver(&p)
 		}
@@ -59,7 +83,7 @@ func (n *Node) receiveData(f Frame) {
 }
 
 func (n *Node) route(p Packet) {
-	if via, ok := n.kernel.routes[p.Dst]; ok {
+	if via := n.NextHop(p.Dst); via.IsValid() {
 		n.sendData(p, via)
 		return
 	}
@@ -69,7 +93,7 @@ func (n *Node) route(p Packet) {
 }
 
 func (n *Node) release(a aodv.Action) {
-	p := unpack(a.Dest, a.Data)
+	p := unpack(a.Data)
 	n.count(&p, netip.Addr{})
 	n.sendData(p, a.Via)
 }
@@ -98,7 +122,7 @@ func (n *Node) count(p *Packet, from netip.Addr) {
 }
 
 // packedSize is the room that pack needs for a packet's fields.
-const packedSize = 25
+const packedSize = 29
 
 // pack turns a packet into bytes for the engine's queue, which counts their length.
 func (p *Packet) pack() []byte {
@@ -107,12 +131,12 @@ func (p *Packet) pack() []byte {
 	b = binary.BigEndian.AppendUint32(b, uint32(p.Size))
 	b = binary.BigEndian.AppendUint64(b, p.ID)
 	b = binary.BigEndian.AppendUint64(b, uint64(p.Sent))
-	return append(b, p.Hops)[:size]
+	return append(append(b, p.Hops), p.Dst.AsSlice()...)[:size]
 }
 
-func unpack(dst netip.Addr, b []byte) Packet {
+func unpack(b []byte) Packet {
 	return Packet{
-		Src: netip.AddrFrom4([4]byte(b)), Dst: dst, Size: int(binary.BigEndian.Uint32(b[4:])),
+		Src: netip.AddrFrom4([4]byte(b)), Dst: netip.AddrFrom4([4]byte(b[25:])), Size: int(binary.BigEndian.Uint32(b[4:])),
 		ID: binary.BigEndian.Uint64(b[8:]), Sent: time.Duration(binary.BigEndian.Uint64(b[16:])), Hops: b[24],
 	}
 }

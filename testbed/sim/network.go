@@ -40,6 +40,8 @@ type Network struct {
 	agenda agenda
 	byAddr map[netip.Addr]*Node
 	err    error
+	// outside lists the addresses beyond the mesh that nodes have sent to.
+	outside []netip.Addr
 	// loopsOnly lets a broken order run on until it closes a loop.
 	loopsOnly bool
 }

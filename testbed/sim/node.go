@@ -17,6 +17,7 @@ const feedbackDelay = 30 * time.Millisecond
 // NodeConfig describes a node.
 type NodeConfig struct {
 	router.Settings
+	Reach aodv.Reach
 	// Seq is the node's first own sequence number.
 	Seq wire.Seq
 	// Feedback makes the radio report unicast frames that did not arrive.
@@ -43,6 +44,8 @@ type Node struct {
 	wake    time.Duration
 	journal journal
 	numbers map[netip.Addr]standing
+	// networksChanged asks for a check once a batch of actions is done.
+	networksChanged bool
 }
 
 // Add starts a node that hears nobody yet.
@@ -55,7 +58,7 @@ func (w *Network) Add(c NodeConfig) *Node {
 
 func (n *Node) start(past aodv.Past) {
 	n.powered, n.wake = true, aodv.Never
-	n.kernel = kernel{routes: map[netip.Addr]netip.Addr{}}
+	n.kernel = kernel{routes: map[netip.Addr]netip.Addr{}, networks: map[netip.Prefix]netip.Addr{}}
 	n.journal = newJournal(past)
 	var entropy [32]byte
 	binary.BigEndian.PutUint64(entropy[:], n.net.Rand.Uint64())
@@ -65,6 +68,7 @@ func (n *Node) start(past aodv.Past) {
 		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback}},
 		Prefixes:   []netip.Prefix{Prefix},
 		Seed:       n.net.Rand.Uint64(),
+		Reach:      n.config.Reach,
 		Past:       past,
 	})
 	n.settle()
@@ -86,6 +90,7 @@ func (n *Node) settle() {
 	}
 	n.testHearing()
 	n.checkTable()
+	n.checkNetworks()
 	if due := n.Router.Deadline(); due < n.wake {
 		n.wake = due
 		engine := n.Router
@@ -113,11 +118,8 @@ func (n *Node) perform(a aodv.Action) {
 	switch a.Op {
 	case aodv.Send:
 		n.net.transmit(Frame{From: n, To: a.Via, TTL: a.TTL, Control: slices.Clone(a.Data)})
-	case aodv.Install:
-		n.kernel.routes[a.Dest] = a.Via
-		n.checkLoop(a.Dest)
-	case aodv.Remove:
-		delete(n.kernel.routes, a.Dest)
+	case aodv.Install, aodv.Remove, aodv.Catch, aodv.Uncatch:
+		n.changeRoute(a)
 	case aodv.Release:
 		n.release(a)
 	case aodv.Remember, aodv.RememberOwn:

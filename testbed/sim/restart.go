@@ -50,7 +50,7 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	case Careless:
 	}
 	if how != Stopped && how != Killed {
-		n.powered, n.kernel.routes = false, nil
+		n.powered, n.kernel = false, kernel{}
 		clear(n.numbers)
 	}
 	if n.Router.Stats().WaitUntil > 0 {
@@ -63,25 +63,25 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 // journal is built from the engine's Remember actions alone, as the daemon's is.
 type journal struct {
 	past  aodv.Past
-	index map[netip.Addr]int
+	index map[netip.Prefix]int
 }
 
 func newJournal(past aodv.Past) journal {
-	j := journal{past: aodv.Past{Own: past.Own, Numbers: slices.Clone(past.Numbers)}, index: map[netip.Addr]int{}}
+	j := journal{past: aodv.Past{Own: past.Own, Numbers: slices.Clone(past.Numbers)}, index: map[netip.Prefix]int{}}
 	for i, number := range past.Numbers {
-		j.index[number.Dest] = i
+		j.index[netip.PrefixFrom(number.Dest, 32-int(number.HostBits))] = i
 	}
 	return j
 }
 
 func (j *journal) record(a aodv.Action) {
-	number := aodv.Number{Dest: a.Dest, Floor: a.Seq, Hops: a.Hops}
+	number := aodv.Number{Dest: a.Dest, HostBits: a.HostBits, Floor: a.Seq, Hops: a.Hops}
 	if a.Op == aodv.RememberOwn {
 		j.past.Own = a.Seq
-	} else if i, ok := j.index[a.Dest]; ok {
+	} else if i, ok := j.index[a.Prefix()]; ok {
 		j.past.Numbers[i] = number
 	} else {
-		j.index[a.Dest] = len(j.past.Numbers)
+		j.index[a.Prefix()] = len(j.past.Numbers)
 		j.past.Numbers = append(j.past.Numbers, number)
 	}
 }

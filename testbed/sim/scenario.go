@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -29,6 +30,8 @@ type Scenario struct {
 	Droppers float64
 	// Density is how many more links each node starts with, beyond those of a tree.
 	Density float64
+	// Beyond adds gateways, attached networks that overlap, and traffic to them.
+	Beyond bool
 
 	loopsOnly bool
 }
@@ -38,12 +41,14 @@ type Coverage struct {
 	Restarts, Wraps, Repairs, Breaks, Delivered, Marks int
 	// Spares counts the switches to a spare next hop, and the PROBEs sent.
 	Spares int
+	// Beyond counts the packets that left the mesh.
+	Beyond int
 }
 
 func (c *Coverage) add(d Coverage) {
 	*c = Coverage{
 		c.Restarts + d.Restarts, c.Wraps + d.Wraps, c.Repairs + d.Repairs, c.Breaks + d.Breaks,
-		c.Delivered + d.Delivered, c.Marks + d.Marks, c.Spares + d.Spares,
+		c.Delivered + d.Delivered, c.Marks + d.Marks, c.Spares + d.Spares, c.Beyond + d.Beyond,
 	}
 }
 
@@ -58,7 +63,11 @@ func (s Scenario) Run() (Coverage, error) {
 	var c Coverage
 	w := New(s.Seed)
 	w.Trace, w.loopsOnly = s.Trace, s.loopsOnly
-	w.OnDeliver = func(*Packet) { c.Delivered++ }
+	w.OnDeliver = func(p *Packet) {
+		if c.Delivered++; !Prefix.Contains(p.Dst) {
+			c.Beyond++
+		}
+	}
 	w.OnTransmit = func(f Frame) {
 		if len(f.Control) > 0 && wire.Type(f.Control[0]) == wire.TypeProbe && f.Control[3] == 0 {
 			c.Spares++
@@ -104,6 +113,9 @@ func (s Scenario) populate(w *Network, c *Coverage) wire.Seq {
 		p.Hellos, p.LocalRepair, p.Gratuitous, p.DestinationOnly = hellos, w.chance(0.8), w.chance(0.8), w.chance(0.1)
 		config := NodeConfig{Seq: base + wire.Seq(w.Rand.IntN(4)), Feedback: feedback}
 		config.Params = p.Derive()
+		if s.Beyond {
+			config.Reach = drawReach(w)
+		}
 		if s.Tune != nil {
 			s.Tune(w, &config)
 		}
@@ -151,7 +163,7 @@ func (s Scenario) storm(w *Network, c *Coverage, base wire.Seq) {
 	for range 2 + w.Rand.IntN(2*size) {
 		from, to := w.Nodes[w.Rand.IntN(size)], w.Nodes[w.Rand.IntN(targets)]
 		gap, count := pick(w, 50*time.Millisecond, 300*time.Millisecond, 2*time.Second), 1+w.Rand.IntN(20)
-		sometime(func() { sendBurst(from, to, gap, count) })
+		sometime(func() { sendBurst(from, to.Addr, gap, count) })
 	}
 
 	for _, n := range w.Nodes {
@@ -159,8 +171,12 @@ func (s Scenario) storm(w *Network, c *Coverage, base wire.Seq) {
 			// It takes a longer flow than the others to catch one.
 			n.Drops = pick(w, 0.6, 1)
 			from, to := pick(w, w.Nodes...), w.Nodes[w.Rand.IntN(targets)]
-			sometime(func() { sendBurst(from, to, 50*time.Millisecond, 150) })
+			sometime(func() { sendBurst(from, to.Addr, 50*time.Millisecond, 150) })
 		}
+	}
+
+	if s.Beyond {
+		stormBeyond(w, sometime)
 	}
 
 	outages := s.Outages
@@ -198,11 +214,11 @@ func changeLink(w *Network) {
 	}
 }
 
-func sendBurst(from, to *Node, gap time.Duration, count int) {
-	if from == to || count == 0 || from.net.now >= stormLength {
+func sendBurst(from *Node, to netip.Addr, gap time.Duration, count int) {
+	if count == 0 || from.net.now >= stormLength {
 		return
 	}
-	from.Send(to.Addr, 500, 0)
+	from.Send(to, 500, 0)
 	from.net.After(gap, func() { sendBurst(from, to, gap, count-1) })
 }
 

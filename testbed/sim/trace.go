@@ -20,9 +20,13 @@ func (n *Node) trace(a aodv.Action) {
 			what = fmt.Sprintf("sends %v %s", a.Via, describe(a))
 		}
 	case aodv.Install:
-		what = fmt.Sprintf("routes %v via %v, hops %d, number %d", a.Dest, a.Via, a.Hops, a.Seq)
+		what = fmt.Sprintf("routes %v via %v, hops %d, number %d", a.Prefix(), a.Via, a.Hops, a.Seq)
 	case aodv.Remove:
-		what = fmt.Sprintf("unroutes %v, number %d", a.Dest, a.Seq)
+		what = fmt.Sprintf("unroutes %v, number %d", a.Prefix(), a.Seq)
+	case aodv.Catch:
+		what = fmt.Sprintf("catches %v", a.Prefix())
+	case aodv.Uncatch:
+		what = fmt.Sprintf("no longer catches %v", a.Prefix())
 	case aodv.Release:
 		what = fmt.Sprintf("releases a packet for %v", a.Dest)
 	case aodv.Reject:

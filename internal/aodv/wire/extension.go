@@ -30,6 +30,9 @@ const (
 	ExtBrokenLink ExtensionType = 67
 	// ExtSpare, which is empty, marks a RREP that travels a spare path.
 	ExtSpare ExtensionType = 68
+	// ExtGateway names the node at which a route to a network leaves the mesh:
+	// on a RREQ the one that is wanted, or 0.0.0.0 for any.
+	ExtGateway ExtensionType = 69
 	// ExtAuth ends every message of a node that has a key.
 	ExtAuth ExtensionType = 80
 	// ExtChallenge and ExtResponse prove that a sender's counter is fresh.

@@ -1,0 +1,130 @@
+package aodv
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"aodvd/internal/aodv/wire"
+)
+
+var (
+	lans    = netip.MustParsePrefix("192.168.0.0/16")
+	lan     = netip.MustParsePrefix("192.168.1.0/24")
+	printer = netip.MustParseAddr("192.168.1.5")
+	outside = netip.MustParseAddr("198.51.100.1")
+)
+
+func reaching(reach Reach) func(*Config) { return func(c *Config) { c.Reach = reach } }
+
+func offered(dest netip.Addr, bits uint8, gateway int) reply {
+	p := reply{RREP: rrep(9, 7, 1, 1), gateway: ip(gateway)}
+	p.Dest, p.PrefixSize = dest, bits
+	return p
+}
+
+func (r *rig) hearSearch(from int, q wire.RREQ, dest, preferred netip.Addr) {
+	q.Dest = dest
+	r.give(Datagram{From: ip(from), TTL: 5, Broadcast: true, Payload: appendAddr(q.Append(nil), wire.ExtGateway, preferred)})
+}
+
+func TestSection7SubnetRouterAnswersForItsHosts(t *testing.T) {
+	r := newRig(t, reaching(Reach{Announce: []netip.Prefix{lan}}))
+	r.hearSearch(2, asking(r.request(8, 1, 0, 1), 5), printer, Anywhere)
+	// A plain neighbour sends no extension.
+	r.hearSearch(2, r.request(2, 1, 0, 0), printer, netip.Addr{})
+	r.hearSearch(2, r.request(8, 2, 0, 1), netip.MustParseAddr("192.168.2.5"), Anywhere)
+	r.hearSearch(2, r.request(8, 3, 0, 1), Anywhere, Anywhere)
+	r.wantOnly("RRE", "RREP to 2: 192.168.1.5/5 for 8 hops 0", "RREP to 2: 192.168.1.5/0 for 2 hops 0")
+	if got := r.sent[0].RREP.PrefixSize; got != 24 {
+		t.Errorf("prefix size %d", got)
+	}
+}
+
+func TestSection7OneRouteServesTheSubnet(t *testing.T) {
+	r := newRig(t, reaching(Reach{Accept: []netip.Prefix{lans}}))
+	for _, dst := range []netip.Addr{printer, printer.Next()} {
+		r.Routeless(0, Packet{Src: ip(1), Dst: dst, Data: []byte("p")})
+	}
+	r.take("")
+	r.hearPathReply(2, offered(printer, 24, 9))
+	r.want("install 192.168.1.0 via 2", "release p via 2", "release p via 2", "install 2 via 2")
+	r.give(Datagram{From: ip(2), Payload: (&wire.RERR{Unreachable: []wire.Unreachable{{Dest: lan.Addr()}}}).Append(nil)})
+	r.want("remove 192.168.1.0")
+}
+
+func TestOnlyWhatIsAllowedIsAccepted(t *testing.T) {
+	stripped := offered(printer, 24, 9)
+	stripped.gateway = netip.Addr{}
+	for name, c := range map[string]struct {
+		reach Reach
+		offer reply
+	}{
+		"a default route by default":  {Reach{}, offered(Anywhere, 0, 9)},
+		"a network by default":        {Reach{}, offered(printer, 24, 9)},
+		"a network, given a gateway":  {Reach{UseGateway: true}, offered(printer, 24, 9)},
+		"half of everything":          {Reach{UseGateway: true}, offered(Anywhere, 1, 9)},
+		"beside its own default":      {Reach{UseGateway: true, OwnDefault: true}, offered(Anywhere, 0, 9)},
+		"wider than allowed":          {Reach{Accept: []netip.Prefix{lan}}, offered(printer, 16, 9)},
+		"its own network":             {Reach{Accept: []netip.Prefix{lans}, Announce: []netip.Prefix{lan}}, offered(printer, 24, 9)},
+		"around the mesh":             {Reach{Accept: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}}, offered(netip.MustParseAddr("10.9.0.1"), 8, 9)},
+		"through a plain relay":       {Reach{Accept: []netip.Prefix{lans}}, stripped},
+		"with ourselves as a gateway": {Reach{UseGateway: true}, offered(Anywhere, 0, 1)},
+	} {
+		r := newRig(t, reaching(c.reach))
+		r.hearPathReply(2, c.offer)
+		if routes := r.Routes(0); slices.ContainsFunc(routes, func(e Route) bool { return !mesh.Contains(e.Dest) }) {
+			t.Errorf("%s: %+v", name, routes)
+		}
+	}
+}
+
+func TestLongerPrefixIsHeldAfterItsRouteEnds(t *testing.T) {
+	r := newRig(t, reaching(Reach{Accept: []netip.Prefix{lans}}), noRepair)
+	r.hearPathReply(2, offered(printer, 16, 8))
+	r.hearPathReply(3, offered(printer, 24, 9))
+	r.LinkLost(0, 0, ip(3), ByLinkLayer)
+	r.take("")
+	// Node 2 may be sending this by its own route to the /24, which leads through us.
+	r.Routeless(0, Packet{Src: ip(2), Dst: printer, Data: []byte("p")})
+	r.want("RERR to all: [{192.168.1.0 8}]")
+	r.pass(16 * time.Second)
+	r.hearPathReply(2, func() reply { p := offered(printer, 16, 8); p.DestSeq = 8; return p }())
+	if e, _ := r.Lookup(printer); e.State != Valid || e.HostBits != 16 {
+		t.Errorf("once the hold is over, %v goes by %+v", printer, e)
+	}
+}
+
+func TestOneSearchServesAllTheOutside(t *testing.T) {
+	r := newRig(t, reaching(Reach{UseGateway: true}))
+	r.Routeless(0, Packet{Src: ip(1), Dst: outside, Data: []byte("a")})
+	r.Routeless(0, Packet{Src: ip(1), Dst: outside.Next(), Data: []byte("b")})
+	r.want("RREQ 1/1 seeks 0.0.0.0/? hops 0 ttl 2")
+	r.hearPathReply(2, offered(Anywhere, 0, 9))
+	r.pass(40 * ms)
+	r.wantOnly("release", "release a via 2", "release b via 2")
+	if got := r.Stats().Gateway; got != ip(9) {
+		t.Errorf("the gateway is %v", got)
+	}
+	// The node's own default route wins, and it stops relaying for others.
+	r.SetReach(r.now, Reach{UseGateway: true, OwnDefault: true})
+	r.hearSearch(2, r.request(8, 1, 0, 1), Anywhere, Anywhere)
+	r.want("remove 0.0.0.0")
+}
+
+func TestNetworksAreBoundedAndSurviveARestart(t *testing.T) {
+	option := reaching(Reach{Accept: []netip.Prefix{lans}})
+	r := newRig(t, option)
+	r.hearPathReply(2, offered(printer, 24, 9))
+	for i, a := 0, printer.Next(); i < 2*MaxNetworks; i, a = i+1, a.Next() {
+		r.hearPathReply(2, offered(a, 0, 9))
+	}
+	if got := r.Stats().Networks; got != MaxNetworks {
+		t.Errorf("%d networks", got)
+	}
+	again := newRig(t, option, func(c *Config) { c.Past = r.Past() })
+	again.hearPathReply(2, offered(printer, 24, 9))
+	again.hearPathReply(2, offered(printer.Next(), 0, 9))
+	again.wantDropped(DropStale, 2)
+}

@@ -1,0 +1,117 @@
+package sim
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/router"
+)
+
+// This file models the kernel's routes beyond the mesh.
+
+// SetReach changes what the node serves and accepts, now and after restarts.
+func (n *Node) SetReach(reach aodv.Reach) {
+	n.config.Reach = reach
+	n.Do(func(r *router.Router, now time.Duration) { r.SetReach(now, reach) })
+}
+
+// lookup finds the longest prefix for an address beyond the mesh. Among equals
+// the node's own route wins, then an installed one, then the daemon's catch.
+// Without a next hop the packet leaves the mesh here, or else is routeless.
+func (n *Node) lookup(dst netip.Addr) (via netip.Addr, leaves bool) {
+	const catch, installed, own = 0, 1, 2
+	best := -1
+	consider := func(p netip.Prefix, kind int, next netip.Addr) {
+		if rank := 3*p.Bits() + kind; p.Contains(dst) && rank > best {
+			best, via, leaves = rank, next, kind == own
+		}
+	}
+	reach := &n.config.Reach
+	for p, next := range n.kernel.networks {
+		consider(p, installed, next)
+	}
+	for _, p := range slices.Concat(n.kernel.caught, reach.Accept) {
+		consider(p, catch, netip.Addr{})
+	}
+	for _, p := range reach.Announce {
+		consider(p, own, netip.Addr{})
+	}
+	if reach.Gateway || reach.OwnDefault {
+		consider(netip.PrefixFrom(aodv.Anywhere, 0), own, netip.Addr{})
+	}
+	return via, leaves
+}
+
+// leaves reports whether a packet for dst has arrived, as far as the mesh goes.
+func (n *Node) leaves(dst netip.Addr) bool {
+	if Prefix.Contains(dst) {
+		return dst == n.Addr
+	}
+	_, leaves := n.lookup(dst)
+	return leaves
+}
+
+// changeNetwork carries out an action on a network's route, and follows the
+// packets for every address that a node has sent to.
+func (n *Node) changeNetwork(a aodv.Action) {
+	k, p := &n.kernel, a.Prefix()
+	switch a.Op {
+	case aodv.Install:
+		k.networks[p] = a.Via
+	case aodv.Remove:
+		delete(k.networks, p)
+	case aodv.Catch:
+		k.caught = append(k.caught, p)
+	case aodv.Uncatch:
+		k.caught = slices.DeleteFunc(k.caught, func(c netip.Prefix) bool { return c == p })
+	}
+	n.networksChanged = true
+}
+
+func (n *Node) checkNetworks() {
+	for i := 0; n.networksChanged && i < len(n.net.outside); i++ {
+		n.checkLoop(n.net.outside[i])
+	}
+	n.networksChanged = false
+}
+
+// The networks of a scenario, which overlap, and an address in each.
+var (
+	attached = []netip.Prefix{
+		netip.MustParsePrefix("192.168.0.0/16"), netip.MustParsePrefix("192.168.1.0/24"),
+		netip.MustParsePrefix("192.168.0.0/24"), netip.MustParsePrefix("192.168.1.9/32"),
+	}
+	distant = []netip.Addr{
+		netip.MustParseAddr("192.168.7.7"), netip.MustParseAddr("192.168.1.1"), netip.MustParseAddr("192.168.0.1"),
+		netip.MustParseAddr("192.168.1.9"), netip.MustParseAddr("198.51.100.1"), netip.MustParseAddr("203.0.113.1"),
+	}
+)
+
+func drawReach(w *Network) aodv.Reach {
+	reach := aodv.Reach{UseGateway: w.chance(0.9), Gateway: w.chance(0.25), OwnDefault: w.chance(0.05)}
+	if w.chance(0.9) {
+		reach.Accept = attached[:1]
+	}
+	if w.chance(0.4) {
+		reach.Announce = []netip.Prefix{pick(w, attached...)}
+	}
+	return reach
+}
+
+// stormBeyond sends to addresses beyond the mesh, while uplinks and LANs come and go.
+func stormBeyond(w *Network, sometime func(func())) {
+	for range 3 * len(w.Nodes) {
+		from, to := pick(w, w.Nodes...), pick(w, distant...)
+		sometime(func() { sendBurst(from, to, pick(w, 50*time.Millisecond, time.Second), 1+w.Rand.IntN(20)) })
+	}
+	for range w.Rand.IntN(len(w.Nodes)) {
+		n := pick(w, w.Nodes...)
+		sometime(func() {
+			reach, drawn := n.config.Reach, drawReach(w)
+			reach.Gateway, reach.Announce = drawn.Gateway, drawn.Announce
+			n.SetReach(reach)
+		})
+	}
+}
