@@ -69,7 +69,7 @@ fuzz: ## Run every fuzz target for FUZZTIME
 	@scripts/fuzz $(FUZZTIME)
 
 sim-long: ## Run 100,000 simulated scenarios
-	$(GO) test ./testbed/sim -run TestScenarios -scenarios 100000 -timeout 0
+	$(GO) test ./testbed/sim -run TestScenarios -scenarios 100000 -timeout 0 -v
 
 clean: ## Remove all that make has built
 	rm -rf bin dist .cache
