@@ -1,6 +1,7 @@
 package sshmedium
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -79,7 +80,7 @@ func parseYAML(text string) (*yaml.Node, error) {
 		case err != nil:
 			line, cause := "1", err.Error()
 			if m := yamlLine.FindStringSubmatch(cause); m != nil {
-				line, cause = max(line, m[1]), cause[len(m[0]):]
+				line, cause = cmp.Or(m[1], line), cause[len(m[0]):]
 			}
 			return nil, fmt.Errorf("%s: not valid YAML: %s", line, cause)
 		case len(document.Content) == 0 || document.Content[0].Tag == "!!null":
