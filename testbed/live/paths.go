@@ -2,10 +2,14 @@ package live
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"aodvd/testbed/lab"
 )
@@ -40,7 +44,7 @@ func (r *run) path(flow lab.Flow, tables map[int]map[netip.Addr]netip.Addr) ([]i
 	path := []int{flow.From}
 	for node := flow.From; node != flow.To; {
 		if tables[node] == nil {
-			table, err := r.Nodes[node].HostRoutes()
+			table, err := nextHops(r.Nodes[node])
 			if err != nil {
 				return nil, fmt.Errorf("read the routes of node %d: %w", node, err)
 			}
@@ -56,4 +60,30 @@ func (r *run) path(flow lab.Flow, tables map[int]map[netip.Addr]netip.Addr) ([]i
 		}
 	}
 	return path, nil
+}
+
+// nextHops leaves out the unreachable routes by which babeld withdraws a destination.
+func nextHops(place Place) (map[netip.Addr]netip.Addr, error) {
+	var routes []netlink.Route
+	err := place.Do(func() (err error) {
+		routes, err = netlink.RouteList(nil, netlink.FAMILY_V4)
+		return err
+	})
+	// A table that changed as it was read is as good a sample as any.
+	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
+		return nil, err
+	}
+	next := map[netip.Addr]netip.Addr{}
+	for _, route := range routes {
+		if route.Type != unix.RTN_UNICAST || route.Dst == nil {
+			continue
+		}
+		if bits, _ := route.Dst.Mask.Size(); bits == 32 {
+			dst, _ := netip.AddrFromSlice(route.Dst.IP.To4())
+			if next[dst] = dst; route.Gw != nil {
+				next[dst], _ = netip.AddrFromSlice(route.Gw.To4())
+			}
+		}
+	}
+	return next, nil
 }
