@@ -205,7 +205,7 @@ beside_managers() {
 	routes
 	kill $monitor
 	says 10.77.0.99 cat /run/changes
-	not says '^Deleted.*(10.77.0.(1|99)\b|dev aodv)' cat /run/changes
+	not grep -E '^Deleted (.*inet 10.77.0.1/|10.77.0.99 |10.77.0.[0-9]+/)' /run/changes
 	ip route delete 10.77.0.99
 	ip address flush dev wlan3
 }
