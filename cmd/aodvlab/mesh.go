@@ -68,6 +68,9 @@ and leaves the machine's own network alone.`,
 		if err := mesh.Up(cmd.Context(), plan, *aodvd); err != nil {
 			return err
 		}
+		if len(args) == 0 {
+			plan.Flows = nil // nobody asked for them, so they are not missed
+		}
 		describeMesh(cmd.OutOrStdout(), mesh, plan)
 		return nil
 	})

@@ -9,9 +9,11 @@
 package fourcases
 
 import (
+	"fmt"
 	"math"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -48,7 +50,8 @@ func plan() *lab.Plan {
 	return p
 }
 
-// Run runs the plan, again if a run is invalid as aodvlab does, and checks it.
+// Run runs the plan and checks it. A run that a busy machine made invalid
+// passes if every value is right even so, and is otherwise repeated.
 func Run(t *testing.T, medium lab.Medium) {
 	t.Helper()
 	p := plan()
@@ -58,20 +61,24 @@ func Run(t *testing.T, medium lab.Medium) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if trace.Invalid == "" {
-			check(t, p, trace)
+		wrong := strings.Join(check(p, trace), "\n")
+		if trace.Invalid != "" {
+			t.Logf("invalid: %s\n%s", trace.Invalid, wrong)
+		} else if wrong != "" {
+			t.Fatal(wrong)
+		}
+		if wrong == "" {
 			return
 		}
-		t.Log("invalid:", trace.Invalid)
 	}
 	t.Fatal("no run was valid")
 }
 
-func check(t *testing.T, p *lab.Plan, trace *lab.Trace) {
+func check(p *lab.Plan, trace *lab.Trace) (wrong []string) {
+	fail := func(format string, args ...any) { wrong = append(wrong, fmt.Sprintf(format, args...)) }
 	within := func(what string, got, low, high float64) {
-		t.Helper()
 		if slack := 1e-6 * math.Abs(high); !(got >= low-slack && got <= high+slack) {
-			t.Errorf("%s is %v, want %v to %v", what, got, low, high)
+			fail("%s is %v, want %v to %v", what, got, low, high)
 		}
 	}
 	arrived := make([]int, len(p.Flows))
@@ -83,28 +90,31 @@ func check(t *testing.T, p *lab.Plan, trace *lab.Trace) {
 		}
 	}
 	if !slices.Equal(arrived[:3], []int{40, 0, 0}) {
-		t.Errorf("the line, the partition and the full dropper delivered %v, want 40, 0 and 0", arrived[:3])
+		fail("the line, the partition and the full dropper delivered %v, want 40, 0 and 0", arrived[:3])
 	}
 	within("what passed the 30% dropper", float64(arrived[3]), 170, 250) // five standard deviations
 	var control int
 	for node, count := range []int{40 + 20 + 300, 40, 40, 0, 0, 0, 0, arrived[3], 0} {
 		if got, want := trace.Air[node].Data, (lab.Count{Packets: count, Bytes: count * ipSize}); got != want {
-			t.Errorf("node %d transmitted %+v of data, want %+v", node, got, want)
+			fail("node %d transmitted %+v of data, want %+v", node, got, want)
 		}
 		control += trace.Air[node].Control.Packets
 	}
 	if trace.Air[4] != (lab.Air{}) {
-		t.Errorf("the node out of range was not silent: %+v", trace.Air[4])
+		fail("the node out of range was not silent: %+v", trace.Air[4])
 	}
 	for flow, nodes := range [][]int{{0, 1, 2, 3}, {0}, {0, 5, 6}, {0, 7, 8}} {
 		if !slices.ContainsFunc(trace.Paths, func(p lab.Path) bool { return p.Flow == flow && slices.Equal(p.Nodes, nodes) }) {
-			t.Errorf("flow %d never took %v: %v", flow, nodes, trace.Paths)
+			fail("flow %d never took %v: %v", flow, nodes, trace.Paths)
 		}
+	}
+	if slices.ContainsFunc(trace.Paths, func(p lab.Path) bool { return p.Flow == 1 && len(p.Nodes) > 1 }) {
+		fail("a path leads to the node out of range: %v", trace.Paths)
 	}
 	passed := float64(arrived[3])
 	received, transmitted := 40+passed, 440+passed
 	if info, err := os.Stat(p.Pcap); err != nil || float64(info.Size()) < transmitted*ipSize {
-		t.Errorf("the pcap is missing or too short: %v", err)
+		fail("the pcap is missing or too short: %v", err)
 	}
 
 	metrics := lab.Measure(p, trace)
@@ -135,4 +145,5 @@ func check(t *testing.T, p *lab.Plan, trace *lab.Trace) {
 		}
 		within(name, got, want[0], want[1])
 	}
+	return wrong
 }

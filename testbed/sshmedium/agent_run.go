@@ -14,6 +14,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
@@ -218,7 +219,7 @@ func (r *agentRun) sampleRoutes(ctx context.Context, epoch time.Time) error {
 		next := map[int]int{}
 		for _, route := range table {
 			dst, err := netip.ParsePrefix(route.Dst.String())
-			if err != nil || !dst.IsSingleIP() {
+			if err != nil || !dst.IsSingleIP() || route.Type != unix.RTN_UNICAST {
 				continue
 			}
 			via, _ := netip.AddrFromSlice(route.Gw.To4())

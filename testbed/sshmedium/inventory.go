@@ -31,6 +31,7 @@ const (
 var (
 	hostPattern      = regexp.MustCompile(`^([\w][\w.-]*@)?[\w:][\w.:%-]*$`)
 	interfacePattern = regexp.MustCompile(`^\w[\w.-]{0,14}$`)
+	oddSpace         = regexp.MustCompile(`(?m)^ *\t|^[^#\n]*\x{a0}`)
 	yamlLine         = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 )
 
@@ -81,6 +82,9 @@ func parseYAML(text string) (*yaml.Node, error) {
 			line, cause := "1", err.Error()
 			if m := yamlLine.FindStringSubmatch(cause); m != nil {
 				line, cause = cmp.Or(m[1], line), cause[len(m[0]):]
+			}
+			if at := oddSpace.FindStringIndex(text); at != nil {
+				cause += fmt.Sprintf("; line %d has a tab or a no-break space where YAML needs plain spaces", 1+strings.Count(text[:at[0]], "\n"))
 			}
 			return nil, fmt.Errorf("%s: not valid YAML: %s", line, cause)
 		case len(document.Content) == 0 || document.Content[0].Tag == "!!null":

@@ -58,6 +58,7 @@ func TestBadInventories(t *testing.T) {
 		{"7.2", "7.2/24", `6: address "192.168.7.2/24"`},
 		{"interface: wlan1", "address: 10.0.0.1", "7: address is given twice"},
 		{"interface: wlan1", "interface: a: b", "7: not valid YAML"},
+		{"  - {host", "\t- {host", "4: not valid YAML: found character that cannot start any token; line 4 has a tab"},
 		{"false", "maybe", "8: sudo must be true or false"},
 		{"-4]", "other]", `9: ssh_args: "other" is not an option`},
 		{"-4]", "-4i]", "9: ssh_args: -4i needs a value"},

@@ -57,7 +57,8 @@ func newSite(t *testing.T, machines int) *site {
 	}
 	path := func(ns *netns.Namespace) string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), ns.FD()) }
 	run(desk, "cd %s; mkdir tmp; for key in user host; do ssh-keygen -q -t ed25519 -N '' -f $key; done; echo \"site $(cat host.pub)\" >known", s.dir)
-	s.write("ssh", fmt.Sprintf("#!/bin/sh\nexec nsenter --net=%s ssh \"$@\"\n", path(desk)))
+	ssh, _ := exec.LookPath("ssh")
+	s.write("ssh", fmt.Sprintf("#!/bin/sh\nexec nsenter --net=%s %s \"$@\"\n", path(desk), ssh))
 	s.write("sshd_config", strings.ReplaceAll("HostKey @/host\nAuthorizedKeysFile @/user.pub\nSetEnv TMPDIR=@/tmp HOME=@\n"+
 		"PidFile none\nStrictModes no\nUsePAM no\nPermitUserRC no\nPasswordAuthentication no\n", "@", s.dir))
 	check(t, os.Symlink(meshtest.Program(t, "aodvlab"), s.dir+"/it's $(a) lab"))
@@ -155,6 +156,41 @@ func TestMovement(t *testing.T) {
 	check(t, err)
 	if got := lab.Measure(p, trace).Received; got < 45 || got > 80 {
 		t.Errorf("%d packets arrived, want about 60", got)
+	}
+}
+
+// 0 - (1) - 2
+func TestWatchdogAndTCP(t *testing.T) {
+	s := newSite(t, 3)
+	p := pair(8 * time.Second)
+	tcp := p.Flows[0]
+	tcp.Transport, p.Flows[0].To = lab.TCP, 2
+	p.Flows, p.Nodes, p.Links = append(p.Flows, tcp), append(p.Nodes, p.Nodes[0]), [][2]int{{0, 1}, {1, 2}}
+	p.Nodes[0].Settings = []string{"watchdog.enabled=true"}
+	p.Nodes[1].Fault, p.Nodes[1].Settings = "drop", []string{"fault.allow=true", "fault.mode=drop"}
+	trace, err := s.medium().Run(t.Context(), p)
+	check(t, err)
+	if a := trace.Accusations; len(a) == 0 || a[0].By != 0 || a[0].Node != 1 || a[0].At < 0 || a[0].At > p.Duration+p.Linger {
+		t.Errorf("got the accusations %+v, want node 0's of node 1", a)
+	}
+	if got := lab.Measure(p, trace).Received; got != 100 {
+		t.Errorf("%d packets arrived, want the 100 over TCP", got)
+	}
+}
+
+func TestCommandLine(t *testing.T) {
+	s := newSite(t, 2)
+	s.write("pair.yaml", "{nodes: 2, topology: line, duration: 3s, warmup: 0s, linger: 1s, traffic: {flows: 1, start: 0s}}")
+	cmd := exec.CommandContext(t.Context(), meshtest.Program(t, "aodvlab"), "run", "pair.yaml", "--medium", "ssh", "--inventory", "inventory.yaml", "--out", "out")
+	cmd.Dir, cmd.Env = s.dir, append(os.Environ(), "PATH="+s.dir+":"+os.Getenv("PATH"))
+	out, err := cmd.CombinedOutput()
+	if err != nil || !bytes.Contains(out, []byte("every delay is right to within")) {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	results, err := os.ReadFile(s.dir + "/out/results.json")
+	check(t, err)
+	if !regexp.MustCompile(`"delivery_ratio": ?1\b`).Match(results) {
+		t.Errorf("not everything was delivered:\n%s", results)
 	}
 }
 
