@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -72,7 +74,12 @@ func oneAddress(args []string) (netip.Addr, error) {
 
 func routeTable(routes ...control.Route) string {
 	var t table
-	t.add("DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "SEQUENCE", "STATE", "EXPIRES", "PRECURSORS")
+	withSpares := slices.ContainsFunc(routes, func(r control.Route) bool { return len(r.Spares) > 0 })
+	header := []any{"DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "SEQUENCE", "STATE", "EXPIRES", "PRECURSORS"}
+	if withSpares {
+		header = append(header, "SPARES")
+	}
+	t.add(header...)
 	for _, r := range routes {
 		var sequence, expires string
 		if r.SequenceValid || r.Sequence != 0 {
@@ -81,7 +88,19 @@ func routeTable(routes ...control.Route) string {
 		if r.State == "valid" {
 			expires = seconds(r.ExpiresSeconds)
 		}
-		t.add(r.Destination, r.NextHop, r.Interface, r.Hops, sequence, r.State, expires, join(r.Precursors))
+		row := []any{r.Destination, r.NextHop, r.Interface, r.Hops, sequence, r.State, expires, join(r.Precursors)}
+		if withSpares {
+			row = append(row, spares(r))
+		}
+		t.add(row...)
 	}
 	return t.String()
+}
+
+func spares(r control.Route) string {
+	var parts []string
+	for _, s := range r.Spares {
+		parts = append(parts, fmt.Sprintf("%v(%d)", s.NextHop, s.Hops))
+	}
+	return strings.Join(parts, ",")
 }

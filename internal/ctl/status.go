@@ -56,6 +56,9 @@ func summary(s control.Status) string {
 	t.add("Hop time", millis(s.HopTimeMS))
 	now, ever := s.Counts, s.Counters
 	t.add("Routes", fmt.Sprintf("%d valid, %d invalid", now.ValidRoutes, now.InvalidRoutes))
+	if now.Spares > 0 || ever.Switches > 0 {
+		t.add("Spares", fmt.Sprintf("%d (%d switched to)", now.Spares, ever.Switches))
+	}
 	t.add("Neighbors", now.Neighbors)
 	t.add("Queued", fmt.Sprintf("%d packets, %d bytes", now.QueuedPackets, now.QueuedBytes))
 	t.add("Discoveries", fmt.Sprintf("%d (%d failed, %d under way)", ever.Discoveries, ever.DiscoveriesFailed, now.Discovering))

@@ -35,6 +35,8 @@ var table = []metric{
 	gauges("routes", "Entries in the route table.", "state", func(s *status) map[string]int {
 		return map[string]int{"valid": s.Counts.ValidRoutes, "invalid": s.Counts.InvalidRoutes}
 	}),
+	gauge("spare_routes", "Spare paths and next hops of valid routes, in a multipath mode.", func(s *status) int { return s.Counts.Spares }),
+	counter("spare_switches_total", "Times that a route moved to a spare.", func(s *status) uint64 { return s.Counters.Switches }),
 	gauge("neighbors", "Nodes heard lately. An idle network is silent, so 0 is normal.", func(s *status) int { return s.Counts.Neighbors }),
 	gauge("queued_packets", "Data packets that wait for a route.", func(s *status) int { return s.Counts.QueuedPackets }),
 	gauge("queued_bytes", "The size of the packets that wait for a route.", func(s *status) int { return s.Counts.QueuedBytes }),
