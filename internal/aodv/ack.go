@@ -31,6 +31,8 @@ type check struct {
 	replies []reply
 	// held are a blacklisted neighbour's messages, to be handled if it passes.
 	held []Datagram
+	// unsent are data packets that the link layer handed back meanwhile.
+	unsent []Packet
 
 	// rtt is the smoothed time to an acknowledgment, lost tries included.
 	rtt            time.Duration
@@ -91,7 +93,7 @@ func (e *Engine) beginCheck(n *neighbor) {
 
 func (e *Engine) endCheck(n *neighbor) {
 	if n.check.pending {
-		n.check.pending, n.check.replies, n.check.held = false, nil, nil
+		n.check.pending, n.check.replies, n.check.held, n.check.unsent = false, nil, nil, nil
 		e.checks = slices.DeleteFunc(e.checks, func(m *neighbor) bool { return m == n })
 	}
 }
@@ -105,7 +107,7 @@ func (e *Engine) receiveAck(n *neighbor) {
 			e.timing.observeHop(took / 2)
 		}
 	}
-	held := c.held
+	held, unsent := c.held, c.unsent
 	e.endCheck(n)
 	n.acked, c.tries, c.pause, c.resumes = e.now, 0, 0, 0
 	if e.blacklisted(n) {
@@ -113,6 +115,9 @@ func (e *Engine) receiveAck(n *neighbor) {
 		e.notifyLink(LinkConfirmed, n)
 	}
 	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
+	for _, p := range unsent {
+		e.resend(p)
+	}
 	for _, d := range held {
 		if wire.Decode(d.Payload, &e.in) == nil {
 			e.handle(kindOf(&e.in, d), n, d)

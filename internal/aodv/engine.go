@@ -53,7 +53,7 @@ type Engine struct {
 	errors      []pendingError
 	avoided     []avoided
 
-	requestLimit, errorLimit window
+	requestLimit, errorLimit, resends window
 
 	// activeUntil is how long we count as part of an active route.
 	activeUntil       time.Duration

@@ -29,6 +29,12 @@ type pendingError struct {
 
 // breakLink is case (i): every route through n ends.
 func (e *Engine) breakLink(n *neighbor, by Detector) {
+	unsent := n.check.unsent
+	defer func() {
+		for _, p := range unsent {
+			e.route(p)
+		}
+	}()
 	e.endCheck(n)
 	n.lost, n.addressed, n.acked, n.hellos.last = true, longAgo, longAgo, longAgo
 	n.load = newLoad()

@@ -234,6 +234,35 @@ func TestSection6_10SlowAnswerIsNoBreakWhileDataArrives(t *testing.T) {
 	r.wantRoute(9, "invalid seq 8")
 }
 
+func TestUndeliveredPacketWaitsForTheVerdict(t *testing.T) {
+	lose := func() *rig {
+		r := newSender(t)
+		r.take("")
+		r.acking[ip(2)] = false
+		r.LinkDoubted(r.now, 0, ip(2))
+		r.Undelivered(r.now, 0, ip(2), Packet{Src: ip(1), Dst: ip(9), Data: []byte("again")})
+		r.wantOnly("release")
+		return r
+	}
+	r := lose()
+	r.hearAck(2)
+	r.wantOnly("release", "release again via 2")
+
+	r = lose()
+	r.LinkLost(r.now, 0, ip(2), ByLinkLayer)
+	r.hearReply(3, rrep(9, 8, 1, 1))
+	r.wantOnly("release", "release again via 3")
+
+	r = newSender(t)
+	r.take("")
+	for range 100 {
+		r.Undelivered(r.now, 0, ip(2), Packet{Src: ip(1), Dst: ip(9)})
+	}
+	if got := len(r.take("release")); got != resendLimit {
+		t.Errorf("%d were sent again at once", got)
+	}
+}
+
 func TestLinkLayerFeedbackReplacesRoutineProbes(t *testing.T) {
 	r := newSender(t)
 	r.SetInterface(0, 0, Interface{Addr: ip(1), MTU: 1500, Up: true, Feedback: true})

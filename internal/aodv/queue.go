@@ -9,6 +9,11 @@ import (
 // order, for a discovery or a repair (sections 6.3 and 6.12).
 func (e *Engine) Routeless(now time.Duration, p Packet) {
 	e.advance(now)
+	e.route(p)
+	e.flushErrors()
+}
+
+func (e *Engine) route(p Packet) {
 	switch r, target := e.covering(p.Dst), e.target(p.Dst); {
 	case !target.IsValid():
 		e.drop(DropAddress)
@@ -23,7 +28,6 @@ func (e *Engine) Routeless(now time.Duration, p Packet) {
 	default:
 		e.transit(r, target, p)
 	}
-	e.flushErrors()
 }
 
 // isLocal reports whether a packet enters the mesh here.

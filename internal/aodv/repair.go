@@ -13,6 +13,8 @@ func (e *Engine) repairBroken(r *route) bool {
 	}
 	// Nearer the source, the source finds a better path, and sooner.
 	if e.params.AdaptiveDiscovery && int(r.hops) > e.distance(r.source) {
+		// A packet that is stranded here is still worth a search.
+		r.repairUntil = e.now + e.params.ActiveRouteTimeout
 		return false
 	}
 	return e.startRepair(r, r.dest, r.source) != nil

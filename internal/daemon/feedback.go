@@ -13,6 +13,7 @@ import (
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/config"
 	"aodvd/internal/linkmon"
+	"aodvd/internal/rawsock"
 )
 
 const (
@@ -133,14 +134,16 @@ func (d *daemon) openFailureFrames(index int, s *feedbackSource) (err error) {
 		return fmt.Errorf("listen for reports of lost frames: %w", err)
 	}
 	s.proven = true
-	relayFeedback(d, s.frames.Next, func(now time.Duration, station mac) {
-		addr := d.ifaces[index].senders.addrOf(station)
-		n, ok := d.router.Neighbor(index, addr)
-		if !ok || n.Routes == 0 {
-			return
+	relayFeedback(d, s.frames.Next, func(now time.Duration, failure linkmon.Failure) {
+		addr := d.ifaces[index].senders.addrOf(failure.Station)
+		if n, ok := d.router.Neighbor(index, addr); ok && n.Routes > 0 {
+			if l := s.follow(addr, now+d.config.Params.ActiveRouteTimeout); l != nil {
+				d.passVerdict(now, index, addr, l.Failed(now, n.Acked, d.config.Link.Failures))
+			}
 		}
-		if l := s.follow(addr, now+d.config.Params.ActiveRouteTimeout); l != nil {
-			d.passVerdict(now, index, addr, l.Failed(now, n.Acked, d.config.Link.Failures))
+		if p, ok := rawsock.ParseData(failure.Packet); ok {
+			d.router.Undelivered(now, index, addr, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
+			d.act()
 		}
 	})
 	return nil

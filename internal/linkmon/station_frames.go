@@ -1,6 +1,7 @@
 package linkmon
 
 import (
+	"bytes"
 	"errors"
 	"net"
 
@@ -13,6 +14,19 @@ import (
 // run out of retries. Its source is the neighbour that did not acknowledge.
 const FailureEtherType = 0x88b5
 
+// maxFailureFrame is above the largest 802.11 frame.
+const maxFailureFrame = 2400
+
+// Failure is a frame that was lost.
+type Failure struct {
+	Station [6]byte
+	// Packet is the IPv4 packet in it, if there is one.
+	Packet []byte
+}
+
+// llcIPv4 comes between the Ethernet header and the packet.
+const llcIPv4 = "\xaa\xaa\x03\x00\x00\x00\x08\x00"
+
 // FailureFrames reads such frames from one interface.
 type FailureFrames struct{ conn *packet.Conn }
 
@@ -21,7 +35,7 @@ func OpenFailureFrames(index int) (*FailureFrames, error) {
 	filter, err := bpf.Assemble([]bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
 		bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.PACKET_HOST, SkipTrue: 1},
-		bpf.RetConstant{Val: 1},
+		bpf.RetConstant{Val: maxFailureFrame},
 		bpf.RetConstant{},
 	})
 	if err != nil {
@@ -34,16 +48,21 @@ func OpenFailureFrames(index int) (*FailureFrames, error) {
 	return &FailureFrames{conn}, nil
 }
 
-// Next waits for a lost frame and returns its station. It fails once f is closed.
-func (f *FailureFrames) Next() ([6]byte, error) {
-	for {
-		_, from, err := f.conn.ReadFrom(make([]byte, 1))
+// Next waits for a lost frame. It fails once f is closed.
+func (f *FailureFrames) Next() (Failure, error) {
+	const ethernetHeader = 14
+	for frame := make([]byte, maxFailureFrame); ; {
+		n, _, err := f.conn.ReadFrom(frame)
 		// The socket works again when the interface comes back up.
 		if err != nil && !errors.Is(err, unix.ENETDOWN) {
-			return [6]byte{}, err
+			return Failure{}, err
 		}
-		if addr, ok := from.(*packet.Addr); err == nil && ok && len(addr.HardwareAddr) == 6 {
-			return [6]byte(addr.HardwareAddr), nil
+		if err == nil && n >= ethernetHeader {
+			failure := Failure{Station: [6]byte(frame[6:])}
+			if packet, ok := bytes.CutPrefix(frame[ethernetHeader:n], []byte(llcIPv4)); ok {
+				failure.Packet = packet
+			}
+			return failure, nil
 		}
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"golang.org/x/sys/unix"
+
 	"golang.org/x/net/ipv4"
 )
 
@@ -29,6 +31,16 @@ func parsePacket(b []byte) (Packet, bool) {
 		return Packet{}, false
 	}
 	return p, unicast(p.Src) && unicast(p.Dst)
+}
+
+// ParseData reads a unicast IPv4 packet, unless it is a control message.
+func ParseData(b []byte) (Packet, bool) {
+	p, ok := parsePacket(b)
+	if !ok || p.protocol() != unix.IPPROTO_UDP || p.fragment()&fragmentOffset != 0 {
+		return p, ok
+	}
+	udp := p.Data[p.headerLen():]
+	return p, len(udp) >= 4 && binary.BigEndian.Uint16(udp[2:]) != Port
 }
 
 func unicast(a netip.Addr) bool {

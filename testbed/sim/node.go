@@ -143,16 +143,21 @@ func (n *Node) receive(f Frame) {
 	}
 }
 
-func (n *Node) frameLost(to netip.Addr) {
+func (n *Node) frameLost(f Frame) {
 	if !n.config.Feedback {
 		return
 	}
 	n.net.After(feedbackDelay, func() {
 		n.Do(func(r *router.Router, now time.Duration) {
 			if n.config.Params.Probes {
-				r.LinkDoubted(now, 0, to)
+				r.LinkDoubted(now, 0, f.To)
 			} else {
-				r.LinkLost(now, 0, to, aodv.ByLinkLayer)
+				r.LinkLost(now, 0, f.To, aodv.ByLinkLayer)
+			}
+			if f.Data != nil {
+				p := *f.Data
+				p.Hops--
+				r.Undelivered(now, 0, f.To, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})
 			}
 		})
 	})

@@ -115,6 +115,6 @@ func (w *Network) transmit(f Frame) {
 		}
 	}
 	if unicast && !arrived {
-		f.From.frameLost(f.To)
+		f.From.frameLost(f)
 	}
 }
