@@ -20,7 +20,8 @@ LINT_VERSION := v2.15.0
 LINT         := .cache/bin/golangci-lint-$(LINT_VERSION)
 
 # Packages whose tests run real daemons. A file in mk/ may add to it.
-INTEGRATION := ./testbed/netns/... ./testbed/ns3/... ./testbed/demo/...
+INTEGRATION := ./testbed/netns/... ./testbed/ns3/... ./testbed/demo/... ./testbed/live/... ./testbed/medium/... \
+	./testbed/hwsimmedium/... ./testbed/sshmedium/... ./testbed/playground/... ./cmd/aodvlab/...
 SIMULATOR   := ./testbed/sim/...
 UNIT         = $$($(GO) list ./... | grep -vxF "$$($(GO) list $(INTEGRATION) $(SIMULATOR))")
 MESH_ENV     = MESHTEST_BIN='$(CURDIR)/bin' AODVLAB_CACHE='$(CURDIR)/.cache/ns3'
@@ -44,7 +45,7 @@ packages: ## Install the missing Debian packages of scripts/packages.txt (root)
 	@scripts/install-packages scripts/packages.txt
 
 lint: $(LINT) ## Run gofmt, go vet and golangci-lint
-	@unformatted=$$(gofmt -l cmd internal testbed) && test -z "$$unformatted" || \
+	@unformatted=$$(gofmt -l cmd internal testbed tools) && test -z "$$unformatted" || \
 		{ echo "run gofmt -w on:" $$unformatted >&2; exit 1; }
 	$(GO) vet ./...
 	$(LINT) run ./...
