@@ -356,6 +356,7 @@ static void Build(std::istream& in)
         exit(1);
     }
     RngSeedManager::SetRun(seed);
+    Simulator::SetScheduler(ObjectFactory("ns3::PriorityQueueScheduler"));
     chance = CreateObject<UniformRandomVariable>();
 
     NodeContainer nodes(count);
