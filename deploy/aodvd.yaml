@@ -219,6 +219,31 @@ liveness:
   # Takes a whole number from 1 to 32; rfc3561: 1.
   #min_hellos: 3
 
+gateway:
+  # An uplink to share with the mesh, while it has a carrier and the default
+  # route.
+  # Takes an interface name.
+  #offer: ""
+
+  # Hide the mesh behind the uplink's address, and let only replies in.
+  # Takes true or false.
+  #masquerade: true
+
+  # Take a default route from the nearest gateway, and relay it. The node's own
+  # default route wins.
+  # Takes true or false.
+  #use: false
+
+subnets:
+  # The networks behind this node. Each is announced while the node has a route
+  # to all of it.
+  # Takes an IPv4 prefix, or a list of up to 64.
+  #announce: []
+
+  # The prefixes within which other nodes' networks are believed, and relayed.
+  # Takes an IPv4 prefix, or a list of up to 64.
+  #accept: []
+
 metrics:
   # Where to serve /metrics and /healthz, to anyone who can connect. Empty:
   # nowhere.

@@ -60,6 +60,8 @@ type Config struct {
 	KeyFile  string
 	Link     Link
 	Metrics  Metrics
+	Gateway  Gateway
+	Subnets  Subnets
 	PrimeARP bool
 	Priority bool
 

@@ -97,6 +97,8 @@ func TestEveryParameterHasOneSetting(t *testing.T) {
 			field.SetFloat(field.Float() + 1)
 		case field.Kind() == reflect.Bool:
 			field.SetBool(!field.Bool())
+		case field.Kind() == reflect.String:
+			field.SetString(field.String() + "x")
 		}
 		var keys []string
 		for _, s := range settings {

@@ -250,17 +250,19 @@ func listOf[T any](accepts string, limit int, field func(*Config) *[]T, parse fu
 
 func interfaceList(field func(*Config) *[]string) kind {
 	accepts := fmt.Sprintf("up to %d interface names", maxInterfaces)
-	return listOf(accepts, maxInterfaces, field, func(name string, before []string) (string, error) {
-		switch {
-		case len(name) > 15:
-			return "", fmt.Errorf("%q is longer than the 15 bytes that an interface name can have", name)
-		case name == "." || name == ".." || strings.ContainsAny(name, "/:[]“”„‘’") || strings.ContainsFunc(name, unicode.IsControl):
-			return "", fmt.Errorf("%q is not an interface name", name)
-		case slices.Contains(before, name):
-			return "", fmt.Errorf("%s is listed twice", name)
-		}
-		return name, nil
-	})
+	return listOf(accepts, maxInterfaces, field, parseInterface)
+}
+
+func parseInterface(name string, before []string) (string, error) {
+	switch {
+	case len(name) > 15:
+		return "", fmt.Errorf("%q is longer than the 15 bytes that an interface name can have", name)
+	case name == "." || name == ".." || strings.ContainsAny(name, "/:[]“”„‘’") || strings.ContainsFunc(name, unicode.IsControl):
+		return "", fmt.Errorf("%q is not an interface name", name)
+	case slices.Contains(before, name):
+		return "", fmt.Errorf("%s is listed twice", name)
+	}
+	return name, nil
 }
 
 // No node can have an address in these.

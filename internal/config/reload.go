@@ -18,6 +18,8 @@ var fixed = map[string]func(next, old *Config){
 	"route_protocol":      func(next, old *Config) { next.RouteProtocol = old.RouteProtocol },
 	"meter":               func(next, old *Config) { next.Meter = old.Meter },
 	"log.format":          func(next, old *Config) { next.Log.Format = old.Log.Format },
+	"gateway":             func(next, old *Config) { next.Gateway = old.Gateway },
+	"subnets":             func(next, old *Config) { next.Subnets = old.Subnets },
 	"metrics":             func(next, old *Config) { next.Metrics = old.Metrics },
 }
 

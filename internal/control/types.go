@@ -30,6 +30,8 @@ type Status struct {
 	HopTimeMS float64        `json:"hop_time_ms"`
 	Counts    Counts         `json:"counts"`
 	Counters  Counters       `json:"counters"`
+	Gateway   GatewayStatus  `json:"gateway"`
+	Subnets   SubnetStatus   `json:"subnets"`
 	Guard     GuardStatus    `json:"guard"`
 	Auth      AuthStatus     `json:"auth"`
 	Watchdog  WatchdogStatus `json:"watchdog"`
@@ -74,6 +76,8 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 		State:     Routing,
 		Sequence:  s.Seq,
 		HopTimeMS: millis(s.HopTime),
+		Gateway:   GatewayStatus{InUse: s.Gateway},
+		Subnets:   SubnetStatus{Announced: []netip.Prefix{}, Withheld: []netip.Prefix{}, Accepted: []netip.Prefix{}, Routes: s.Networks},
 		Counts: Counts{
 			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Spares: s.Spares, Neighbors: s.Neighbors,
 			Discovering: s.Discovering, QueuedPackets: s.QueuedPackets, QueuedBytes: s.QueuedBytes,
@@ -105,6 +109,9 @@ func named[Name interface {
 // Route is one entry of the route table.
 type Route struct {
 	Destination netip.Addr `json:"destination"`
+	// PrefixLength is 32 for a node. Gateway is where a route to a network leaves the mesh, or "".
+	PrefixLength int        `json:"prefix_length"`
+	Gateway      netip.Addr `json:"gateway"`
 	// NextHop and Interface are "" if the entry was never valid in this run.
 	NextHop   netip.Addr `json:"next_hop"`
 	Interface string     `json:"interface"`
@@ -133,7 +140,8 @@ type Spare struct {
 // NewRoute converts the engine's route. iface is the name of r.Iface.
 func NewRoute(r aodv.Route, iface string, now time.Duration) Route {
 	route := Route{
-		Destination: r.Dest, NextHop: r.NextHop, Hops: int(r.Hops), Sequence: uint32(r.Seq),
+		Destination: r.Dest, PrefixLength: 32 - int(r.HostBits), Gateway: r.Gateway,
+		NextHop: r.NextHop, Hops: int(r.Hops), Sequence: uint32(r.Seq),
 		SequenceValid: r.SeqKnown, State: string(r.State), Precursors: orEmpty(r.Precursors),
 	}
 	route.Spares = make([]Spare, len(r.Spares))
@@ -194,13 +202,15 @@ type Event struct {
 	Time        time.Time  `json:"time"`
 	Type        string     `json:"type"`
 	Destination netip.Addr `json:"destination,omitzero"`
-	NextHop     netip.Addr `json:"next_hop,omitzero"`
-	Neighbor    netip.Addr `json:"neighbor,omitzero"`
-	Interface   string     `json:"interface,omitzero"`
-	Hops        int        `json:"hops,omitzero"`
-	Sequence    *uint32    `json:"sequence,omitzero"`
-	TookMS      float64    `json:"took_ms,omitzero"`
-	Detector    string     `json:"detector,omitzero"`
+	// PrefixLength is there if the destination is a network.
+	PrefixLength *int       `json:"prefix_length,omitzero"`
+	NextHop      netip.Addr `json:"next_hop,omitzero"`
+	Neighbor     netip.Addr `json:"neighbor,omitzero"`
+	Interface    string     `json:"interface,omitzero"`
+	Hops         int        `json:"hops,omitzero"`
+	Sequence     *uint32    `json:"sequence,omitzero"`
+	TookMS       float64    `json:"took_ms,omitzero"`
+	Detector     string     `json:"detector,omitzero"`
 	// Detail is a ban's reason, or a fault. ForSeconds is the length of a ban or a mark.
 	Detail     string  `json:"detail,omitzero"`
 	ForSeconds float64 `json:"for_seconds,omitzero"`
@@ -213,6 +223,11 @@ func NewEvent(a aodv.Action, iface string, at time.Time) (Event, bool) {
 	e := Event{Time: at, Destination: a.Dest, NextHop: a.Via, Hops: int(a.Hops), TookMS: millis(a.Took)}
 	if a.Via.IsValid() {
 		e.Interface = iface
+	}
+	if a.Dest == aodv.Anywhere {
+		e.PrefixLength = new(0)
+	} else if a.HostBits > 0 {
+		e.PrefixLength = new(a.Prefix().Bits())
 	}
 	switch a.Op {
 	case aodv.Install:

@@ -124,6 +124,8 @@ func TestCommands(t *testing.T) {
 `},
 		{args: "--json discover 10.0.0.10", daemon: busy(), stdout: `{
   "destination": "10.0.0.10",
+  "prefix_length": 32,
+  "gateway": "",
   "next_hop": "10.0.0.2",
   "interface": "wlan0",
   "hops": 3,
@@ -133,7 +135,8 @@ func TestCommands(t *testing.T) {
   "expires_seconds": 2.5,
   "precursors": [
     "10.0.0.2"
-  ]
+  ],
+  "spares": []
 }
 `},
 		{args: "status", daemon: busy(), stdout: `State        routing
@@ -155,13 +158,15 @@ Guard        adaptive (0 admitted, 0 refused, 0 on the blacklist)
 Keys         none
 Watchdog     off
 
-MESSAGE   SENT  RECEIVED
-hello     0     0
-probe     0     0
-rerr      0     0
-rrep      0     2
-rrep_ack  0     0
-rreq      12    0
+MESSAGE     SENT  RECEIVED
+hello       0     0
+path_probe  0     0
+probe       0     0
+refresh     0     0
+rerr        0     0
+rrep        0     2
+rrep_ack    0     0
+rreq        12    0
 `},
 		{args: "discover 10.0.0.77", code: 1, stderr: "aodvctl: no route to 10.0.0.77\n"},
 		{args: "discover", code: 2, stderr: "give one IPv4 address"},
@@ -251,5 +256,19 @@ func TestEveryCommandIsDocumented(t *testing.T) {
 		if !strings.Contains(string(doc), "\n## "+cmd.Name()) {
 			t.Errorf("docs/aodvctl.md has no section for %s", cmd.Name())
 		}
+	}
+}
+
+func TestRouteTableShowsNetworksAndSpares(t *testing.T) {
+	hop := netip.MustParseAddr("10.0.0.2")
+	got := routeTable(control.NewRoute(aodv.Route{
+		Dest: aodv.Anywhere, HostBits: 32, Gateway: hop.Next(), NextHop: hop, Hops: 2, State: aodv.Invalid,
+		Spares: []aodv.Spare{{NextHop: hop.Prev(), Hops: 3}},
+	}, "wlan0", 0))
+	const want = `DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE    EXPIRES  PRECURSORS  GATEWAY   SPARES
+0.0.0.0/0    10.0.0.2  wlan0      2     -         invalid  -        -           10.0.0.3  10.0.0.1(3)
+`
+	if got != want {
+		t.Errorf("got:\n%s", got)
 	}
 }

@@ -57,7 +57,7 @@ func describe(e control.Event) string {
 			line += " " + fmt.Sprintf(format, value)
 		}
 	}
-	add(e.Destination.IsValid(), "%v", e.Destination)
+	add(e.Destination.IsValid(), "%v", e.Target())
 	add(e.Neighbor.IsValid(), "%v", e.Neighbor)
 	add(e.NextHop.IsValid(), "via %v", e.NextHop)
 	add(e.Interface != "", "dev %s", e.Interface)

@@ -34,7 +34,7 @@ func netJSON(status control.Status, routes []control.Route) networkRoutes {
 	}
 	for _, r := range routes {
 		if r.State == string(aodv.Valid) {
-			doc.Routes = append(doc.Routes, networkRoute{netip.PrefixFrom(r.Destination, r.Destination.BitLen()), r.NextHop, r.Interface, r.Hops})
+			doc.Routes = append(doc.Routes, networkRoute{r.Prefix(), r.NextHop, r.Interface, r.Hops})
 		}
 	}
 	return doc

@@ -74,8 +74,12 @@ func oneAddress(args []string) (netip.Addr, error) {
 
 func routeTable(routes ...control.Route) string {
 	var t table
+	withGateways := slices.ContainsFunc(routes, func(r control.Route) bool { return r.Gateway.IsValid() })
 	withSpares := slices.ContainsFunc(routes, func(r control.Route) bool { return len(r.Spares) > 0 })
 	header := []any{"DESTINATION", "NEXT-HOP", "INTERFACE", "HOPS", "SEQUENCE", "STATE", "EXPIRES", "PRECURSORS"}
+	if withGateways {
+		header = append(header, "GATEWAY")
+	}
 	if withSpares {
 		header = append(header, "SPARES")
 	}
@@ -88,7 +92,10 @@ func routeTable(routes ...control.Route) string {
 		if r.State == "valid" {
 			expires = seconds(r.ExpiresSeconds)
 		}
-		row := []any{r.Destination, r.NextHop, r.Interface, r.Hops, sequence, r.State, expires, join(r.Precursors)}
+		row := []any{r.Target(), r.NextHop, r.Interface, r.Hops, sequence, r.State, expires, join(r.Precursors)}
+		if withGateways {
+			row = append(row, r.Gateway)
+		}
 		if withSpares {
 			row = append(row, spares(r))
 		}

@@ -52,6 +52,7 @@ func summary(s control.Status) string {
 		}
 	}
 	t.add("Prefixes", join(s.Prefixes))
+	reachSummary(&t, s.Gateway, s.Subnets)
 	t.add("Sequence", s.Sequence)
 	t.add("Hop time", millis(s.HopTimeMS))
 	now, ever := s.Counts, s.Counters
@@ -68,6 +69,32 @@ func summary(s control.Status) string {
 	defenceSummary(&t, s.Guard, s.Auth)
 	watchdogSummary(&t, s.Watchdog)
 	return t.String()
+}
+
+func reachSummary(t *table, g control.GatewayStatus, s control.SubnetStatus) {
+	if g.Offering {
+		t.add("Uplink", g.Uplink+" offered")
+	} else if g.Uplink != "" {
+		t.add("Uplink", g.Uplink+" not offered: "+strings.ReplaceAll(g.UplinkState, "_", " "))
+	}
+	switch {
+	case !g.Use:
+	case g.OwnDefault:
+		t.add("Gateway", "none: the node has its own default route")
+	case g.InUse.IsValid():
+		t.add("Gateway", g.InUse)
+	default:
+		t.add("Gateway", "none in use")
+	}
+	if len(s.Announced) > 0 {
+		t.add("Announced", join(s.Announced))
+	}
+	if len(s.Withheld) > 0 {
+		t.add("Withheld", join(s.Withheld)+" (no route)")
+	}
+	if len(s.Accepted) > 0 {
+		t.add("Accepted", join(s.Accepted))
+	}
 }
 
 func messages(c control.Counters) string {

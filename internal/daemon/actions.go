@@ -22,20 +22,22 @@ func (d *daemon) act() {
 	d.warnOfState(d.store.Record(actions, d.router.Past))
 	var ended []aodv.Action
 	// A packet released without its route would be caught again, without end.
-	var refused netip.Addr
+	var refused netip.Prefix
 	for _, a := range actions {
 		switch a.Op {
 		case aodv.Send:
 			d.send(a)
 		case aodv.Install:
 			if !d.install(a) {
-				refused = a.Dest
+				refused = a.Prefix()
 			}
 		case aodv.Remove:
-			d.routeFailed(d.routes.Remove(a.Dest))
+			d.routeFailed(d.routes.Remove(a.Prefix()))
 			d.announce(a)
+		case aodv.Catch, aodv.Uncatch:
+			d.hold(a)
 		case aodv.Release:
-			if a.Dest == refused || d.ifaces[a.Iface].releaser == nil || !d.mayRelease(a.Data) {
+			if refused.Contains(a.Dest) || d.ifaces[a.Iface].releaser == nil || !d.mayRelease(a.Data) {
 				continue
 			}
 			if err := d.ifaces[a.Iface].releaser.Release(a.Data); err != nil {
@@ -77,10 +79,10 @@ func (d *daemon) send(a aodv.Action) {
 func (d *daemon) install(a aodv.Action) bool {
 	ifc := d.ifaces[a.Iface]
 	d.prime(ifc, a.Via)
-	if err := d.routes.Install(a.Dest, kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
+	if err := d.routes.Install(a.Prefix(), kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
 		d.routeFailed(err)
 		// A next hop that the engine has given up could make a loop.
-		d.routeFailed(d.routes.Remove(a.Dest))
+		d.routeFailed(d.routes.Remove(a.Prefix()))
 		return false
 	}
 	d.announce(a)

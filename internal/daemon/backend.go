@@ -53,6 +53,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 			status.Meter = string(config.MeterEBPF)
 		}
 		status.Prefixes = slices.Clone(d.prefixes)
+		d.addReachStatus(&status)
 		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.Auth.Stats())
 		status.Watchdog, status.Fault = d.watchdogStatus(now), d.faultStatus(now)
 		for _, ifc := range d.ifaces {
@@ -106,6 +107,9 @@ func (b backend) Discover(ctx context.Context, dest netip.Addr) (control.Route, 
 	outcome := make(chan discovery, 1)
 	err := d.call(ctx, func(now time.Duration) {
 		if target, err := d.router.Discover(now, dest); err != nil {
+			if !target.IsValid() && !d.inMesh(dest) && dest.IsGlobalUnicast() {
+				err = fmt.Errorf("%w, nor one that subnets.accept or gateway.use has it look for", err)
+			}
 			outcome <- discovery{err: err}
 		} else {
 			d.discoveries[target] = append(d.discoveries[target], outcome)
@@ -133,8 +137,12 @@ func endsDiscovery(e aodv.Event) bool {
 func (d *daemon) answerDiscovery(a aodv.Action) {
 	now := d.now()
 	outcome := discovery{err: fmt.Errorf("no route to %v: no answer in %v", a.Dest, a.Took.Round(time.Millisecond))}
+	if a.Dest == aodv.Anywhere {
+		outcome.err = fmt.Errorf("no gateway answered in %v; every relay on the way needs gateway.use too", a.Took.Round(time.Millisecond))
+	}
+	found, known := d.router.Lookup(a.Dest)
 	for _, r := range d.router.Routes(now) {
-		if r.Dest == a.Dest && r.State == aodv.Valid {
+		if known && r.Dest == found.Dest && r.HostBits == found.HostBits && r.State == aodv.Valid {
 			outcome = discovery{route: control.NewRoute(r, d.ifaceName(r.Iface), now)}
 		}
 	}

@@ -64,6 +64,7 @@ type daemon struct {
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
 	healing     healing
+	reach       reachState
 	overhearing overhearing
 	metrics     metricsState
 	feedback    feedback

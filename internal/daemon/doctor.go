@@ -13,6 +13,9 @@ import (
 	"aodvd/internal/faultinject"
 )
 
+// gatewayPatience is how long doctor waits for a gateway to answer.
+const gatewayPatience = 3 * time.Second
+
 // Doctor runs beside the loop, so that a long ruleset does not delay routing.
 func (b backend) Doctor(ctx context.Context, only string) (doctor.Report, error) {
 	known, err := b.knowledge(ctx)
@@ -32,6 +35,14 @@ func (b backend) Doctor(ctx context.Context, only string) (doctor.Report, error)
 			return doctor.Report{}, err
 		}
 	}
+	if only == "" && known.Reach.Searched {
+		search, cancel := context.WithTimeout(ctx, gatewayPatience)
+		defer cancel()
+		route, _ := b.Discover(search, aodv.Anywhere) // The lack of an answer is the finding.
+		known.Reach.Gateway = route.Gateway
+	} else if only != "" {
+		known.Reach = doctor.Reach{}
+	}
 	facts.Daemon = known
 	return doctor.Judge(facts), nil
 }
@@ -42,6 +53,11 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 		return nil, err
 	}
 	known := &doctor.Daemon{Prefixes: status.Prefixes, Blacklisted: status.Guard.Blacklisted, Keyed: status.Auth.Keys > 0}
+	g := status.Gateway
+	known.Reach = doctor.Reach{
+		Uplink: g.Uplink, UplinkState: g.UplinkState, Withheld: status.Subnets.Withheld,
+		Shadowed: g.Use && g.OwnDefault && !g.Offering, Searched: g.Use && !g.OwnDefault && status.State == control.Routing,
+	}
 	if status.Fault.State == faultinject.Active {
 		known.Fault = status.Fault.Description
 	}

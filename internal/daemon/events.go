@@ -19,7 +19,7 @@ const flushTime = 20 * time.Millisecond
 // subscribe opens the subscriptions, but nobody reads them before watchEvents.
 func (d *daemon) subscribe() (err error) {
 	h := &d.healing
-	if h.kernel, err = linkmon.OpenKernel(d.config.RouteProtocol, d.routes.Port()); err != nil {
+	if h.kernel, err = linkmon.OpenKernel(d.config.RouteProtocol, d.routes.Port(), d.othersRoutes()); err != nil {
 		return err
 	}
 	h.ruleset, err = linkmon.OpenRuleset(d.firewall.Name())
@@ -43,7 +43,7 @@ func (d *daemon) resubscribe() error {
 		return err
 	}
 	d.watchEvents()
-	d.renew(partInterfaces, partCatcher, partSysctls, partTable, partRoutes)
+	d.renew(partInterfaces, partCatcher, partSysctls, partTable, partRoutes, partBorder)
 	return nil
 }
 
@@ -85,6 +85,9 @@ func (d *daemon) hear(news linkmon.KernelNews) {
 	}
 	if ours {
 		d.suspect(partCatcher, partSysctls, partRoutes)
+	}
+	if news.Missed || news.OthersRoutes || len(news.Interfaces) > 0 {
+		d.renew(partBorder)
 	}
 	if news.Sysctls {
 		d.suspect(partSysctls)

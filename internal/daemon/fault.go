@@ -102,7 +102,7 @@ func (d *daemon) countFault() {
 // mayRelease judges a queued packet, which the forward hook will not see again.
 func (d *daemon) mayRelease(packet []byte) bool {
 	const ipHeader = 20
-	return len(packet) < ipHeader ||
+	return len(packet) < ipHeader || d.isLocal(netip.AddrFrom4([4]byte(packet[12:]))) ||
 		d.router.Forwards(d.now(), netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:])))
 }
 

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"time"
@@ -22,11 +23,12 @@ const (
 	partSysctls
 	partTable
 	partRoutes
+	partBorder
 	parts
 )
 
 func (p part) String() string {
-	return [...]string{"subscriptions", "interfaces", "catch device", "sysctls", "nftables table", "routes"}[p]
+	return [...]string{"subscriptions", "interfaces", "catch device", "sysctls", "nftables table", "routes", "uplink and networks"}[p]
 }
 
 const (
@@ -140,6 +142,8 @@ func (d *daemon) restore(p part) (changed bool, err error) {
 		return true, d.resubscribe()
 	case partInterfaces:
 		return false, d.followInterfaces()
+	case partBorder:
+		return false, d.followBorder()
 	case partCatcher:
 		return d.restoreCatcher()
 	case partSysctls:
@@ -155,7 +159,7 @@ func (d *daemon) restore(p part) (changed bool, err error) {
 func (d *daemon) restoreSysctls() (bool, error) {
 	h := &d.healing
 	h.sysctlsRead = d.now()
-	plan, err := kernelroute.PlanSysctls(d.links(), h.sysctls)
+	plan, err := kernelroute.PlanSysctls(d.links(), h.sysctls, d.reach.border.Interfaces...)
 	if err != nil {
 		return false, err
 	}
@@ -175,10 +179,12 @@ func (d *daemon) buildFirewall() error {
 	// A packet matters for as long as it keeps a route alive, and a little
 	// longer in case the loop is late.
 	keep := d.config.Params.ActiveRouteTimeout + 2*time.Second
-	links, sections := d.links(), d.faultSections()
+	links, sections := d.links(), append(d.faultSections(), d.gatewaySections()...)
 	err := d.firewall.Build(links, keep, append(sections, kernelroute.CatchBound(links, d.catcher.Index))...)
 	if err != nil {
-		if err := d.firewall.Build(links, keep, sections...); err != nil {
+		if err := d.firewall.Build(links, keep, sections...); err != nil && d.masquerades() {
+			return fmt.Errorf("%w (gateway.masquerade needs the modules nft_ct, nft_chain_nat and nft_masq)", err)
+		} else if err != nil {
 			return err
 		}
 		if !h.noDup {
@@ -196,7 +202,7 @@ const withoutBound = "sockets that are bound to an interface will start no disco
 
 func (d *daemon) restoreRoutes() (bool, error) {
 	h := &d.healing
-	catch := kernelroute.Catch{Device: d.catcher.Index, Mesh: d.prefixes, Links: d.links(), Bound: !h.noDup && !h.noMultipath}
+	catch := kernelroute.Catch{Device: d.catcher.Index, Mesh: d.prefixes, Beyond: d.caughtBeyond(), Links: d.links(), Bound: !h.noDup && !h.noMultipath}
 	if d.catcher.Closed() {
 		catch.Links = nil
 	}

@@ -67,7 +67,7 @@ func (d *daemon) findInterfaces() error {
 		}
 		d.ifaces[index].Link = s.Link
 	}
-	return nil
+	return d.config.CheckReach(d.prefixes)
 }
 
 func (d *daemon) openSockets(ifc *iface) error {

@@ -104,7 +104,7 @@ func logEvent(log *slog.Logger, kind aodv.Event, e control.Event) {
 			attrs = append(attrs, slog.Any(key, value))
 		}
 	}
-	add(e.Destination.IsValid(), "destination", e.Destination)
+	add(e.Destination.IsValid(), "destination", e.Target())
 	add(e.NextHop.IsValid(), "next_hop", e.NextHop)
 	add(e.Neighbor.IsValid(), "neighbor", e.Neighbor)
 	add(e.Interface != "", "interface", e.Interface)

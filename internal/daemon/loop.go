@@ -21,7 +21,7 @@ func (d *daemon) loop(ctx context.Context) error {
 	d.watchCatcher()
 	d.watchEvents()
 	// Nothing told of what changed before we subscribed.
-	d.renew(partInterfaces, partRoutes)
+	d.renew(partInterfaces, partRoutes, partBorder)
 
 	timer := time.NewTimer(aodv.Never)
 	defer timer.Stop()

@@ -126,6 +126,7 @@ func (d *daemon) openNetlink() (err error) {
 	if err != nil {
 		return err
 	}
+	d.firewall.Entering = d.config.Gateway.Offer != "" || len(d.config.Subnets.Announce) > 0
 	d.firewall.Fast, d.undo = d.meter, append(d.undo, d.firewall.Close)
 	return nil
 }
@@ -179,7 +180,7 @@ func (d *daemon) openEvents() error {
 }
 
 func (d *daemon) openCatcher() (err error) {
-	if d.rejecter, err = rawsock.OpenRejecter(d.isOwn); err != nil {
+	if d.rejecter, err = rawsock.OpenRejecter(d.isLocal); err != nil {
 		return err
 	}
 	d.undo = append(d.undo, d.rejecter.Close)
@@ -200,7 +201,7 @@ func (d *daemon) addCatchRoutes() error {
 }
 
 func (d *daemon) startRouter(past aodv.Past) {
-	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, Seed: rand.Uint64(), Past: past}
+	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, Reach: d.engineReach(), Seed: rand.Uint64(), Past: past}
 	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
 	for index := range d.ifaces {
 		cfg.Interfaces = append(cfg.Interfaces, d.engineInterface(index))

@@ -145,7 +145,12 @@ func (d *daemon) drain(index int, e *ear) int {
 		// The route may have moved since, and the frame be another's concern.
 		if route, ok := d.router.Lookup(f.Dst); ok && route.State == aodv.Valid && route.Iface == index {
 			if station, _ := d.stationOf(index, route.NextHop); station == f.To {
-				dog.Sent(now, watchdog.Handover{Iface: index, Via: route.NextHop, Station: f.To, Dest: f.Dst, Key: f.Key})
+				dest := route.Dest
+				if route.Gateway == route.NextHop {
+					// It leaves the mesh there, where nobody can overhear it.
+					dest = route.Gateway
+				}
+				dog.Sent(now, watchdog.Handover{Iface: index, Via: route.NextHop, Station: f.To, Dest: dest, Key: f.Key})
 			}
 		}
 	}

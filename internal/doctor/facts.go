@@ -25,6 +25,7 @@ type Daemon struct {
 	Fault       string
 	Blacklisted int
 	Neighbors   []Neighbor
+	Reach       Reach
 
 	Keyed bool
 	// Stranger is the last sender that failed authentication.

@@ -21,6 +21,7 @@ func Judge(f Facts) Report {
 	n.firewall(f, usable)
 	if f.Daemon != nil {
 		n.neighbors(f.Daemon, usable)
+		n.reach(f.Daemon.Reach)
 	}
 	return newReport(n.findings)
 }

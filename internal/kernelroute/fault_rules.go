@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
-	"net"
 	"net/netip"
 
 	"github.com/google/nftables"
@@ -33,7 +32,6 @@ func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Eff
 		addRule(conn, forward, metaIs(expr.MetaKeyIIF, ifindex(l)...), goTo(bySource))
 		addRule(conn, forward, metaIs(expr.MetaKeyOIF, ifindex(l)...), goTo(bySource))
 	}
-	const sourceOffset, destinationOffset = 12, 16
 	sift(conn, bySource, sourceOffset, e.Source, byDestination, pass)
 	sift(conn, byDestination, destinationOffset, e.Destination, judge, pass)
 
@@ -51,11 +49,7 @@ func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Eff
 // sift sends packets whose address is in list to match, and others to rest.
 func sift(conn *nftables.Conn, chain *nftables.Chain, offset uint32, list []netip.Prefix, match, rest *nftables.Chain) {
 	for _, p := range list {
-		addRule(conn, chain, []expr.Any{
-			&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: 4},
-			&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: net.CIDRMask(p.Bits(), 32), Xor: make([]byte, 4)},
-			&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: p.Masked().Addr().AsSlice()},
-		}, goTo(match))
+		addRule(conn, chain, addressIn(offset, p), goTo(match))
 	}
 	if len(list) == 0 {
 		rest = match

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -26,6 +28,8 @@ type Firewall struct {
 	meter meter
 	// Fast, if set before Build, records the traffic in the table's place.
 	Fast *FastMeter
+	// Entering, if set before Build, also records what other interfaces forward into the mesh.
+	Entering bool
 }
 
 // OpenFirewall prepares a table named after first, one of the daemon's
@@ -79,6 +83,7 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 	conn.DelTable(f.table)
 	conn.AddTable(f.table)
 	m := newMeter(links, keep)
+	m.entering = f.Entering
 	sections := append([]Section{noRedirects(links)}, extra...)
 	if f.Fast == nil {
 		sections = append(sections, m.section)
@@ -93,7 +98,7 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 	}
 	f.meter = *m
 	if f.Fast != nil {
-		return f.Fast.Watch(links, keep)
+		return f.Fast.Watch(links, keep, f.Entering)
 	}
 	return nil
 }
@@ -145,6 +150,17 @@ func payloadCmp(base expr.PayloadBase, offset uint32, op expr.CmpOp, value ...by
 	return []expr.Any{
 		&expr.Payload{DestRegister: 1, Base: base, Offset: offset, Len: uint32(len(value))},
 		&expr.Cmp{Op: op, Register: 1, Data: value},
+	}
+}
+
+// Where the addresses lie in an IP header.
+const sourceOffset, destinationOffset = 12, 16
+
+func addressIn(offset uint32, p netip.Prefix) []expr.Any {
+	return []expr.Any{
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: 4},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: net.CIDRMask(p.Bits(), 32), Xor: make([]byte, 4)},
+		&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: p.Masked().Addr().AsSlice()},
 	}
 }
 

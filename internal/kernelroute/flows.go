@@ -18,7 +18,7 @@ const MaxFlows = 8192
 // FlowKey tells flows apart.
 type FlowKey struct {
 	Src, Dst netip.Addr
-	// Index is the interface that the packets came in on, or 0 if we sent them.
+	// Index is the interface that the packets came in on, or 0 if they enter the mesh here.
 	Index int
 	// From is the link address that they came from, where there is one.
 	From [6]byte
@@ -40,6 +40,8 @@ type meter struct {
 	sets   []*nftables.Set
 	totals map[FlowKey]Flow
 	report []Flow
+	// entering is as in Firewall.
+	entering bool
 }
 
 func newMeter(links []Link, keep time.Duration) *meter {
@@ -106,6 +108,24 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 		addRule(conn, out, metaIs(expr.MetaKeyOIF, ifindex(l)...),
 			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpLt, 224, 0, 0, 0),
 			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpNeq, l.Broadcast().AsSlice()...), sent)
+	}
+	if m.entering {
+		return m.countEntering(conn, table)
+	}
+	return nil
+}
+
+func (m *meter) countEntering(conn *nftables.Conn, table *nftables.Table) error {
+	chain := addChain(conn, table, "meter_entering", nftables.ChainHookForward, nftables.ChainPrioritySecurity)
+	for _, l := range m.links {
+		addRule(conn, chain, metaIs(expr.MetaKeyIIF, ifindex(l)...), verdict(expr.VerdictAccept))
+	}
+	for _, l := range m.links {
+		sent, err := m.update(conn, table, "sent", sentFields)
+		if err != nil {
+			return err
+		}
+		addRule(conn, chain, metaIs(expr.MetaKeyOIF, ifindex(l)...), sent)
 	}
 	return nil
 }

@@ -69,9 +69,17 @@ func loadProgram(name string, instructions asm.Instructions) (*ebpf.Program, err
 }
 
 // Watch meters just these links, which must be Ethernet. A flow is remembered
-// for keep after its last packet.
-func (m *FastMeter) Watch(links []Link, keep time.Duration) error {
+// for keep after its last packet. entering is as in Firewall.
+func (m *FastMeter) Watch(links []Link, keep time.Duration, entering bool) error {
 	m.keep = keep
+	if entering {
+		egress, err := loadProgram("aodvd_out", egressProgram(m.flows, links...))
+		if err != nil {
+			return fmt.Errorf("load the eBPF meter: %w", err)
+		}
+		_ = m.egress.Close() // Its hooks hold it until they are detached.
+		m.egress = egress
+	}
 	errs := []error{m.detach()}
 	for _, l := range links {
 		if !l.Ethernet {

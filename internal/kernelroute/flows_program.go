@@ -95,14 +95,21 @@ func ingressProgram(flows, senders *ebpf.Map) asm.Instructions {
 }
 
 // egressProgram counts our own unicast data. What we forward was counted as it came.
-func egressProgram(flows *ebpf.Map) asm.Instructions {
+// Given the mesh's links, it also counts what came from any other interface.
+func egressProgram(flows *ebpf.Map, mesh ...Link) asm.Instructions {
+	var skip asm.Instructions
+	for _, l := range mesh {
+		skip = append(skip, asm.JEq.Imm(asm.R0, int32(l.Index), "done"))
+	}
+	if len(mesh) == 0 {
+		skip = append(skip, asm.JNE.Imm(asm.R0, 0, "done"))
+	}
 	return slices.Concat(
 		asm.Instructions{
 			asm.Mov.Reg(skb, asm.R1),
 			asm.LoadMem(asm.R0, skb, skbIngressIndex, asm.Word),
-			asm.JNE.Imm(asm.R0, 0, "done"),
 		},
-		classify("done"),
+		skip, classify("done"),
 		asm.Instructions{
 			asm.LoadMem(asm.R0, asm.RFP, atFrame, asm.Byte).WithSymbol("data"),
 			asm.JSet.Imm(asm.R0, 1, "done"),

@@ -77,11 +77,15 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 			Index:    attrs.Index,
 			Addr:     prefix,
 			MTU:      attrs.MTU,
-			Up:       attrs.Flags&net.FlagUp != 0 && attrs.RawFlags&unix.IFF_LOWER_UP != 0,
+			Up:       hasCarrier(attrs),
 			Ethernet: attrs.EncapType == "ether",
 		}, nil
 	}
 	return Link{}, NotReadyError{fmt.Errorf("%s has no address inside the mesh prefix %v: give it one, or change the `prefix` setting", name, mesh)}
+}
+
+func hasCarrier(l *netlink.LinkAttrs) bool {
+	return l.Flags&net.FlagUp != 0 && l.RawFlags&unix.IFF_LOWER_UP != 0
 }
 
 // dump repeats a listing that a concurrent change has interrupted.

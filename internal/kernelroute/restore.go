@@ -15,6 +15,8 @@ type Catch struct {
 	// Device is the index of the device that takes them. The routes vanish with it.
 	Device int
 	Mesh   []netip.Prefix
+	// Beyond lists the prefixes outside the mesh, whose routes yield to any other.
+	Beyond []netip.Prefix
 	Links  []Link
 	// Bound adds the routes that go with the section CatchBound.
 	Bound bool
@@ -31,16 +33,20 @@ type routeKey struct {
 }
 
 func keyOf(r *netlink.Route) routeKey {
-	k := routeKey{link: r.LinkIndex, metric: r.Priority}
-	if r.Dst != nil {
-		k.dst = toPrefix(r.Dst)
-	}
+	k := routeKey{dst: destination(r), link: r.LinkIndex, metric: r.Priority}
 	k.via, _ = netip.AddrFromSlice(r.Gw.To4())
 	k.src, _ = netip.AddrFromSlice(r.Src.To4())
 	if len(r.MultiPath) > 0 {
 		k.link = r.MultiPath[0].LinkIndex
 	}
 	return k
+}
+
+func destination(r *netlink.Route) netip.Prefix {
+	if r.Dst == nil {
+		return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+	}
+	return toPrefix(r.Dst)
 }
 
 // Restore makes the kernel hold the catch routes and every installed route, and
@@ -61,9 +67,9 @@ func (r *Routes) Restore(c Catch) (added int, err error) {
 			errs = append(errs, r.delete(key.dst, 0, key.metric))
 		}
 	}
-	// Host routes go first, as they carry the traffic.
+	// Installed routes go first, as they carry the traffic.
 	for dest, hop := range r.installed {
-		if !present[keyOf(r.hostRoute(dest, hop))] {
+		if !present[keyOf(r.route(dest, hop))] {
 			errs = append(errs, r.Install(dest, hop))
 			added++
 		}
@@ -93,15 +99,19 @@ func (r *Routes) addCatch(route *netlink.Route) error {
 	}
 }
 
-func (r *Routes) catchRoutes(c Catch) (routes []*netlink.Route) {
+func (r *Routes) catchRoutes(c Catch) []*netlink.Route {
 	if len(c.Links) == 0 {
 		return nil
 	}
-	prefixes := catchPrefixes(c.Mesh, c.Links)
+	beyond := slices.Compact(slices.SortedFunc(slices.Values(c.Beyond), netip.Prefix.Compare))
+	return append(r.catching(c, catchPrefixes(c.Mesh, c.Links), catchMetric), r.catching(c, beyond, networkCatchMetric)...)
+}
+
+func (r *Routes) catching(c Catch, prefixes []netip.Prefix, metric int) (routes []*netlink.Route) {
 	for _, prefix := range prefixes {
 		routes = append(routes, &netlink.Route{
 			Dst: toIPNet(prefix), Src: sourceFor(prefix, c.Mesh, c.Links).AsSlice(),
-			LinkIndex: c.Device, Scope: netlink.SCOPE_LINK, Protocol: r.protocol, Priority: catchMetric,
+			LinkIndex: c.Device, Scope: netlink.SCOPE_LINK, Protocol: r.protocol, Priority: metric,
 		})
 	}
 	for i, l := range c.Links {
@@ -110,7 +120,7 @@ func (r *Routes) catchRoutes(c Catch) (routes []*netlink.Route) {
 		}
 		for _, prefix := range prefixes {
 			routes = append(routes, &netlink.Route{
-				Dst: toIPNet(prefix), Src: l.Addr.Addr().AsSlice(), Protocol: r.protocol, Priority: catchMetric + 1 + i,
+				Dst: toIPNet(prefix), Src: l.Addr.Addr().AsSlice(), Protocol: r.protocol, Priority: metric + 1 + i,
 				// The second hop is never taken. It makes the route vanish with the device.
 				MultiPath: []*netlink.NexthopInfo{
 					{LinkIndex: l.Index, Gw: boundGateway.AsSlice(), Flags: int(netlink.FLAG_ONLINK)},

@@ -17,7 +17,18 @@ import (
 const (
 	hostMetric  = 654
 	catchMetric = 655
+	// DHCP clients give a node's own networks and default routes metrics of up
+	// to tens of thousands, and those must win.
+	networkMetric      = 2_000_000_000
+	networkCatchMetric = networkMetric + 1
 )
+
+func metricFor(dest netip.Prefix) int {
+	if dest.IsSingleIP() {
+		return hostMetric
+	}
+	return networkMetric
+}
 
 // Hop is where a route leads.
 type Hop struct {
@@ -31,7 +42,7 @@ type Routes struct {
 	// deleter is apart because handle does not tell its port.
 	deleter   *rawnetlink.Conn
 	protocol  netlink.RouteProtocol
-	installed map[netip.Addr]Hop
+	installed map[netip.Prefix]Hop
 }
 
 // OpenRoutes prepares to make routes that are marked with protocol.
@@ -45,7 +56,7 @@ func OpenRoutes(protocol int) (*Routes, error) {
 		handle.Close()
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	return &Routes{handle, deleter, netlink.RouteProtocol(protocol), map[netip.Addr]Hop{}}, nil
+	return &Routes{handle, deleter, netlink.RouteProtocol(protocol), map[netip.Prefix]Hop{}}, nil
 }
 
 // Port is the netlink port that the kernel names in the news of our deletions.
@@ -83,14 +94,14 @@ func (r *Routes) Sweep(links []Link) (int, error) {
 
 // Install adds the route to dest, or replaces ours atomically. It always asks
 // the kernel, so it also brings back a route that someone has deleted.
-func (r *Routes) Install(dest netip.Addr, hop Hop) error {
-	route := r.hostRoute(dest, hop)
+func (r *Routes) Install(dest netip.Prefix, hop Hop) error {
+	route := r.route(dest, hop)
 	change := r.handle.RouteAdd
 	if _, ours := r.installed[dest]; ours {
 		change = r.handle.RouteReplace
 	}
 	if err := change(route); errors.Is(err, unix.EEXIST) {
-		return fmt.Errorf("another program has a route to %v with metric %d, which stays in force", dest, hostMetric)
+		return fmt.Errorf("another program has a route to %v with metric %d, which stays in force", dest, route.Priority)
 	} else if err != nil {
 		return fmt.Errorf("install the route to %v via %v on %s: %w", dest, hop.Via, hop.Link.Name, explain(err))
 	}
@@ -99,12 +110,12 @@ func (r *Routes) Install(dest netip.Addr, hop Hop) error {
 }
 
 // Remove deletes our route to dest, if there is one.
-func (r *Routes) Remove(dest netip.Addr) error {
+func (r *Routes) Remove(dest netip.Prefix) error {
 	hop, ours := r.installed[dest]
 	if !ours {
 		return nil
 	}
-	if err := r.delete(netip.PrefixFrom(dest, 32), hop.Link.Index, hostMetric); err != nil {
+	if err := r.delete(dest, hop.Link.Index, metricFor(dest)); err != nil {
 		return err
 	}
 	delete(r.installed, dest)
@@ -131,15 +142,15 @@ func (r *Routes) delete(dst netip.Prefix, link, metric int) error {
 	return nil
 }
 
-func (r *Routes) hostRoute(dest netip.Addr, hop Hop) *netlink.Route {
+func (r *Routes) route(dest netip.Prefix, hop Hop) *netlink.Route {
 	return &netlink.Route{
-		Dst:       toIPNet(netip.PrefixFrom(dest, 32)),
+		Dst:       toIPNet(dest),
 		Gw:        hop.Via.AsSlice(),
 		Src:       hop.Link.Addr.Addr().AsSlice(),
 		Flags:     int(netlink.FLAG_ONLINK),
 		LinkIndex: hop.Link.Index,
 		Protocol:  r.protocol,
-		Priority:  hostMetric,
+		Priority:  metricFor(dest),
 	}
 }
 

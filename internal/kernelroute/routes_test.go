@@ -66,16 +66,16 @@ func TestRoutesLeaveOthersAlone(t *testing.T) {
 	before := a.Snapshot()
 	routes, err := OpenRoutes(65)
 	check(t, err)
-	check(t, routes.Install(ip("10.0.0.7"), Hop{ip("10.0.0.2"), link}))
-	check(t, routes.Install(ip("10.0.0.7"), Hop{ip("10.0.0.7"), link}))
+	check(t, routes.Install(netip.MustParsePrefix("10.0.0.7/32"), Hop{ip("10.0.0.2"), link}))
+	check(t, routes.Install(netip.MustParsePrefix("10.0.0.7/32"), Hop{ip("10.0.0.7"), link}))
 	if got, want := strings.TrimSpace(a.Run("ip route show proto 65")), "10.0.0.7 via 10.0.0.7 dev mesh0 src 10.0.0.1 metric 654 onlink"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 	contains(t, a.Run("ip route get 10.0.0.7"), "via 10.0.0.9")
-	contains(t, fmt.Sprint(routes.Install(ip("10.0.0.8"), Hop{ip("10.0.0.2"), link})), "another program")
-	check(t, routes.Remove(ip("10.0.0.8")))
+	contains(t, fmt.Sprint(routes.Install(netip.MustParsePrefix("10.0.0.8/32"), Hop{ip("10.0.0.2"), link})), "another program")
+	check(t, routes.Remove(netip.MustParsePrefix("10.0.0.8/32")))
 
-	check(t, routes.Install(ip("10.0.0.3"), Hop{ip("10.0.0.2"), link}))
+	check(t, routes.Install(netip.MustParsePrefix("10.0.0.3/32"), Hop{ip("10.0.0.2"), link}))
 	a.Run("ip route del 10.0.0.3")
 	check(t, routes.Close())
 	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {

@@ -26,14 +26,18 @@ type Sysctls map[string]string
 
 // PlanSysctls finds what must change on links, and changes nothing, so that the
 // caller can store the plan first. What a killed run had stored comes in as
-// earlier, and is carried over where that run's value is still in force.
-func PlanSysctls(links []Link, earlier Sysctls) (Sysctls, error) {
+// earlier, and is carried over where that run's value is still in force. The
+// interfaces named in borders need only forward.
+func PlanSysctls(links []Link, earlier Sysctls, borders ...string) (Sysctls, error) {
 	plan := Sysctls{}
 	maps.Copy(plan, earlier)
 	maps.DeleteFunc(plan, func(key, _ string) bool { return !holdsMeshValue(key) })
 
 	// The kernel sends redirects if either the interface or "all" says so.
 	keys := []string{ipv4Conf + "all/send_redirects"}
+	for _, name := range borders {
+		keys = append(keys, ipv4Conf+name+"/forwarding")
+	}
 	for _, l := range links {
 		dir := ipv4Conf + l.Name
 		keys = append(keys, dir+"/forwarding", dir+"/accept_redirects", dir+"/send_redirects")

@@ -23,7 +23,7 @@ func TestKernelWakesOnlyForOthersDamage(t *testing.T) {
 	routes, err := kernelroute.OpenRoutes(65)
 	must(err)
 	defer routes.Close()
-	kernel, err := OpenKernel(65, routes.Port())
+	kernel, err := OpenKernel(65, routes.Port(), DefaultRoutes)
 	must(err)
 	defer kernel.Close()
 	read := func() KernelNews {
@@ -34,7 +34,7 @@ func TestKernelWakesOnlyForOthersDamage(t *testing.T) {
 	}
 
 	// This is more than the queue holds, so only the filter can keep it from overflowing.
-	dest, hop := netip.MustParseAddr("10.0.0.9"), kernelroute.Hop{Via: netip.MustParseAddr("10.0.0.2"), Link: link}
+	dest, hop := netip.MustParsePrefix("10.0.0.9/32"), kernelroute.Hop{Via: netip.MustParseAddr("10.0.0.2"), Link: link}
 	for range 3000 {
 		must(routes.Install(dest, hop))
 		must(routes.Remove(dest))
@@ -49,5 +49,12 @@ func TestKernelWakesOnlyForOthersDamage(t *testing.T) {
 	a.Run("ip route del 10.0.0.9")
 	if news := read(); !reflect.DeepEqual(news, KernelNews{RoutesDeleted: true}) {
 		t.Errorf("got %+v", news)
+	}
+
+	for _, change := range []string{"add", "del"} {
+		a.Run("ip route " + change + " default via 10.0.0.2")
+		if news := read(); !reflect.DeepEqual(news, KernelNews{OthersRoutes: true}) {
+			t.Errorf("%s: got %+v", change, news)
+		}
 	}
 }

@@ -42,6 +42,14 @@ var table = []metric{
 	gauge("queued_bytes", "The size of the packets that wait for a route.", func(s *status) int { return s.Counts.QueuedBytes }),
 	gauge("hop_time_seconds", "The measured time for a message to cross one hop.", func(s *status) float64 { return s.HopTimeMS / 1e3 }),
 
+	gauge("gateway_offering", "1 while the node offers its uplink to the mesh.", func(s *status) int { return oneIf(s.Gateway.Offering) }),
+	gauge("gateway_in_use", "1 while the node has a default route through the mesh. An idle node has none.",
+		func(s *status) int { return oneIf(s.Gateway.InUse.IsValid()) }),
+	gauges("subnets", "Prefixes in the settings. A withheld one is not announced, for want of a route.", "state", func(s *status) map[string]int {
+		return map[string]int{"announced": len(s.Subnets.Announced), "withheld": len(s.Subnets.Withheld), "accepted": len(s.Subnets.Accepted)}
+	}),
+	gauge("subnet_routes", "Valid routes to other nodes' networks.", func(s *status) int { return s.Subnets.Routes }),
+
 	counters("guard_requests_total", "Route requests that the guard judged.", "verdict", func(s *status) map[string]uint64 {
 		return map[string]uint64{"admitted": s.Guard.Admitted, "refused": s.Guard.Refused}
 	}),

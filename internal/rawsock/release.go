@@ -10,6 +10,10 @@ import (
 
 var errNotIPv4 = errors.New("not a unicast IPv4 packet")
 
+// ReleasedPriority lets nftables know released packets. Unlike a mark it steers
+// no routing rule, and to queues and wifi it means best effort.
+const ReleasedPriority = 0x0654_0000
+
 // Releaser sends caught packets out of one interface.
 type Releaser struct {
 	name string
@@ -25,6 +29,10 @@ func OpenReleaser(name string) (*Releaser, error) {
 	if err := unix.BindToDevice(fd, name); err != nil {
 		_ = unix.Close(fd)
 		return nil, fmt.Errorf("bind a raw socket to %s: %w", name, err)
+	}
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, ReleasedPriority); err != nil {
+		_ = unix.Close(fd)
+		return nil, fmt.Errorf("set a raw socket's priority: %w", explain(err, "CAP_NET_ADMIN"))
 	}
 	return &Releaser{name, fd}, nil
 }

@@ -91,8 +91,8 @@ func parseFile(data []byte) (*stateFile, error) {
 		return nil, errors.New("it lacks a version, a run or a status")
 	}
 	for _, n := range f.Numbers {
-		if !n.Dest.Is4() {
-			return nil, errors.New("it holds a destination that is no IPv4 address")
+		if !n.Dest.Is4() || n.HostBits > 32 {
+			return nil, errors.New("it holds a destination that is no IPv4 address or prefix")
 		}
 	}
 	return &f, nil

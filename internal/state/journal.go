@@ -29,8 +29,8 @@ const (
 
 	frameHeader  = 'H' // JSON
 	frameSysctls = 'S' // JSON; replaces earlier ones
-	frameNumbers = 'N' // records of address (4), sequence number (4), hops (1); 0.0.0.0 is the node itself
-	recordSize   = 9
+	frameNumbers = 'N' // records of address (4), sequence number (4), hops (1), host bits (1); 0.0.0.0/32 is the node itself
+	recordSize   = 10
 
 	// maxAppended is how far a journal grows past its snapshot, or as far as
 	// the snapshot is long if that is more.
@@ -58,7 +58,7 @@ func (j *journal) full(n int) bool { return frameHead+1+n > j.room }
 
 func appendNumber(b []byte, n aodv.Number) []byte {
 	addr := n.Dest.As4()
-	return append(binary.BigEndian.AppendUint32(append(b, addr[:]...), uint32(n.Floor)), n.Hops)
+	return append(binary.BigEndian.AppendUint32(append(b, addr[:]...), uint32(n.Floor)), n.Hops, n.HostBits)
 }
 
 func appendOwn(b []byte, own wire.Seq) []byte {
@@ -149,7 +149,7 @@ type replay struct {
 	header
 	past    aodv.Past
 	sysctls map[string]string
-	index   map[netip.Addr]int
+	index   map[netip.Prefix]int
 }
 
 func readJournal(path string) (*replay, error) {
@@ -173,7 +173,7 @@ func parseJournal(data []byte) (*replay, error) {
 	} else if version != journalVersion {
 		return nil, errDamaged
 	}
-	r := &replay{index: map[netip.Addr]int{}}
+	r := &replay{index: map[netip.Prefix]int{}}
 	rest := data[poisonAt+1:]
 	for _, want := range []byte{frameHeader, frameSysctls, frameNumbers} {
 		var kind byte
@@ -220,13 +220,17 @@ func (r *replay) readFrame(data []byte) (kind byte, rest []byte) {
 
 func (r *replay) readRecords(b []byte) bool {
 	for ; len(b) >= recordSize; b = b[recordSize:] {
-		n := aodv.Number{Dest: netip.AddrFrom4([4]byte(b)), Floor: wire.Seq(binary.BigEndian.Uint32(b[4:])), Hops: b[8]}
-		if n.Dest.IsUnspecified() {
+		n := aodv.Number{Dest: netip.AddrFrom4([4]byte(b)), Floor: wire.Seq(binary.BigEndian.Uint32(b[4:])), Hops: b[8], HostBits: b[9]}
+		dest := netip.PrefixFrom(n.Dest, 32-int(n.HostBits))
+		if !dest.IsValid() {
+			return false
+		}
+		if n.Dest.IsUnspecified() && n.HostBits == 0 {
 			r.past.Own = n.Floor
-		} else if i, known := r.index[n.Dest]; known {
+		} else if i, known := r.index[dest]; known {
 			r.past.Numbers[i] = n
 		} else {
-			r.index[n.Dest] = len(r.past.Numbers)
+			r.index[dest] = len(r.past.Numbers)
 			r.past.Numbers = append(r.past.Numbers, n)
 		}
 	}

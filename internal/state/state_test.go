@@ -208,6 +208,39 @@ func TestJournalIsBoundedAndDiskIsSpared(t *testing.T) {
 	n.expect(past)
 }
 
+func TestLeapingNumbersSpareTheDisk(t *testing.T) {
+	n := newNode(t)
+	s := n.run()
+	past, writes := aodv.Past{Numbers: known.Numbers}, 0
+	for range 100 {
+		before := string(n.read(n.file()))
+		past.Own += 1<<30 + 1
+		check(t, s.Record([]aodv.Action{{Op: aodv.RememberOwn, Seq: past.Own}}, nil))
+		if string(n.read(n.file())) != before {
+			writes++
+		}
+	}
+	if later := s.mayReserve(time.Now().Add(reservePause)); writes != reserveBurst || !later {
+		t.Errorf("%d writes; one more after a pause: %v", writes, later)
+	}
+	s.release()
+	n.expect(past)
+}
+
+func TestDefaultRouteIsNotTheNodeItself(t *testing.T) {
+	n := newNode(t)
+	s := n.run()
+	past := aodv.Past{Own: known.Own, Numbers: append([]aodv.Number{}, known.Numbers...)}
+	for _, number := range []aodv.Number{
+		{Dest: aodv.Anywhere, HostBits: 32, Floor: 99, Hops: 2}, {Dest: known.Numbers[0].Dest, HostBits: 1, Floor: 5, Hops: 1},
+	} {
+		past.Numbers = append(past.Numbers, number)
+		check(t, s.Record([]aodv.Action{{Op: aodv.Remember, Dest: number.Dest, HostBits: number.HostBits, Seq: number.Floor, Hops: number.Hops}}, nil))
+	}
+	s.release()
+	n.expect(past)
+}
+
 func TestReservationWrapsAround(t *testing.T) {
 	n := newNode(t)
 	check(t, n.run().Close(aodv.Past{Own: 1<<32 - 10}))

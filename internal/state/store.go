@@ -21,6 +21,10 @@ import (
 const (
 	// ownBlock is how many of our own sequence numbers one disk write reserves.
 	ownBlock = 1 << 16
+	// Requests can make our number leap past any block. So the disk is written
+	// reserveBurst times at once, and then once every reservePause.
+	reserveBurst = 8
+	reservePause = time.Hour
 	// retryAfter is how many batches pass before a failed journal is tried again.
 	retryAfter = 1024
 )
@@ -59,6 +63,10 @@ type Store struct {
 	dirLock  *os.File
 	run      string
 	reserved wire.Seq
+	// outrun says that our number has passed the reservation.
+	outrun bool
+	// paidUntil runs ahead of the clock by a reservePause for each recent reservation.
+	paidUntil time.Time
 	// fileRun is the run that the state file names: ours, if we could write it.
 	fileRun string
 	journal journal
@@ -114,10 +122,10 @@ func (s *Store) Record(actions []aodv.Action, past func() aodv.Past) error {
 	for i := range actions {
 		switch a := &actions[i]; {
 		case a.Op == aodv.Remember:
-			s.batch = appendNumber(s.batch, aodv.Number{Dest: a.Dest, Floor: a.Seq, Hops: a.Hops})
+			s.batch = appendNumber(s.batch, aodv.Number{Dest: a.Dest, HostBits: a.HostBits, Floor: a.Seq, Hops: a.Hops})
 		case a.Op == aodv.RememberOwn:
 			s.batch = appendOwn(s.batch, a.Seq)
-			if a.Seq.After(s.reserved) {
+			if s.outrun = s.outrun || a.Seq.After(s.reserved); s.outrun && s.mayReserve(time.Now()) {
 				err = s.reserve(a.Seq)
 			}
 		case a.Op == aodv.Notify && a.Event == aodv.WaitOver:
@@ -181,8 +189,21 @@ func (s *Store) release() {
 	}
 }
 
+// mayReserve paces the disk. The journal has every number, so only a power cut
+// can lose one meanwhile, and the node then learns it from the next request for it.
+func (s *Store) mayReserve(now time.Time) bool {
+	if s.paidUntil.Before(now) {
+		s.paidUntil = now
+	}
+	if s.paidUntil.Sub(now) > (reserveBurst-1)*reservePause {
+		return false
+	}
+	s.paidUntil = s.paidUntil.Add(reservePause)
+	return true
+}
+
 // reserve moves on even if the write fails, so that a bad disk is tried once a block.
 func (s *Store) reserve(own wire.Seq) error {
-	s.reserved = own + ownBlock
+	s.reserved, s.outrun = own+ownBlock, false
 	return s.write(stateFile{Status: running, Own: s.reserved})
 }
