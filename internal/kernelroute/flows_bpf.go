@@ -101,6 +101,8 @@ func (m *FastMeter) Watch(links []Link, keep time.Duration, entering bool) error
 func (m *FastMeter) detach() error {
 	var errs []error
 	for _, hook := range m.hooks {
+		// Closing alone leaves it attached while a forked child has a copy of the descriptor.
+		_ = hook.Detach()
 		errs = append(errs, hook.Close())
 	}
 	m.hooks = nil
