@@ -259,7 +259,7 @@ link:
   # How many frames in a row must run out of retries before a link counts as
   # broken.
   # Takes a whole number from 1 to 1000.
-  #failures: 4
+  #failures: 2
 
   # Ignore the requests and hellos of a wifi neighbour that is weaker than this,
   # until it is 5 dB stronger.

@@ -79,7 +79,8 @@ func (e *Engine) beginCheck(n *neighbor) {
 	}
 	c.pending, c.tries, c.started = true, 1, e.now
 	switch {
-	case !e.params.Probes:
+	case !e.params.Probes, e.ifaces[n.iface].Feedback:
+		// A radio that retries a frame by itself needs the time for that.
 		c.wait = max(e.params.NextHopWait, 2*c.rtt)
 	case c.rtt == 0:
 		c.wait = 4 * e.hopTime()

@@ -38,6 +38,8 @@ type Interface struct {
 	// Feedback says that the link layer reports lost frames, so that links
 	// need no routine probes.
 	Feedback bool
+	// FullFeedback says that it reports every one, so that replies need no acknowledgment either.
+	FullFeedback bool
 }
 
 // Past is what a restarted node knows of its earlier run (section 6.13).

@@ -40,6 +40,9 @@ func newLoad() load { return load{sent: longAgo, received: longAgo, credit: 2 * 
 func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Detector) {
 	e.advance(now)
 	if n := e.neighbors.get(link{addr, iface}); n != nil {
+		if n.check.pending && by == ByLinkLayer && e.params.Probes {
+			n.blacklistedUntil = now + e.params.BlacklistTimeout
+		}
 		e.breakLink(n, by)
 		e.flushErrors()
 	}

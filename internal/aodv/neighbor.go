@@ -38,6 +38,8 @@ type neighbor struct {
 type neighbors struct {
 	byLink map[uint64]*neighbor
 	all    []*neighbor
+	// crowd is how many were heard lately, as of the last traffic report.
+	crowd int
 	// crowded is when a full table was last searched for room.
 	crowded time.Duration
 }

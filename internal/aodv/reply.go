@@ -157,7 +157,7 @@ func (p passedReply) covers(q passedReply, now time.Duration) bool {
 
 // sendReply sends p along the route to its originator.
 func (e *Engine) sendReply(along *route, p reply) {
-	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck
+	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && !(e.params.Probes && e.ifaces[along.via.iface].FullFeedback)
 	along.extend(e.now + e.params.ActiveRouteTimeout)
 	e.transmitReply(KindRREP, along.via.link, &p)
 	if p.AckRequired {

@@ -90,9 +90,9 @@ func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, x riders) {
 		return
 	}
 	loser, improved := e.reverseOffer(n, q), q.Hops < reverse.hops
+	e.noteCopy(q, d.TTL, x.path)
 	if improved {
 		_, loser = e.contest(loser)
-		e.improveDelayed(q, d.TTL, x.path)
 		e.answer(reverse, q, x)
 	} else {
 		e.drop(DropDuplicate)
@@ -102,50 +102,10 @@ func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, x riders) {
 	}
 }
 
-// improveDelayed passes on the better copy, if the first has not left yet.
-func (e *Engine) improveDelayed(q *wire.RREQ, ttl uint8, path []netip.Addr) {
-	for i := range e.delayed {
-		if w := &e.delayed[i]; requestKey(&w.request) == requestKey(q) && w.request.OriginatorSeq == q.OriginatorSeq {
-			w.request.Hops, w.ttl, w.path = q.Hops, max(w.ttl+1, ttl)-1, path
-		}
-	}
-}
-
 func (e *Engine) reverseOffer(n *neighbor, q *wire.RREQ) offer {
 	p := &e.params
 	lifetime := 2*p.NetTraversalTime - 2*time.Duration(q.Hops)*p.NodeTraversalTime
 	return offer{dest: q.Originator, via: n, seq: q.OriginatorSeq, hops: q.Hops, lifetime: max(lifetime, p.NetTraversalTime)}
-}
-
-// delayedRequest waits out its jitter, so that neighbours who heard the same
-// broadcast do not all transmit at once.
-type delayedRequest struct {
-	due     time.Duration
-	request wire.RREQ
-	ttl     uint8
-	riders
-}
-
-func (e *Engine) passOn(q *wire.RREQ, ttl uint8, x riders) {
-	if e.params.Jitter == 0 || len(e.delayed) >= maxDelayedRequests {
-		e.flood(q, ttl, x)
-		return
-	}
-	due := e.now + e.jitter(e.params.Jitter)
-	at := len(e.delayed)
-	for at > 0 && e.delayed[at-1].due > due {
-		at--
-	}
-	e.delayed = slices.Insert(e.delayed, at, delayedRequest{due, *q, ttl, x})
-}
-
-func (e *Engine) sendDelayed() {
-	sent := 0
-	for ; sent < len(e.delayed) && e.delayed[sent].due <= e.now; sent++ {
-		w := &e.delayed[sent]
-		e.flood(&w.request, w.ttl, w.riders)
-	}
-	e.delayed = slices.Delete(e.delayed, 0, sent)
 }
 
 // requestKey identifies a flood by its originator and ID together.

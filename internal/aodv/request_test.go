@@ -126,6 +126,18 @@ func TestJitterPassesOnTheBestCopy(t *testing.T) {
 	r.want("RREQ 8/3 seeks 9/? hops 2 ttl 5")
 }
 
+func TestOnlyARingIsSuppressedByCopies(t *testing.T) {
+	for ttl, want := range map[uint8][]string{4: nil, 34: {"RREQ 8/3 seeks 9/? hops 2 ttl 33"}} {
+		r := newRig(t, func(c *Config) { c.Params = Defaults(ProfileDefault) })
+		q := r.request(8, 3, 9, 1)
+		for from := range enoughCopies {
+			r.hearRequest(2+from, ttl, q)
+		}
+		r.pass(time.Second)
+		r.wantOnly("RREQ", want...)
+	}
+}
+
 func TestSection6_6_1DestinationTakesTheLargerNumber(t *testing.T) {
 	for _, c := range []struct {
 		own, asked wire.Seq

@@ -41,7 +41,7 @@ func (e *Engine) hopTime() time.Duration {
 	if !e.params.AdaptiveDiscovery {
 		return e.params.NodeTraversalTime
 	}
-	return min(max(e.timing.hop, minHopTime, e.params.Jitter), 2*e.params.NodeTraversalTime)
+	return min(max(e.timing.hop, minHopTime, e.params.Jitter, e.spread()/2), 2*e.params.NodeTraversalTime)
 }
 
 func (e *Engine) observeDiscovery(d *discovery, r *route) {

@@ -33,7 +33,11 @@ func (e *Engine) Traffic(now time.Duration, flows []Flow) {
 		e.expire(r)
 	}
 	next := min(e.sendHellos(), e.endHolds())
+	e.neighbors.crowd = 0
 	for _, n := range e.neighbors.all {
+		if now < n.heard+e.params.PathDiscoveryTime {
+			e.neighbors.crowd++
+		}
 		n.load.settle(now-e.polled, e.params.ProbeBudget)
 		if n.routes > 0 {
 			next = min(next, e.watchSilence(n))

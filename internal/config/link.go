@@ -26,7 +26,7 @@ type Link struct {
 var linkSettings = []setting{
 	{key: "link.feedback", def: "auto", help: "Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in frames that anyone could forge.",
 		kind: choice(func(c *Config) *Feedback { return &c.Link.Feedback }, FeedbackAuto, FeedbackOff, FeedbackFrames)},
-	{key: "link.failures", def: "4", help: "How many frames in a row must run out of retries before a link counts as broken.",
+	{key: "link.failures", def: "2", help: "How many frames in a row must run out of retries before a link counts as broken.",
 		kind: integer(1, 1000, func(c *Config) *int { return &c.Link.Failures })},
 	{key: "link.min_signal", def: "off", help: "Ignore the requests and hellos of a wifi neighbour that is weaker than this, until it is 5 dB stronger.",
 		kind: signalLevel(func(c *Config) *int { return &c.Link.MinSignal })},

@@ -130,7 +130,10 @@ func (d *daemon) now() time.Duration {
 
 func (d *daemon) engineInterface(index int) aodv.Interface {
 	ifc := d.ifaces[index]
-	return aodv.Interface{Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up, Feedback: d.hasFeedback(index)}
+	return aodv.Interface{
+		Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up,
+		Feedback: d.hasFeedback(index), FullFeedback: d.hasFeedback(index) && d.config.Link.Feedback == config.FeedbackFrames,
+	}
 }
 
 // describe tells the router of a change to an interface.

@@ -27,8 +27,9 @@ func OpenNeighbors() (*Neighbors, error) {
 }
 
 // Prime tells the kernel a neighbour's link address, which saves the ARP round
-// trip. The entry is stale, so the kernel still verifies and ages it as usual.
-// Permanent entries, and usable ones that agree, are left alone.
+// trip. The entry counts as reachable, since the daemon watches the link, and
+// on a moving network ARP's own checks would be a tenth of all frames. It ages
+// as usual. Permanent entries, and reachable ones that agree, are left alone.
 func (n *Neighbors) Prime(link Link, addr netip.Addr, mac [6]byte) error {
 	dst := netlink.Attribute{Type: unix.NDA_DST, Data: addr.AsSlice()}
 	replies, err := n.request(unix.RTM_GETNEIGH, 0, link, 0, dst)
@@ -38,7 +39,7 @@ func (n *Neighbors) Prime(link Link, addr netip.Addr, mac [6]byte) error {
 	if len(replies) > 0 && !needsPriming(replies[0].Data, mac) {
 		return nil
 	}
-	_, err = n.request(unix.RTM_NEWNEIGH, netlink.Create|netlink.Replace|netlink.Acknowledge, link, unix.NUD_STALE,
+	_, err = n.request(unix.RTM_NEWNEIGH, netlink.Create|netlink.Replace|netlink.Acknowledge, link, unix.NUD_REACHABLE,
 		dst, netlink.Attribute{Type: unix.NDA_LLADDR, Data: mac[:]})
 	if err != nil {
 		return fmt.Errorf("set the neighbour entry of %v on %s: %w", addr, link.Name, explain(err))
@@ -56,15 +57,14 @@ func needsPriming(entry []byte, mac [6]byte) bool {
 	if len(entry) < unix.SizeofNdMsg {
 		return false
 	}
-	if binary.NativeEndian.Uint16(entry[ndmState:])&(unix.NUD_PERMANENT|unix.NUD_NOARP) != 0 {
-		return false
+	if state := binary.NativeEndian.Uint16(entry[ndmState:]); state != unix.NUD_REACHABLE {
+		return state&(unix.NUD_PERMANENT|unix.NUD_NOARP) == 0
 	}
 	attrs, err := netlink.UnmarshalAttributes(entry[unix.SizeofNdMsg:])
 	if err != nil {
 		return false
 	}
 	for _, a := range attrs {
-		// Failed and incomplete entries come without an address.
 		if a.Type == unix.NDA_LLADDR {
 			return !bytes.Equal(a.Data, mac[:])
 		}

@@ -127,10 +127,11 @@ func TestPrime(t *testing.T) {
 	neighbors, err := OpenNeighbors()
 	check(t, err)
 	for i, c := range []struct{ before, want string }{
-		{"", "02:00:00:00:00:09 STALE"},
-		{"nud failed", "02:00:00:00:00:09 STALE"},
-		{"nud incomplete", "02:00:00:00:00:09 STALE"},
-		{"lladdr 02:00:00:00:00:08 nud reachable", "02:00:00:00:00:09 STALE"},
+		{"", "02:00:00:00:00:09 REACHABLE"},
+		{"nud failed", "02:00:00:00:00:09 REACHABLE"},
+		{"nud incomplete", "02:00:00:00:00:09 REACHABLE"},
+		{"lladdr 02:00:00:00:00:08 nud reachable", "02:00:00:00:00:09 REACHABLE"},
+		{"lladdr 02:00:00:00:00:09 nud stale", "02:00:00:00:00:09 REACHABLE"},
 		{"lladdr 02:00:00:00:00:09 nud reachable", "02:00:00:00:00:09 REACHABLE"},
 		{"lladdr 02:00:00:00:00:08 nud permanent", "02:00:00:00:00:08 PERMANENT"},
 	} {

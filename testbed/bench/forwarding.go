@@ -13,14 +13,18 @@ import (
 )
 
 const (
-	forwardingRounds = 31
-	roundLength      = 250 * time.Millisecond
+	forwardingRounds = 41
+	roundLength      = 150 * time.Millisecond
 )
 
 // forwarding sends as fast as the machine can over four hops. The two meshes
 // take short turns, so that whatever else the machine does hits both alike.
 func forwarding(ctx context.Context, t *table) error {
-	return withMesh(ctx, tuned, netns.Line(5), func(routed *mesh) error {
+	return errors.Join(forwardingWith(ctx, t, "ebpf"), forwardingWith(ctx, t, "nftables"))
+}
+
+func forwardingWith(ctx context.Context, t *table, meter string) error {
+	return withMesh(ctx, contender{name: tuned.name, settings: []string{"meter=" + meter}}, netns.Line(5), func(routed *mesh) error {
 		return withMesh(ctx, static, netns.Line(5), func(baseline *mesh) error {
 			for _, load := range []struct {
 				name, unit string
@@ -43,7 +47,7 @@ func forwarding(ctx context.Context, t *table) error {
 					}
 					ratios[tuned.name] = append(ratios[tuned.name], 100*rates[tuned.name][round]/rates[static.name][round])
 				}
-				t.add(load.name+" over 4 hops, "+load.unit, 0, rates)
+				t.add(load.name+" over 4 hops, "+meter+" meter, "+load.unit, 0, rates)
 				t.add("the same, % of static routes, turn by turn", 1, ratios)
 			}
 			return nil

@@ -22,7 +22,8 @@ var measurements = []struct {
 	run  func(context.Context, *table) error
 }{
 	{"mend", mend}, {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
-	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding}, {"flood", flood}, {"scale", scale},
+	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding},
+	{"honest", honestUnderFlood}, {"flood", flood}, {"scale", scale},
 }
 
 var aodvd = flag.String("aodvd", "bin/aodvd", "the daemon to measure")

@@ -82,7 +82,7 @@ func TestBadMessagesAreCountedAndDropped(t *testing.T) {
 			what := fmt.Sprintf("%.40x to be dropped as %q", message.data, message.reason)
 			meshtest.Eventually(t, what, func() bool { return dropped(message.reason) == before+1 })
 		}
-		for line := range strings.Lines(m.Run(1, "ip", "route", "show", "table", "all", "proto", "65")) {
+		for line := range strings.Lines(m.Run(1, "ip", "-oneline", "route", "show", "table", "all", "proto", "65")) {
 			if dst := strings.Fields(line)[0]; dst != sender && !strings.HasSuffix(dst, "/25") {
 				t.Errorf("a bad message installed %s", line)
 			}

@@ -65,7 +65,7 @@ func (n *Node) start(past aodv.Past) {
 	n.Router = router.New(n.net.now, router.Config{
 		Settings:   n.config.Settings,
 		Entropy:    entropy,
-		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback}},
+		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback, FullFeedback: n.config.Feedback}},
 		Prefixes:   []netip.Prefix{Prefix},
 		Seed:       n.net.Rand.Uint64(),
 		Reach:      n.config.Reach,
