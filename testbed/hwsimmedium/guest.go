@@ -16,6 +16,7 @@ import (
 
 	"aodvd/testbed/hwsim"
 	"aodvd/testbed/lab"
+	"aodvd/testbed/netns"
 	"aodvd/testbed/qemu"
 )
 
@@ -38,7 +39,7 @@ type job struct {
 }
 
 func (m medium) runInGuest(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
-	aodvd, err := m.aodvd()
+	aodvd, err := netns.FindAodvd(m.Aodvd)
 	if err == nil && m.Aodvlab == "" {
 		m.Aodvlab, err = os.Executable()
 	}

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os/exec"
 	"slices"
 	"sync"
 	"time"
@@ -49,7 +48,7 @@ func (m medium) Check(p *lab.Plan) error {
 	if err := checkPlan(p); err != nil {
 		return err
 	}
-	if _, err := m.aodvd(); err != nil {
+	if _, err := netns.FindAodvd(m.Aodvd); err != nil {
 		return err
 	}
 	direct := hwsim.Available(context.Background())
@@ -60,13 +59,6 @@ func (m medium) Check(p *lab.Plan) error {
 		return fmt.Errorf("the hwsim medium can use neither this kernel (%w) nor a guest: %w", direct, err)
 	}
 	return nil
-}
-
-func (m medium) aodvd() (string, error) {
-	if m.Aodvd == "" {
-		return netns.FindProgram("aodvd")
-	}
-	return exec.LookPath(m.Aodvd)
 }
 
 func checkPlan(p *lab.Plan) error {

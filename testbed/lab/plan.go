@@ -5,6 +5,7 @@ package lab
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -115,6 +116,25 @@ type Flow struct {
 	// which sends all it can from Start to Stop.
 	Times       []time.Duration
 	Start, Stop time.Duration
+}
+
+// Begun reports whether the flow's first packet is due by a time.
+func (f *Flow) Begun(at time.Duration) bool {
+	return at >= f.Start && (len(f.Times) == 0 || at >= f.Times[0])
+}
+
+// Follow lists the nodes on the flow's way, given each node's next hop. It ends
+// where there is none, or with the node that closes a loop.
+func (f *Flow) Follow(nextHop func(node int) (next int, ok bool)) []int {
+	path := []int{f.From}
+	for node := f.From; node != f.To && !slices.Contains(path[:len(path)-1], node); path = append(path, node) {
+		next, ok := nextHop(node)
+		if !ok {
+			break
+		}
+		node = next
+	}
+	return path
 }
 
 // MinSize leaves room for a packet's number and time.

@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"os/exec"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"aodvd/internal/config"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
 )
@@ -63,25 +61,6 @@ func checkRouter(p *lab.Plan, aodvd string) error {
 			return fmt.Errorf("node %d: %w", i, err)
 		}
 	}
-	_, err := findAodvd(aodvd)
+	_, err := netns.FindAodvd(aodvd)
 	return err
-}
-
-func findAodvd(path string) (string, error) {
-	if path == "" {
-		return netns.FindProgram("aodvd")
-	}
-	return exec.LookPath(path)
-}
-
-// Config is what a node's settings come to.
-func Config(node lab.Node) (*config.Config, error) { return config.FromPairs(node.Settings) }
-
-// withoutFault leaves out the settings that describe a fault, but not its permission.
-func withoutFault(settings []string) []string {
-	return slices.DeleteFunc(slices.Clone(settings), func(pair string) bool {
-		key, _, _ := strings.Cut(strings.ToLower(pair), "=")
-		key = strings.TrimSpace(key)
-		return strings.HasPrefix(key, "fault.") && key != "fault.allow" && key != "fault.battery_file"
-	})
 }

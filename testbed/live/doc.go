@@ -1,5 +1,5 @@
 // Package live plays a lab.Plan in real time, on real routers and sockets.
 //
 // Play does all of it for a medium whose nodes are namespaces of this machine.
-// Listen, Send and Match serve media whose nodes are elsewhere.
+// The steps that it exports serve media whose nodes are elsewhere.
 package live

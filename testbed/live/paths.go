@@ -14,15 +14,16 @@ import (
 	"aodvd/testbed/lab"
 )
 
-const pathPause = 500 * time.Millisecond
+// PathPause is the time between two readings of the kernels' routes.
+const PathPause = 500 * time.Millisecond
 
 func (r *run) samplePaths(ctx context.Context) error {
 	last := make([][]int, len(r.plan.Flows))
-	for at := pathPause / 2; at <= r.plan.Duration && SleepUntil(ctx, r.epoch.Add(at)); at += pathPause {
+	for at := PathPause / 2; at <= r.plan.Duration && SleepUntil(ctx, r.epoch.Add(at)); at += PathPause {
 		at = time.Since(r.epoch)
 		tables := map[int]map[netip.Addr]netip.Addr{}
 		for i, flow := range r.plan.Flows {
-			if at < flow.Start || len(flow.Times) > 0 && at < flow.Times[0] {
+			if !flow.Begun(at) {
 				continue
 			}
 			path, err := r.path(flow, tables)
@@ -38,32 +39,22 @@ func (r *run) samplePaths(ctx context.Context) error {
 	return nil
 }
 
-// path reads only the tables that it needs, and keeps them for other flows. A
-// loop ends with the node that repeats.
-func (r *run) path(flow lab.Flow, tables map[int]map[netip.Addr]netip.Addr) ([]int, error) {
-	path := []int{flow.From}
-	for node := flow.From; node != flow.To; {
+// path reads only the tables that it needs, and keeps them for other flows.
+func (r *run) path(flow lab.Flow, tables map[int]map[netip.Addr]netip.Addr) (path []int, err error) {
+	path = flow.Follow(func(node int) (int, bool) {
 		if tables[node] == nil {
-			table, err := nextHops(r.Nodes[node])
-			if err != nil {
-				return nil, fmt.Errorf("read the routes of node %d: %w", node, err)
+			if tables[node], err = NextHops(r.Nodes[node]); err != nil {
+				err = fmt.Errorf("read the routes of node %d: %w", node, err)
 			}
-			tables[node] = table
 		}
-		next, ok := r.plan.Index(tables[node][lab.Addr(flow.To)])
-		if !ok {
-			break
-		}
-		looped := slices.Contains(path, next)
-		if path, node = append(path, next), next; looped {
-			break
-		}
-	}
-	return path, nil
+		return r.plan.Index(tables[node][lab.Addr(flow.To)])
+	})
+	return path, err
 }
 
-// nextHops leaves out the unreachable routes by which babeld withdraws a destination.
-func nextHops(place Place) (map[netip.Addr]netip.Addr, error) {
+// NextHops reads a kernel's host routes, without the unreachable ones by which
+// babeld withdraws a destination.
+func NextHops(place Place) (map[netip.Addr]netip.Addr, error) {
 	var routes []netlink.Route
 	err := place.Do(func() (err error) {
 		routes, err = netlink.RouteList(nil, netlink.FAMILY_V4)

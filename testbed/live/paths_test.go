@@ -22,7 +22,7 @@ func TestAnUnreachableRouteIsNoHop(t *testing.T) {
 			netlink.RouteAdd(&netlink.Route{Dst: host(2), LinkIndex: 1, Gw: host(1).IP}),
 			netlink.RouteAdd(&netlink.Route{Dst: host(3), Type: unix.RTN_UNREACHABLE}))
 	}))
-	got, err := nextHops(ns)
+	got, err := NextHops(ns)
 	check(t, err)
 	if want := (map[netip.Addr]netip.Addr{lab.Addr(1): lab.Addr(1), lab.Addr(2): lab.Addr(1)}); !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)

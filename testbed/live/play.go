@@ -86,7 +86,9 @@ func Play(ctx context.Context, p *lab.Plan, stage Stage) (*lab.Trace, error) {
 	if neighborOverflows() != overflows {
 		r.invalid("the kernel's ARP table was full: raise the sysctls net.ipv4.neigh.default.gc_thresh2 and gc_thresh3")
 	}
-	r.judgePunctuality()
+	if late := Lateness(p, r.trace.Packets); late != "" {
+		r.invalid("the machine was too busy: %s", late)
+	}
 	r.observer.Fill(&r.trace)
 	slices.SortStableFunc(r.trace.Accusations, func(a, b lab.Accusation) int { return cmp.Compare(a.At, b.At) })
 	return &r.trace, nil
@@ -144,7 +146,7 @@ func (r *run) play(ctx context.Context) error {
 			monitor, err := router.client.Monitor(ctx)
 			if err == nil {
 				group.Go(func() error { r.collect(node, monitor); return nil })
-				err = r.setFault(ctx, node)
+				err = SetFault(ctx, router.client, r.plan.Nodes[node], r.epoch)
 			}
 			if err != nil {
 				// If the daemon has died, let watch tell the better story.
@@ -182,21 +184,23 @@ func (r *run) playFlow(ctx context.Context, index int) error {
 	return nil
 }
 
-func (r *run) judgePunctuality() {
+// Lateness says how the senders were too late for a valid run, or is "".
+func Lateness(p *lab.Plan, packets [][]lab.Packet) string {
 	var late, all int
-	for i, flow := range r.plan.Flows {
+	for i, flow := range p.Flows {
 		if flow.Transport == lab.TCP {
 			continue
 		}
 		for number, at := range flow.Times {
-			if all++; r.trace.Packets[i][number].Sent-at > tooLate {
+			if all++; packets[i][number].Sent-at > tooLate {
 				late++
 			}
 		}
 	}
 	if late*100 > all {
-		r.invalid("the machine was too busy: %d of %d packets left more than %v late", late, all, tooLate)
+		return fmt.Sprintf("%d of %d packets left more than %v late", late, all, tooLate)
 	}
+	return ""
 }
 
 func (r *run) record(change func(*lab.Trace)) {

@@ -4,15 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"aodvd/internal/aodv"
 	"aodvd/internal/control"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
@@ -20,7 +19,6 @@ import (
 
 const (
 	startPatience = 3 * time.Minute
-	logLines      = 30
 	pulsePause    = 200 * time.Millisecond
 	// slowPulse is a hello interval.
 	slowPulse = time.Second
@@ -66,7 +64,7 @@ func (r *run) startRouter(ctx context.Context, node int) (err error) {
 		router.process, err = netns.StartBabeld(ns, router.dir, lab.Prefix, r.plan.RouterArgs...)
 		return err
 	}
-	program, err := findAodvd(r.Aodvd)
+	program, err := netns.FindAodvd(r.Aodvd)
 	if err != nil {
 		return err
 	}
@@ -78,26 +76,11 @@ func (r *run) startRouter(ctx context.Context, node int) (err error) {
 	daemon := netns.NewDaemon(ns, netns.DaemonConfig{
 		Aodvd: program, Dir: router.dir, Args: []string{"--config", noFile},
 		Settings: slices.Concat(r.Settings, []string{"fault.battery_file=" + router.batteryFile()},
-			withoutFault(r.plan.Nodes[node].Settings)),
+			WithoutFault(r.plan.Nodes[node].Settings)),
 	})
 	err = daemon.Start(ctx)
 	router.process, router.client = daemon.Process(), daemon.Client()
 	return err
-}
-
-// setFault gives a node its fault only now, since time 0 is not known until
-// every daemon has started.
-func (r *run) setFault(ctx context.Context, node int) error {
-	config, err := Config(r.plan.Nodes[node])
-	if err != nil || !config.Fault.Fault.IsSet() {
-		return err
-	}
-	fault := config.Fault.Fault
-	fault.After = max(0, time.Until(r.epoch.Add(fault.After)))
-	if _, err := r.routers[node].client.SetFault(ctx, fault); err != nil {
-		return fmt.Errorf("set its fault: %w", err)
-	}
-	return nil
 }
 
 // watch fails if a router ends while its node has power.
@@ -112,13 +95,11 @@ func (r *run) watch(ctx context.Context, node int) error {
 		return nil
 	}
 	log, _ := os.ReadFile(filepath.Join(router.dir, string(r.routerName())+".log"))
-	lines := strings.Split(strings.TrimSpace(string(log)), "\n")
 	how := "exit status 0"
 	if err := router.process.Wait(); err != nil {
 		how = err.Error()
 	}
-	return fmt.Errorf("%s ended on node %d (%s). Its log ends:\n%s",
-		r.routerName(), node, how, strings.Join(lines[max(0, len(lines)-logLines):], "\n"))
+	return fmt.Errorf("%s ended on node %d (%s). Its log ends:\n%s", r.routerName(), node, how, LogTail(string(log)))
 }
 
 // takePulses asks the daemons for their status in turn. A slow answer means
@@ -146,25 +127,14 @@ func (r *run) routerName() lab.Router {
 // collect notes a daemon's accusations until its monitor ends.
 func (r *run) collect(node int, monitor *control.Monitor) {
 	defer monitor.Close()
-	for {
-		event, err := monitor.Next()
-		if err != nil {
-			return
+	Accusations(monitor, func(at time.Time, addr netip.Addr, ban bool) {
+		// A made-up originator is no node, and a ban on it accuses nobody.
+		if accused, ok := r.plan.Index(addr); ok {
+			r.record(func(t *lab.Trace) {
+				t.Accusations = append(t.Accusations, lab.Accusation{At: at.Sub(r.epoch), By: node, Node: accused, Ban: ban})
+			})
 		}
-		switch event.Type {
-		case aodv.Marked.String(), aodv.Banned.String():
-			// A made-up originator is no node, and a ban on it accuses nobody.
-			if accused, ok := r.plan.Index(event.Neighbor); ok {
-				r.record(func(t *lab.Trace) {
-					t.Accusations = append(t.Accusations, lab.Accusation{
-						At: Monotonic(event.Time).Sub(r.epoch), By: node, Node: accused, Ban: event.Type == aodv.Banned.String(),
-					})
-				})
-			}
-		case control.EventsLost:
-			r.invalid("the monitor of node %d lost events, which may have been accusations", node)
-		}
-	}
+	}, func() { r.invalid("the monitor of node %d lost events, which may have been accusations", node) })
 }
 
 func (r *run) killRouters() {

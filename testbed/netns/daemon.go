@@ -38,6 +38,14 @@ func FindProgram(name string) (string, error) {
 	return path, nil
 }
 
+// FindAodvd checks the daemon's path, or looks for the daemon if path is "".
+func FindAodvd(path string) (string, error) {
+	if path == "" {
+		return FindProgram("aodvd")
+	}
+	return exec.LookPath(path)
+}
+
 // DaemonConfig says how to run aodvd.
 type DaemonConfig struct {
 	// Aodvd is the program's path. Aodvctl is needed only by Daemon.Ctl.

@@ -91,10 +91,7 @@ func (m Mesh) Up(ctx context.Context, p *lab.Plan, aodvd string) (err error) {
 	for _, node := range p.Nodes {
 		s.Settings = append(s.Settings, node.Settings)
 	}
-	if s.Aodvd, err = exec.LookPath(aodvd); aodvd == "" {
-		s.Aodvd, err = netns.FindProgram("aodvd")
-	}
-	if err != nil {
+	if s.Aodvd, err = netns.FindAodvd(aodvd); err != nil {
 		return err
 	}
 	input, err := json.Marshal(s)

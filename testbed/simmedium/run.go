@@ -127,14 +127,7 @@ func (r *run) readBatteries() {
 
 func (r *run) followPaths() {
 	for flow, f := range r.plan.Flows {
-		path := []int{f.From}
-		for at := f.From; at != f.To; {
-			next, ok := r.plan.Index(r.net.Nodes[at].NextHop(lab.Addr(f.To)))
-			if !ok || slices.Contains(path, next) {
-				break
-			}
-			at, path = next, append(path, next)
-		}
+		path := f.Follow(func(node int) (int, bool) { return r.plan.Index(r.net.Nodes[node].NextHop(lab.Addr(f.To))) })
 		if !slices.Equal(path, r.paths[flow]) {
 			r.paths[flow] = path
 			r.trace.Paths = append(r.trace.Paths, lab.Path{At: r.now(), Flow: flow, Nodes: path})

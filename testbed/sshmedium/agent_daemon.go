@@ -8,19 +8,18 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
 
 	"aodvd/internal/control"
+	"aodvd/testbed/live"
 	"aodvd/testbed/netns"
 )
 
 const (
 	startPatience = 3 * time.Minute
 	stopGrace     = 20 * time.Second
-	logLines      = 30
 )
 
 // daemon is an aodvd on this machine itself. Unlike one in a namespace, it is
@@ -43,12 +42,8 @@ func launch(program, dir, iface string, settings []string) (_ *daemon, err error
 	if err := os.WriteFile(noFile, nil, 0o600); err != nil {
 		return nil, err
 	}
-	// The fault waits until time 0 is known.
-	settings = slices.DeleteFunc(slices.Clone(settings), func(pair string) bool {
-		return strings.HasPrefix(pair, "fault.") && !strings.HasPrefix(pair, "fault.allow=")
-	})
 	d := &daemon{done: make(chan struct{}), Daemon: netns.NewDaemon(nil, netns.DaemonConfig{
-		Aodvd: program, Dir: dir, Interfaces: []string{iface}, Settings: settings, Args: []string{"--config", noFile},
+		Aodvd: program, Dir: dir, Interfaces: []string{iface}, Settings: live.WithoutFault(settings), Args: []string{"--config", noFile},
 	})}
 	log, err := os.Create(d.LogFile())
 	if err != nil {
@@ -108,8 +103,7 @@ func (d *daemon) logTail() string {
 	if text == "" {
 		return ""
 	}
-	lines := strings.Split(text, "\n")
-	return ". Its log ends:\n" + strings.Join(lines[max(0, len(lines)-logLines):], "\n")
+	return ". Its log ends:\n" + live.LogTail(text)
 }
 
 // close reports only an unclean stop: an earlier end has been reported already.

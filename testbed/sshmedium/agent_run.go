@@ -12,11 +12,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sys/unix"
 
-	"aodvd/internal/aodv"
 	"aodvd/internal/control"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
@@ -29,8 +26,7 @@ const (
 	maxCapture = 256 << 20
 	frameCost  = 32
 	// headers holds Ethernet's, IPv4's and the ports.
-	headers   = 48
-	pathPause = 500 * time.Millisecond
+	headers = 48
 )
 
 // agentRun is one machine's part in a run.
@@ -141,8 +137,8 @@ func (r *agentRun) play(parent context.Context, epoch time.Time) error {
 	if time.Now().After(epoch) {
 		r.invalid("it was told of time 0 too late")
 	}
-	if err := r.setFault(parent, epoch); err != nil {
-		return fmt.Errorf("set its fault: %w", err)
+	if err := live.SetFault(parent, r.daemon.Client(), r.Plan.Nodes[r.Node], epoch); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithCancel(parent)
 	defer cancel()
@@ -179,51 +175,26 @@ func (r *agentRun) play(parent context.Context, epoch time.Time) error {
 	return cmp.Or(group.Wait(), parent.Err())
 }
 
-func (r *agentRun) setFault(ctx context.Context, epoch time.Time) error {
-	config, err := live.Config(r.Plan.Nodes[r.Node])
-	if err != nil || !config.Fault.Fault.IsSet() {
-		return err
-	}
-	fault := config.Fault.Fault
-	fault.After = max(0, time.Until(epoch.Add(fault.After)))
-	_, err = r.daemon.Client().SetFault(ctx, fault)
-	return err
-}
-
 func (r *agentRun) collectAccusations() {
-	for {
-		event, err := r.monitor.Next()
-		if err != nil {
-			return
-		}
-		ban := event.Type == aodv.Banned.String()
-		if accused := slices.Index(r.Addresses, event.Neighbor); accused >= 0 && (ban || event.Type == aodv.Marked.String()) {
-			accusation := lab.Accusation{At: r.watch.read(live.Monotonic(event.Time)), By: r.Node, Node: accused, Ban: ban}
+	live.Accusations(r.monitor, func(at time.Time, addr netip.Addr, ban bool) {
+		if accused := slices.Index(r.Addresses, addr); accused >= 0 {
+			accusation := lab.Accusation{At: r.watch.read(at), By: r.Node, Node: accused, Ban: ban}
 			r.note(func(to *record) { to.Accusations = append(to.Accusations, accusation) })
-		} else if event.Type == control.EventsLost {
-			r.invalid("its monitor lost events, which may have been accusations")
 		}
-	}
+	}, func() { r.invalid("its monitor lost events, which may have been accusations") })
 }
 
 // sampleRoutes looks at the same moments of the plan on every machine.
 func (r *agentRun) sampleRoutes(ctx context.Context, epoch time.Time) error {
 	var last map[int]int
-	for at := pathPause / 2; at <= r.Plan.Duration && live.SleepUntil(ctx, epoch.Add(at)); at += pathPause {
-		table, err := netlink.RouteList(nil, netlink.FAMILY_V4)
-		if errors.Is(err, netlink.ErrDumpInterrupted) {
-			continue
-		} else if err != nil {
+	for at := live.PathPause / 2; at <= r.Plan.Duration && live.SleepUntil(ctx, epoch.Add(at)); at += live.PathPause {
+		table, err := live.NextHops(live.Here)
+		if err != nil {
 			return fmt.Errorf("read the routes: %w", err)
 		}
 		next := map[int]int{}
-		for _, route := range table {
-			dst, err := netip.ParsePrefix(route.Dst.String())
-			if err != nil || !dst.IsSingleIP() || route.Type != unix.RTN_UNICAST {
-				continue
-			}
-			via, _ := netip.AddrFromSlice(route.Gw.To4())
-			if to, hop := slices.Index(r.Addresses, dst.Addr()), slices.Index(r.Addresses, cmp.Or(via, dst.Addr())); to >= 0 && hop >= 0 {
+		for dst, via := range table {
+			if to, hop := slices.Index(r.Addresses, dst), slices.Index(r.Addresses, via); to >= 0 && hop >= 0 {
 				next[to] = hop
 			}
 		}

@@ -15,11 +15,7 @@ import (
 	"aodvd/testbed/netns"
 )
 
-const (
-	ethernetHeader = 14
-	// tooLate is as on the other real-time media.
-	tooLate = 500 * time.Millisecond
-)
+const ethernetHeader = 14
 
 // planTime converts a reading of a node's clock.
 func (s *session) planTime(node int, reading time.Duration) time.Duration {
@@ -39,7 +35,6 @@ func (s *session) trace() (*lab.Trace, error) {
 		}
 	}
 	slices.SortStableFunc(t.Accusations, func(a, b lab.Accusation) int { return cmp.Compare(a.At, b.At) })
-	var late, all int
 	var zero time.Time
 	for i, flow := range s.plan.Flows {
 		sent := s.records[flow.From].Sent[i]
@@ -48,11 +43,6 @@ func (s *session) trace() (*lab.Trace, error) {
 		}
 		for number := range sent {
 			sent[number] = max(0, s.planTime(flow.From, sent[number]))
-			if flow.Transport != lab.TCP && flow.Times != nil {
-				if all++; sent[number]-flow.Times[number] > tooLate {
-					late++
-				}
-			}
 		}
 		var arrivals []live.Arrival
 		for _, a := range s.records[flow.To].Arrived[i] {
@@ -60,8 +50,8 @@ func (s *session) trace() (*lab.Trace, error) {
 		}
 		t.Packets = append(t.Packets, live.Match(sent, arrivals, zero))
 	}
-	if late*100 > all {
-		t.Invalid = cmp.Or(t.Invalid, fmt.Sprintf("the machines were too busy: %d of %d packets left more than %v late", late, all, tooLate))
+	if late := live.Lateness(s.plan, t.Packets); late != "" {
+		t.Invalid = cmp.Or(t.Invalid, "the machines were too busy: "+late)
 	}
 	if err := s.observe(t); err != nil {
 		return nil, err
@@ -72,35 +62,26 @@ func (s *session) trace() (*lab.Trace, error) {
 func (s *session) paths() (paths []lab.Path) {
 	tables, read := make([]map[int]int, len(s.records)), make([]int, len(s.records))
 	last := make([][]int, len(s.plan.Flows))
-	for at := pathPause / 2; at <= s.plan.Duration; at += pathPause {
+	for at := live.PathPause / 2; at <= s.plan.Duration; at += live.PathPause {
 		for node, r := range s.records {
 			for ; read[node] < len(r.Routes) && r.Routes[read[node]].At <= at; read[node]++ {
 				tables[node] = r.Routes[read[node]].Next
 			}
 		}
 		for i, flow := range s.plan.Flows {
-			if at < flow.Start || len(flow.Times) > 0 && at < flow.Times[0] {
+			if !flow.Begun(at) {
 				continue
 			}
-			if path := follow(tables, flow); !slices.Equal(path, last[i]) {
+			path := flow.Follow(func(node int) (int, bool) {
+				next, ok := tables[node][flow.To]
+				return next, ok && next >= 0 && next < len(tables)
+			})
+			if !slices.Equal(path, last[i]) {
 				last[i], paths = path, append(paths, lab.Path{At: at, Flow: i, Nodes: path})
 			}
 		}
 	}
 	return paths
-}
-
-// follow ends a loop with the node that repeats.
-func follow(tables []map[int]int, flow lab.Flow) []int {
-	path := []int{flow.From}
-	for node := flow.From; node != flow.To && !slices.Contains(path[:len(path)-1], node); path = append(path, node) {
-		next, ok := tables[node][flow.To]
-		if !ok || next < 0 || next >= len(tables) {
-			break
-		}
-		node = next
-	}
-	return path
 }
 
 // observe shows all frames, in order, to the observer and the pcap.

@@ -1,0 +1,67 @@
+package live
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/config"
+	"aodvd/internal/control"
+	"aodvd/testbed/lab"
+)
+
+const logLines = 30
+
+// Config is what a node's settings come to.
+func Config(node lab.Node) (*config.Config, error) { return config.FromPairs(node.Settings) }
+
+// WithoutFault gives the settings that a daemon starts with. Its fault waits for
+// SetFault, since time 0 is not known until every daemon has started.
+func WithoutFault(settings []string) []string {
+	return slices.DeleteFunc(slices.Clone(settings), func(pair string) bool {
+		key, _, _ := strings.Cut(strings.ToLower(pair), "=")
+		key = strings.TrimSpace(key)
+		return strings.HasPrefix(key, "fault.") && key != "fault.allow" && key != "fault.battery_file"
+	})
+}
+
+// SetFault gives a daemon its node's fault, if there is one, counted from epoch.
+func SetFault(ctx context.Context, client *control.Client, node lab.Node, epoch time.Time) error {
+	c, err := Config(node)
+	if err != nil || !c.Fault.Fault.IsSet() {
+		return err
+	}
+	fault := c.Fault.Fault
+	fault.After = max(0, time.Until(epoch.Add(fault.After)))
+	if _, err := client.SetFault(ctx, fault); err != nil {
+		return fmt.Errorf("set its fault: %w", err)
+	}
+	return nil
+}
+
+// Accusations reports a daemon's marks and bans until its monitor ends. It calls
+// lost where the monitor may have missed some.
+func Accusations(monitor *control.Monitor, report func(at time.Time, accused netip.Addr, ban bool), lost func()) {
+	for {
+		event, err := monitor.Next()
+		if err != nil {
+			return
+		}
+		switch event.Type {
+		case aodv.Marked.String(), aodv.Banned.String():
+			report(Monotonic(event.Time), event.Neighbor, event.Type == aodv.Banned.String())
+		case control.EventsLost:
+			lost()
+		}
+	}
+}
+
+// LogTail is as much of a router's log as an error should quote.
+func LogTail(log string) string {
+	lines := strings.Split(strings.TrimSpace(log), "\n")
+	return strings.Join(lines[max(0, len(lines)-logLines):], "\n")
+}
