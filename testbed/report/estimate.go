@@ -35,6 +35,17 @@ func estimateOf(m lab.Metric, runs []*lab.Run) estimate {
 	return e
 }
 
+// Mean gives a metric's mean over the n valid runs that define it and, if n is at
+// least 2, half its 95% confidence interval.
+func Mean(m lab.Metric, runs []lab.Run) (mean, margin float64, n int) {
+	each := make([]*lab.Run, len(runs))
+	for i := range runs {
+		each[i] = &runs[i]
+	}
+	e := estimateOf(m, each)
+	return e.mean, e.margin, e.n
+}
+
 // decimals gives the mean three significant digits, and an exact count none.
 func (e estimate) decimals() int {
 	if e.mean == math.Trunc(e.mean) && e.margin == 0 {

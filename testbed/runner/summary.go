@@ -4,17 +4,14 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"path/filepath"
 	"slices"
 	"strings"
 	"text/tabwriter"
 	"unicode"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"aodvd/testbed/lab"
+	"aodvd/testbed/report"
 )
 
 var summaryColumns = []struct {
@@ -67,23 +64,14 @@ func cells(row []string) string {
 	return strings.Join(row, "\t")
 }
 
-// estimate uses Student's t, as seeds are few.
 func estimate(runs []lab.Run, name string, decimals int) string {
 	metric, _ := lab.FindMetric(name)
-	var xs []float64
-	for i := range runs {
-		if x, ok := metric.Value(&runs[i].Metrics); ok {
-			xs = append(xs, x)
-		}
-	}
-	switch len(xs) {
+	mean, margin, n := report.Mean(metric, runs)
+	switch n {
 	case 0:
 		return "-"
 	case 1:
-		return fmt.Sprintf("%.*f", decimals, xs[0])
+		return fmt.Sprintf("%.*f", decimals, mean)
 	}
-	n := float64(len(xs))
-	mean, deviation := stat.MeanStdDev(xs, nil)
-	half := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * deviation / math.Sqrt(n)
-	return fmt.Sprintf("%.*f ± %.*f", decimals, mean, decimals, half)
+	return fmt.Sprintf("%.*f ± %.*f", decimals, mean, decimals, margin)
 }
