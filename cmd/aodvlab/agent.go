@@ -7,8 +7,6 @@ import (
 	"aodvd/testbed/sshmedium"
 )
 
-func init() { extraCommands = append(extraCommands, newAgentCommand, newGuestCommand) }
-
 func newAgentCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: sshmedium.AgentCommand, Short: "Be one machine of a run on the ssh medium", Hidden: true, Args: cobra.NoArgs,

@@ -24,9 +24,6 @@ const (
 // refusal is a mistake in what was asked for, found before anything started.
 type refusal struct{ error }
 
-// extraCommands are added to the root command. Files append to it from init.
-var extraCommands []func() *cobra.Command
-
 func main() { os.Exit(run()) }
 
 func run() int {
@@ -72,8 +69,7 @@ machine's own network alone. It finds aodvd beside itself or on PATH.`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return demo.Run(cmd.Context(), cmd.OutOrStdout()) },
 	})
 	root.AddCommand(newRun(), newStudy(), newExport(), newReport())
-	for _, command := range extraCommands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(newUp(), newExec(), newLink(), newDown(), newKeep())
+	root.AddCommand(newAgentCommand(), newGuestCommand())
 	return root
 }

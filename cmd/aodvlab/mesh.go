@@ -25,8 +25,6 @@ const (
 	linksShown    = 40
 )
 
-func init() { extraCommands = append(extraCommands, newUp, newExec, newLink, newDown, newKeep) }
-
 // onMesh gives a command the --name flag, and its mesh.
 func onMesh(cmd *cobra.Command, run func(mesh playground.Mesh, args []string) error) *cobra.Command {
 	name := cmd.Flags().String("name", defaultMesh, "the `NAME` of the mesh, to keep several apart")
