@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"aodvd/testbed/fourcases"
+	"aodvd/testbed/handworked"
 	"aodvd/testbed/hwsim"
 	"aodvd/testbed/hwsimmedium"
 	"aodvd/testbed/lab"
@@ -17,7 +17,7 @@ func TestHandWorked(t *testing.T) {
 	if err := qemu.Installed(); err != nil && hwsim.Available(t.Context()) != nil {
 		meshtest.Missing(t, "%v", err)
 	}
-	fourcases.Run(t, hwsimmedium.New(hwsimmedium.Options{
+	handworked.FourCases(t, hwsimmedium.New(hwsimmedium.Options{
 		Aodvd: meshtest.Program(t, "aodvd"), Aodvlab: meshtest.Program(t, "aodvlab"), Log: t.Output(),
 	}))
 }

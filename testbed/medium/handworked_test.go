@@ -37,15 +37,15 @@ var handWorked = []struct {
 		addFlow(p, 0, 3, 50)
 		return p
 	}, func(o *outcome) {
-		o.is("sent", 100)
-		o.is("delivery_ratio", 0.5)
-		o.is("reachable_delivery_ratio", 1)
-		o.is("honest_delivery_ratio", 1)
-		o.is("throughput_kbps", 50*4/6.0)
-		o.is("route_length", 1)
-		o.is("routes_formed", 1)
-		o.within("discoveries_per_second", 1.99/6, 4.01/6) // a search that fails begins again
-		o.transmitted(50, 0, 0, 0)
+		o.Is("sent", 100)
+		o.Is("delivery_ratio", 0.5)
+		o.Is("reachable_delivery_ratio", 1)
+		o.Is("honest_delivery_ratio", 1)
+		o.Is("throughput_kbps", 50*4/6.0)
+		o.Is("route_length", 1)
+		o.Is("routes_formed", 1)
+		o.Within("discoveries_per_second", 1.99/6, 4.01/6) // a search that fails begins again
+		o.Transmitted(50, 0, 0, 0)
 		if o.Air[2] != (lab.Air{}) || o.Air[3] != (lab.Air{}) {
 			o.Errorf("the far side was not silent: %+v", o.Air[2:])
 		}
@@ -58,14 +58,14 @@ var handWorked = []struct {
 		addFlow(p, 0, 2, 100)
 		return p
 	}, func(o *outcome) {
-		o.is("sent", 100)
-		o.is("received", 0)
-		o.is("reachable_delivery_ratio", 0)
-		o.is("throughput_kbps", 0)
-		o.is("detected_ratio", 0)
-		o.within("routes_formed", 1, 3)
-		o.undefined("honest_delivery_ratio", "delay_mean_ms", "route_length", "normalized_routing_load", "detection_time_seconds")
-		o.transmitted(100, 0, 0)
+		o.Is("sent", 100)
+		o.Is("received", 0)
+		o.Is("reachable_delivery_ratio", 0)
+		o.Is("throughput_kbps", 0)
+		o.Is("detected_ratio", 0)
+		o.Within("routes_formed", 1, 3)
+		o.Undefined("honest_delivery_ratio", "delay_mean_ms", "route_length", "normalized_routing_load", "detection_time_seconds")
+		o.Transmitted(100, 0, 0)
 	}},
 
 	{"30% dropper", withAodvd, func() *lab.Plan {
@@ -75,11 +75,11 @@ var handWorked = []struct {
 		addFlow(p, 0, 2, 600)
 		return p
 	}, func(o *outcome) {
-		o.is("sent", 600)
-		o.within("delivery_ratio", 0.606, 0.794) // five standard deviations
-		o.is("route_length", 2)
-		o.is("throughput_kbps", float64(o.metrics.Received)*4/11)
-		o.transmitted(600, o.metrics.Received, 0)
+		o.Is("sent", 600)
+		o.Within("delivery_ratio", 0.606, 0.794) // five standard deviations
+		o.Is("route_length", 2)
+		o.Is("throughput_kbps", float64(o.Metrics.Received)*4/11)
+		o.Transmitted(600, o.Metrics.Received, 0)
 	}},
 
 	// The first 5 of 10 packets come before the fault, which the warm-up does not shift.
@@ -93,8 +93,8 @@ var handWorked = []struct {
 		}
 		return p
 	}, func(o *outcome) {
-		o.is("received", 5)
-		o.is("honest_delivery_ratio", 1)
+		o.Is("received", 5)
+		o.Is("honest_delivery_ratio", 1)
 	}},
 
 	// 0 -- (1) -- 4
@@ -111,12 +111,12 @@ var handWorked = []struct {
 		addFlow(p, 0, 4, 200)
 		return p
 	}, func(o *outcome) {
-		o.is("detected_ratio", 1)
-		o.is("false_accusations", 0)
-		wait := o.within("detection_time_seconds", 1, 6) // 22 misses at 20 a second
-		o.within("received", 200-20*wait-20, 200-20*wait+20)
-		o.tookPath(0, 0, 1, 4)
-		o.tookPath(0, 0, 2, 3, 5, 4)
+		o.Is("detected_ratio", 1)
+		o.Is("false_accusations", 0)
+		wait := o.Within("detection_time_seconds", 1, 6) // 22 misses at 20 a second
+		o.Within("received", 200-20*wait-20, 200-20*wait+20)
+		o.TookPath(0, 0, 1, 4)
+		o.TookPath(0, 0, 2, 3, 5, 4)
 	}},
 
 	// Node 1 leaves the range of node 0 at 3.025 s, after 51 packets.
@@ -125,7 +125,7 @@ var handWorked = []struct {
 		p.Nodes[1].Track = append(p.Nodes[1].Track, lab.Waypoint{At: 6 * second, X: 369, Y: 100})
 		addFlow(p, 0, 1, 100)
 		return p
-	}, func(o *outcome) { o.within("received", 41, 61) }},
+	}, func(o *outcome) { o.Within("received", 41, 61) }},
 
 	// Relay 1 leaves at 3 s, and relay 2 has come by then.
 	{"new relay", everywhere, func() *lab.Plan {
@@ -136,9 +136,9 @@ var handWorked = []struct {
 		addFlow(p, 0, 3, 100)
 		return p
 	}, func(o *outcome) {
-		o.within("received", 65, 100) // hellos need up to 3 s
-		o.tookPath(0, 0, 1, 3)
-		o.tookPath(0, 0, 2, 3)
+		o.Within("received", 65, 100) // hellos need up to 3 s
+		o.TookPath(0, 0, 1, 3)
+		o.TookPath(0, 0, 2, 3)
 	}},
 
 	{"tcp", inRealTime, func() *lab.Plan {
@@ -146,9 +146,9 @@ var handWorked = []struct {
 		addFlow(p, 0, 2, 50).Transport = lab.TCP
 		return p
 	}, func(o *outcome) {
-		o.is("sent", 50)
-		o.is("received", 50)
-		o.is("route_length", 2)
+		o.Is("sent", 50)
+		o.Is("received", 50)
+		o.Is("route_length", 2)
 	}},
 
 	{"bulk tcp", inRealTime, func() *lab.Plan {
@@ -158,20 +158,20 @@ var handWorked = []struct {
 		p.Linger = 3 * second
 		return p
 	}, func(o *outcome) {
-		o.within("bandwidth_utilization", 0.4, 1.1) // it sends for 5 s of 6, and its queues drain afterwards
-		o.within("delivery_ratio", 0.9, 1)
+		o.Within("bandwidth_utilization", 0.4, 1.1) // it sends for 5 s of 6, and its queues drain afterwards
+		o.Within("delivery_ratio", 0.9, 1)
 	}},
 
 	// The relay hears and sends 2.448 ms for each packet, or 5.5 mJ: 0.25 J last for 45
-	// at most. In real time its level is read ten times a second.
-	{"battery", inRealTime, func() *lab.Plan {
+	// at most. Its level is read ten times a second.
+	{"battery", withAodvd, func() *lab.Plan {
 		p := row(0, 200, 400)
 		p.Nodes[1].Battery = 0.25
 		addFlow(p, 0, 2, 100)
 		return p
 	}, func(o *outcome) {
-		o.within("received", 30, 65)
-		o.is("residual_energy", 0)
+		o.Within("received", 30, 65)
+		o.Is("residual_energy", 0)
 	}},
 
 	// The relay turns selfish at 95% of its battery, and then ignores the search for node 3.
@@ -185,8 +185,8 @@ var handWorked = []struct {
 		late.Times[0] = 5 * second
 		return p
 	}, func(o *outcome) {
-		o.is("received", 100)
-		o.transmitted(100, 100, 0, 0)
+		o.Is("received", 100)
+		o.Transmitted(100, 100, 0, 0)
 	}},
 
 	{"babeld", inRealTime, func() *lab.Plan {
@@ -195,11 +195,11 @@ var handWorked = []struct {
 		addFlow(p, 0, 2, 100)
 		return p
 	}, func(o *outcome) {
-		o.is("received", 100)
-		o.is("route_length", 2)
-		o.within("control_packets", 3*8, 300)
-		o.transmitted(100, 100, 0)
-		o.tookPath(0, 0, 1, 2)
+		o.Is("received", 100)
+		o.Is("route_length", 2)
+		o.Within("control_packets", 3*8, 300)
+		o.Transmitted(100, 100, 0)
+		o.TookPath(0, 0, 1, 2)
 	}},
 }
 
@@ -221,19 +221,19 @@ func TestHandWorked(t *testing.T) {
 
 // checkLine checks every metric there is.
 func checkLine(o *outcome) {
-	o.is("sent", 100)
-	o.is("received", 100)
+	o.Is("sent", 100)
+	o.Is("received", 100)
 	for _, name := range []string{"delivery_ratio", "reachable_delivery_ratio", "honest_delivery_ratio", "route_stretch", "routes_formed"} {
-		o.is(name, 1)
+		o.Is(name, 1)
 	}
-	o.is("route_length", 3)
-	o.is("discoveries_per_second", 1/6.0)
-	o.is("throughput_kbps", 100*4/6.0)
-	o.is("bandwidth_utilization", 100*4/6.0/2000)
-	o.is("false_accusations", 0)
-	o.undefined("residual_energy", "detected_ratio", "detection_time_seconds")
-	o.transmitted(100, 100, 100, 0)
-	o.tookPath(0, 0, 1, 2, 3)
+	o.Is("route_length", 3)
+	o.Is("discoveries_per_second", 1/6.0)
+	o.Is("throughput_kbps", 100*4/6.0)
+	o.Is("bandwidth_utilization", 100*4/6.0/2000)
+	o.Is("false_accusations", 0)
+	o.Undefined("residual_energy", "detected_ratio", "detection_time_seconds")
+	o.Transmitted(100, 100, 100, 0)
+	o.TookPath(0, 0, 1, 2, 3)
 
 	// A frame takes 192 µs and 564 bytes at 2 Mb/s, on each of three hops.
 	const frameMS = 2.448
@@ -241,40 +241,25 @@ func checkLine(o *outcome) {
 	if o.medium == "ns3" || o.medium == "ns2" {
 		least = 0.9 * 3 * frameMS
 	}
-	median := o.within("delay_median_ms", least, least+50)
-	o.within("delay_p99_ms", median, 2500)
-	o.within("delay_mean_ms", least, 700)
+	median := o.Within("delay_median_ms", least, least+50)
+	o.Within("delay_p99_ms", median, 2500)
+	o.Within("delay_mean_ms", least, 700)
 	if o.medium == "ns3" {
-		o.within("lag_max_ms", o.within("lag_p99_ms", o.within("lag_median_ms", 0, 40), 40), 500)
+		o.Within("lag_max_ms", o.Within("lag_p99_ms", o.Within("lag_median_ms", 0, 40), 40), 500)
 	} else {
-		o.undefined("lag_median_ms", "lag_p99_ms", "lag_max_ms")
+		o.Undefined("lag_median_ms", "lag_p99_ms", "lag_max_ms")
 	}
 
 	// Three requests and three replies at least; then a further ring, a hello a second from
 	// each node and, without link-layer feedback, probes that cost up to two a packet.
-	control := o.within("control_packets", 6, 250)
-	var bytes, joules float64
-	for node, air := range o.Air {
-		neighbors := []float64{1, 2, 2, 1}[node]
-		frames, octets := float64(air.Control.Packets+air.Data.Packets), float64(air.Control.Bytes+air.Data.Bytes)
-		joules += (1.35 + 0.9*neighbors) * (frames*192e-6 + (octets+36*frames)*8/2e6)
-		bytes += float64(air.Control.Bytes)
-	}
-	if o.plan.Pcap != "" {
-		if packets, octets := controlInPcap(o.T, o.plan.Pcap); packets < control || packets > control+4 || octets < bytes {
+	o.Within("control_packets", 6, 250)
+	control, bytes := o.Costs(300, 100, 1, 2, 2, 1)
+	if o.Plan.Pcap != "" {
+		if packets, octets := controlInPcap(o.T, o.Plan.Pcap); packets < control || packets > control+4 || octets < bytes {
 			o.Errorf("the pcap has %v control packets of %v bytes, and the trace %v of %v", packets, octets, control, bytes)
 		}
 	}
-	o.is("overhead_ratio", control/300)
-	o.is("overhead_ratio_bytes", bytes/(300*ipSize))
-	o.is("normalized_routing_load", control/100)
-	o.is("energy_joules", joules/4)
-
-	for _, metric := range lab.AllMetrics {
-		if !o.checked[metric.Name] {
-			o.Errorf("%s has no value worked out by hand", metric.Name)
-		}
-	}
+	o.Complete()
 }
 
 func controlInPcap(t *testing.T, path string) (packets, bytes float64) {

@@ -2,24 +2,19 @@ package medium_test
 
 import (
 	"errors"
-	"math"
 	"os/exec"
 	"slices"
 	"testing"
 	"time"
 
+	"aodvd/testbed/handworked"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/medium"
 	"aodvd/testbed/netns/meshtest"
 	"aodvd/testbed/ns3"
 )
 
-const (
-	second = time.Second
-	size   = 500
-	// ipSize is a packet of size bytes with its UDP and IP headers.
-	ipSize = 528
-)
+const second = time.Second
 
 // atOnce keeps the runs from starving each other.
 var atOnce = make(chan struct{}, 10)
@@ -35,7 +30,7 @@ func row(xs ...float64) *lab.Plan {
 
 // addFlow sends count packets, evenly from 0.5 s to 0.5 s before the end.
 func addFlow(p *lab.Plan, from, to, count int) *lab.Flow {
-	f := lab.Flow{From: from, To: to, Transport: lab.UDP, Size: size, Start: second / 2, Stop: p.Duration - second/2}
+	f := lab.Flow{From: from, To: to, Transport: lab.UDP, Size: handworked.Size, Start: second / 2, Stop: p.Duration - second/2}
 	for i := range count {
 		f.Times = append(f.Times, f.Start+(f.Stop-f.Start)*time.Duration(i)/time.Duration(count))
 	}
@@ -73,11 +68,8 @@ func open(t *testing.T, name string) lab.Medium {
 
 type outcome struct {
 	*testing.T
-	*lab.Trace
-	medium  string
-	plan    *lab.Plan
-	metrics lab.Metrics
-	checked map[string]bool
+	*handworked.Outcome
+	medium string
 }
 
 // run repeats a run that is invalid, as aodvlab does.
@@ -93,61 +85,10 @@ func run(t *testing.T, name string, p *lab.Plan) *outcome {
 		trace, err := m.Run(t.Context(), p)
 		meshtest.Check(t, err)
 		if trace.Invalid == "" {
-			return &outcome{t, trace, name, p, lab.Measure(p, trace), map[string]bool{}}
+			return &outcome{t, handworked.Measure(p, trace, t.Errorf), name}
 		}
 		t.Log("invalid:", trace.Invalid)
 	}
 	t.Fatal("no run was valid")
 	return nil
-}
-
-func (o *outcome) value(name string) (float64, bool) {
-	o.Helper()
-	metric, ok := lab.FindMetric(name)
-	if !ok {
-		o.Fatalf("no metric is called %s", name)
-	}
-	o.checked[name] = true
-	return metric.Value(&o.metrics)
-}
-
-func (o *outcome) within(name string, low, high float64) float64 {
-	o.Helper()
-	got, defined := o.value(name)
-	if !defined || got < low || got > high {
-		o.Errorf("%s is %v (defined: %v), want %v to %v", name, got, defined, low, high)
-	}
-	return got
-}
-
-func (o *outcome) is(name string, want float64) {
-	o.Helper()
-	slack := 1e-6 * math.Abs(want)
-	o.within(name, want-slack, want+slack)
-}
-
-func (o *outcome) undefined(names ...string) {
-	o.Helper()
-	for _, name := range names {
-		if got, defined := o.value(name); defined {
-			o.Errorf("%s is %v, want it undefined", name, got)
-		}
-	}
-}
-
-// transmitted checks how many packets of the flows each node put on the air.
-func (o *outcome) transmitted(counts ...int) {
-	o.Helper()
-	for node, count := range counts {
-		if got, want := o.Air[node].Data, (lab.Count{Packets: count, Bytes: count * ipSize}); got != want {
-			o.Errorf("node %d transmitted %+v of data, want %+v", node, got, want)
-		}
-	}
-}
-
-func (o *outcome) tookPath(flow int, nodes ...int) {
-	o.Helper()
-	if !slices.ContainsFunc(o.Paths, func(p lab.Path) bool { return p.Flow == flow && slices.Equal(p.Nodes, nodes) }) {
-		o.Errorf("flow %d never took %v: %v", flow, nodes, o.Paths)
-	}
 }

@@ -1,5 +1,5 @@
 // Package simmedium runs the lab's plans on the daemon's engine in virtual
-// time. docs/results.md says what it models.
+// time. docs/media.md says what it models.
 package simmedium
 
 import (

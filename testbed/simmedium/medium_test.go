@@ -18,6 +18,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/router"
+	"aodvd/testbed/handworked"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns/meshtest"
 	"aodvd/testbed/sim"
@@ -98,6 +99,8 @@ func TestLine(t *testing.T) {
 		}
 	}
 }
+
+func TestFourCases(t *testing.T) { handworked.FourCases(t, New()) }
 
 func TestPartition(t *testing.T) {
 	p := line(4)
@@ -194,6 +197,21 @@ func TestLowBatteryMakesANodeSelfish(t *testing.T) {
 		setFault(&p.Nodes[1], "selfish", 0, "fault.below_battery=50")
 		_, m := play(t, p)
 		exactly(t, m, map[string]float64{"received": want})
+	}
+}
+
+// The relay spends 8.192 ms × (0.9 + 1.35) W = 18.4 mJ on each packet, so 1 J
+// lasts for 55 at most. Then it sends nothing, even as nodes move.
+func TestAnEmptyBatterySwitchesANodeOff(t *testing.T) {
+	p := line(3)
+	p.Nodes[1].Battery = 1
+	p.Nodes[2].Track = append(p.Nodes[2].Track, lab.Waypoint{At: p.Duration, X: 390})
+	p.Flows = append(p.Flows, cbr(1, 2, 15*time.Second, 16*time.Second, 100*time.Millisecond))
+	trace, m := play(t, p)
+	within(t, m, "received", 48, 55)
+	exactly(t, m, map[string]float64{"sent": 210, "residual_energy": 0})
+	if got := trace.Air[1].Data.Packets; got != m.Received {
+		t.Errorf("the relay sent %d packets, and %d arrived", got, m.Received)
 	}
 }
 

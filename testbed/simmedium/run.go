@@ -119,8 +119,14 @@ func (r *run) noticed(by int, a aodv.Action) {
 
 func (r *run) readBatteries() {
 	for i, n := range r.net.Nodes {
-		if r.plan.Nodes[i].Battery > 0 && n.Router.WantsBattery() {
-			n.Do(func(node *router.Router, _ time.Duration) { node.SetBattery(r.observer.Battery(i)) })
+		if r.plan.Nodes[i].Battery <= 0 || n.Router == nil {
+			continue
+		}
+		if level := r.observer.Battery(i); level == 0 {
+			// A power cut that outlasts the run.
+			n.Restart(sim.Rebooted, r.plan.Duration+r.plan.Linger+time.Second)
+		} else if n.Router.WantsBattery() {
+			n.Do(func(node *router.Router, _ time.Duration) { node.SetBattery(level) })
 		}
 	}
 }

@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"aodvd/testbed/fourcases"
+	"aodvd/testbed/handworked"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"
@@ -129,12 +129,12 @@ func pair(duration time.Duration) *lab.Plan {
 }
 
 func TestHandWorked(t *testing.T) {
-	s := newSite(t, fourcases.Nodes)
-	fourcases.Run(t, s.medium())
+	s := newSite(t, handworked.Nodes)
+	handworked.FourCases(t, s.medium())
 	s.mustBeClean()
 	t.Log(s.log.String())
 	clocks := regexp.MustCompile(`node (\d+) .* offset (\S+) s.* at most (\S+) ms`).FindAllStringSubmatch(s.log.String(), -1)
-	if len(clocks) < fourcases.Nodes {
+	if len(clocks) < handworked.Nodes {
 		t.Fatal("the log does not give every clock")
 	}
 	for _, c := range clocks {
