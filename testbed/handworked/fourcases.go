@@ -98,6 +98,9 @@ func check(p *lab.Plan, trace *lab.Trace) (wrong []string) {
 	if slices.ContainsFunc(trace.Paths, func(p lab.Path) bool { return p.Flow == 1 && len(p.Nodes) > 1 }) {
 		fail("a path leads to the node out of range: %v", trace.Paths)
 	}
+	if trace.DaemonVersion == "" {
+		fail("the daemon's version is missing")
+	}
 	passed := float64(arrived[3])
 	received, transmitted := 40+passed, 440+passed
 	if info, err := os.Stat(p.Pcap); err != nil || float64(info.Size()) < transmitted*IPSize {

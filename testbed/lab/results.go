@@ -37,6 +37,8 @@ type Run struct {
 	Medium     string            `json:"medium"`
 	Router     Router            `json:"router"`
 	Version    string            `json:"version"`
+	// DaemonVersion is that of the aodvd that ran, as Version is aodvlab's.
+	DaemonVersion string `json:"daemon_version,omitzero"`
 	// Settings are those that all nodes share.
 	Settings        []string `json:"settings"`
 	Nodes           int      `json:"nodes"`

@@ -6,7 +6,7 @@ import "time"
 const Lost = time.Duration(-1)
 
 // Trace is what a medium saw of one run. It comes from the traffic, the air and
-// the kernels. Only Accusations are the daemon's own word.
+// the kernels. Only Accusations and DaemonVersion are the daemon's own word.
 type Trace struct {
 	// Packets lists what each of the plan's flows sent, in order.
 	Packets [][]Packet
@@ -20,6 +20,8 @@ type Trace struct {
 	Accusations []Accusation
 	// Lag is how far a real-time simulation fell behind the clock. It is nil on other media.
 	Lag *Lag
+	// DaemonVersion is aodvd's, or "" under another router.
+	DaemonVersion string
 	// Invalid says why the run must not be counted, if it must not.
 	Invalid string
 }

@@ -80,6 +80,13 @@ func (r *run) startRouter(ctx context.Context, node int) (err error) {
 	})
 	err = daemon.Start(ctx)
 	router.process, router.client = daemon.Process(), daemon.Client()
+	if err != nil || node != 0 {
+		return err
+	}
+	status, err := router.client.Status(ctx)
+	if err == nil {
+		r.record(func(t *lab.Trace) { t.DaemonVersion = status.Version })
+	}
 	return err
 }
 

@@ -234,6 +234,9 @@ func checkLine(o *outcome) {
 	o.Undefined("residual_energy", "detected_ratio", "detection_time_seconds")
 	o.Transmitted(100, 100, 100, 0)
 	o.TookPath(0, 0, 1, 2, 3)
+	if (o.DaemonVersion == "") != (o.medium == "ns2") {
+		o.Errorf("the daemon's version is %q", o.DaemonVersion)
+	}
 
 	// A frame takes 192 µs and 564 bytes at 2 Mb/s, on each of three hops.
 	const frameMS = 2.448

@@ -101,6 +101,7 @@ func label(r *lab.Run) string {
 func facts(results *lab.Results, runs []*lab.Run) [][2]string {
 	list := func(say func(*lab.Run) string) string { return strings.Join(distinct(runs, say), ", ") }
 	versions := append([]string{results.Version}, distinct(runs, func(r *lab.Run) string { return r.Version })...)
+	versions = append(versions, distinct(runs, func(r *lab.Run) string { return r.DaemonVersion })...)
 	slices.Sort(versions)
 	return slices.DeleteFunc([][2]string{
 		{"Medium", list(func(r *lab.Run) string { return r.Medium })},

@@ -56,6 +56,7 @@ func (b *Batch) Run(ctx context.Context) error {
 	if len(results.Runs) > 0 && writeErr == nil {
 		writeErr = summarize(b.options.Out, results, b.options.Dir)
 	}
+	store.warnOfVersions(progress.say)
 	switch invalid := store.countInvalid(b.jobs); {
 	case err != nil && len(results.Runs) > 0:
 		err = fmt.Errorf("%w\n%s kept in %s; the same command goes on from there", err, count(len(results.Runs), "run"), b.options.Dir)
@@ -142,7 +143,7 @@ func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress
 		progress.say(fmt.Sprintf("%s is repeated: %s", j.id, trace.Invalid))
 	}
 	done := &record{FormatVersion: storeVersion, Plan: j.key, Run: lab.Run{
-		Medium: j.point.Medium, Router: plan.Router, Version: version.String(), Settings: j.point.Settings,
+		Medium: j.point.Medium, Router: plan.Router, Version: version.String(), DaemonVersion: trace.DaemonVersion, Settings: j.point.Settings,
 		Nodes: len(plan.Nodes), DurationSeconds: plan.Duration.Seconds(), Invalid: trace.Invalid, Metrics: lab.Measure(plan, trace),
 	}}
 	if plan.Pcap != "" {
@@ -158,5 +159,8 @@ func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress
 		}
 	}
 	progress.finish(j, &done.Run)
+	if trace.DaemonVersion != "" && trace.Invalid == "" {
+		store.compared.Do(func() { store.warnOfVersions(progress.say) })
+	}
 	return nil
 }

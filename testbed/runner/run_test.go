@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/csv"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -18,6 +19,7 @@ import (
 // fake delivers every packet, unless its hook says otherwise.
 type fake struct {
 	runs int
+	log  strings.Builder
 	hook func(n int, trace *lab.Trace) error
 }
 
@@ -46,7 +48,7 @@ func (f *fake) run(ctx context.Context, text, dir string, sweeps ...string) erro
 	if err != nil {
 		return err
 	}
-	b, err := Prepare(ctx, s, Options{Dir: dir, Out: io.Discard, Log: io.Discard, Open: func(string) (lab.Medium, error) { return f, nil }})
+	b, err := Prepare(ctx, s, Options{Dir: dir, Out: io.Discard, Log: &f.log, Open: func(string) (lab.Medium, error) { return f, nil }})
 	if err != nil {
 		return err
 	}
@@ -99,6 +101,22 @@ func TestAFolderGrowsBySweepsAndSeeds(t *testing.T) {
 	err := errors.Join(f.run(t.Context(), twoSweeps, dir, "a"), f.run(t.Context(), twoSweeps+"seeds: 2", dir, "b"))
 	if err != nil || f.runs != 5 || len(stored(t, dir)) != 6 {
 		t.Fatalf("got %v, %d runs and %d results; want 5 and 6", err, f.runs, len(stored(t, dir)))
+	}
+}
+
+func TestAnotherBuildOfTheDaemonIsPointedOut(t *testing.T) {
+	dir := t.TempDir()
+	for i, version := range []string{"1.0", "1.0", "1.1"} {
+		f := &fake{hook: func(_ int, trace *lab.Trace) error { trace.DaemonVersion = version; return nil }}
+		if err := f.run(t.Context(), fmt.Sprint(line, "seeds: ", i+1), dir); err != nil {
+			t.Fatal(err)
+		}
+		if got := stored(t, dir)[i].DaemonVersion; got != version {
+			t.Errorf("run %d has the version %q, want %q", i, got, version)
+		}
+		if log := f.log.String(); strings.Contains(log, "warning") != (version == "1.1") {
+			t.Errorf("run %d logged:\n%s", i, log)
+		}
 	}
 }
 

@@ -62,6 +62,8 @@ type store struct {
 
 	mu      sync.Mutex
 	records map[string]*record
+	// compared is for the first new run, which shows whether aodvd has been rebuilt.
+	compared sync.Once
 }
 
 func lockDir(dir string) (*os.File, error) {
@@ -162,6 +164,21 @@ func (s *store) countInvalid(jobs []*job) (n int) {
 		}
 	}
 	return n
+}
+
+// warnOfVersions says so if the valid runs come from several builds of aodvd.
+func (s *store) warnOfVersions(say func(string)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	seen := map[string]bool{}
+	for _, r := range s.records {
+		if r.Run.DaemonVersion != "" && r.Run.Invalid == "" {
+			seen[r.Run.DaemonVersion] = true
+		}
+	}
+	if len(seen) > 1 {
+		say(fmt.Sprintf("warning: %s mixes runs of the aodvd versions %q; choose another --out to keep them apart", s.dir, slices.Sorted(maps.Keys(seen))))
+	}
 }
 
 // runs lists all that the folder holds, in the scenario's order.

@@ -8,6 +8,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/router"
+	"aodvd/internal/version"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/sim"
 )
@@ -26,7 +27,7 @@ type run struct {
 func newRun(p *lab.Plan, nodes []sim.NodeConfig) *run {
 	r := &run{
 		plan: p, net: sim.New(p.Seed), observer: lab.NewObserver(p),
-		trace:  &lab.Trace{Packets: make([][]lab.Packet, len(p.Flows))},
+		trace:  &lab.Trace{Packets: make([][]lab.Packet, len(p.Flows)), DaemonVersion: version.String()},
 		places: make([]sim.Point, len(p.Nodes)), paths: make([][]int, len(p.Flows)),
 	}
 	r.net.Unchecked, r.net.OnTransmit, r.net.OnDeliver = true, r.transmitted, r.delivered

@@ -29,6 +29,8 @@ type daemon struct {
 	stop context.CancelFunc
 	done chan struct{}
 	err  error
+	// version is known once it is ready.
+	version string
 }
 
 func launch(program, dir, iface string, settings []string) (_ *daemon, err error) {
@@ -80,7 +82,11 @@ func (d *daemon) waitReady(ctx context.Context) error {
 			return true
 		default:
 			status, err := d.Client().Status(ctx)
-			return err == nil && status.State == control.Routing
+			if err != nil {
+				return false
+			}
+			d.version = status.Version
+			return status.State == control.Routing
 		}
 	})
 	if ended {

@@ -77,6 +77,7 @@ func (r *agentRun) start(ctx context.Context) error {
 	if err := r.daemon.waitReady(ctx); err != nil {
 		return err
 	}
+	r.note(func(to *record) { to.DaemonVersion = r.daemon.version })
 	if r.monitor, err = r.daemon.Client().Monitor(ctx); err != nil {
 		return err
 	}

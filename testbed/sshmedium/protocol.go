@@ -65,11 +65,12 @@ type reply struct {
 
 // record is what one machine saw. Its maps are by flow.
 type record struct {
-	Sent        map[int][]time.Duration
-	Arrived     map[int][]arrival
-	Routes      []routes
-	Accusations []lab.Accusation
-	Invalid     string
+	Sent          map[int][]time.Duration
+	Arrived       map[int][]arrival
+	Routes        []routes
+	Accusations   []lab.Accusation
+	Invalid       string
+	DaemonVersion string
 }
 
 type arrival struct {

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -25,7 +26,11 @@ func (s *session) planTime(node int, reading time.Duration) time.Duration {
 // trace joins the machines' records on the plan's time.
 func (s *session) trace() (*lab.Trace, error) {
 	t := &lab.Trace{Paths: s.paths()}
+	var versions []string
 	for node, r := range s.records {
+		if r.DaemonVersion != "" && !slices.Contains(versions, r.DaemonVersion) {
+			versions = append(versions, r.DaemonVersion)
+		}
 		if r.Invalid != "" && t.Invalid == "" {
 			t.Invalid = s.name(node) + ": " + r.Invalid
 		}
@@ -34,6 +39,7 @@ func (s *session) trace() (*lab.Trace, error) {
 			t.Accusations = append(t.Accusations, a)
 		}
 	}
+	t.DaemonVersion = strings.Join(versions, " and ")
 	slices.SortStableFunc(t.Accusations, func(a, b lab.Accusation) int { return cmp.Compare(a.At, b.At) })
 	var zero time.Time
 	for i, flow := range s.plan.Flows {
