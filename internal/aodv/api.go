@@ -172,6 +172,8 @@ const (
 	Forgiven     // Via, Iface
 	FaultStarted // Detail: the fault
 	FaultEnded   // Detail: the fault
+
+	Events // one past the last event
 )
 
 // String names the event as aodvctl prints it.

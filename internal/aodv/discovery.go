@@ -153,7 +153,7 @@ func (e *Engine) tickDiscoveries() {
 		timedOut := d.underWay && d.due <= e.now
 		if best := d.best; timedOut && best.via != nil {
 			d.best = offer{}
-			if e.accepts(best.network) && !best.via.lost {
+			if e.accepts(best.network) && !best.via.lost && e.neighbors.get(best.via.link) == best.via {
 				e.learn(best)
 			}
 		}

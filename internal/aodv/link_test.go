@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -253,13 +254,16 @@ func TestUndeliveredPacketWaitsForTheVerdict(t *testing.T) {
 	r.hearReply(3, rrep(9, 8, 1, 1))
 	r.wantOnly("release", "release again via 3")
 
-	r = newSender(t)
-	r.take("")
-	for range 100 {
-		r.Undelivered(r.now, 0, ip(2), Packet{Src: ip(1), Dst: ip(9)})
-	}
-	if got := len(r.take("release")); got != resendLimit {
-		t.Errorf("%d were sent again at once", got)
+	// A station that the daemon cannot name may well be the next hop.
+	for _, via := range []netip.Addr{ip(2), {}} {
+		r = newSender(t)
+		r.take("")
+		for range 100 {
+			r.Undelivered(r.now, 0, via, Packet{Src: ip(1), Dst: ip(9)})
+		}
+		if got := len(r.take("release")); got != resendLimit {
+			t.Errorf("%d lost by %v were sent again at once", got, via)
+		}
 	}
 }
 

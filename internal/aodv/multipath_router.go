@@ -114,26 +114,40 @@ func (m routerMode) sendRefresh(r *route, to link) {
 }
 
 // ready reports whether a spare holds an offer that will beat the primary's end.
-func (s *spare) ready(r *route) bool { return s.path != nil && !r.floor().After(s.seq) }
+func (s *spare) ready(r *route) bool {
+	return s.path != nil && (s.seq == r.floor() || s.seq.After(r.floor()))
+}
 
 func (m routerMode) lost(r *route, _ cause) bool {
 	if m.tidy(r); !m.inUse(r) {
 		return false
 	}
 	ready := slices.DeleteFunc(slices.Clone(r.alt.spares), func(s spare) bool { return !s.ready(r) })
-	if s := m.best(ready); s != nil && m.neighbor(s.via) != nil {
-		// The new route replaces the old in one step.
-		m.actions = slices.DeleteFunc(m.actions, func(a Action) bool { return a.Op == Remove && a.Dest == r.dest })
-		m.learn(offer{dest: r.dest, via: m.neighbor(s.via), seq: s.seq, hops: s.hops, lifetime: s.expires - m.now})
-		m.stats.Switches++
-		m.notifyFound(Switched, r.dest, r, 0)
-		m.expectData()
+	if s := m.best(ready); s != nil && m.switchTo(r, s) {
 		return true
 	}
 	// A spare without such an offer is asked for one, while the packets wait.
 	s := m.best(r.alt.spares)
 	return s != nil && m.mayRepair(r.dest) &&
 		m.startDiscovery(&discovery{dest: r.dest, purpose: repairing, formerHops: 255, spare: s.via, ttl: int(s.hops)}) != nil
+}
+
+// switchTo takes a ready spare's offer, unless there is no room for its next hop.
+func (m routerMode) switchTo(r *route, s *spare) bool {
+	via := m.neighbors.get(s.via)
+	if via == nil {
+		via = m.neighbors.add(s.via)
+	}
+	if via == nil {
+		return false
+	}
+	// The new route replaces the old in one step.
+	m.actions = slices.DeleteFunc(m.actions, func(a Action) bool { return a.Op == Remove && a.Dest == r.dest })
+	m.learn(offer{dest: r.dest, via: via, seq: s.seq, hops: s.hops, lifetime: s.expires - m.now})
+	m.stats.Switches++
+	m.notifyFound(Switched, r.dest, r, 0)
+	m.expectData()
+	return true
 }
 
 func (m routerMode) shortcut(d *discovery, _ *wire.RREQ) bool {

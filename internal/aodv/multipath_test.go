@@ -219,3 +219,35 @@ func TestRefreshesGoOnlyWithDataAndOnlyWhileAnswered(t *testing.T) {
 		}
 	}
 }
+
+// Half way round, neither number is after the other, and the offer would lose.
+func TestRouterRemovesTheRouteIfTheSpareCannotWin(t *testing.T) {
+	r := newRouter(t)
+	r.hearPathReply(4, refreshed(8+1<<31, 1, 4, 5, 9))
+	r.take("")
+	r.hearError(3, false, 9, 8)
+	r.wantOnly("remove", "remove 9")
+}
+
+// crowd has so many strangers speak that the idle neighbours are forgotten, and the table is full again.
+func (r *rig) crowd() {
+	for round := range 2 {
+		r.now += ms
+		for i := range MaxNeighbors {
+			r.hearError(1000+round*MaxNeighbors+i, false, 99, 1)
+		}
+	}
+}
+
+func TestRouterLosesEveryLinkWithAFullNeighborTable(t *testing.T) {
+	r := newRouter(t)
+	r.hearPathReply(4, refreshed(8, 1, 4, 5, 9))
+	r.LinkLost(r.now, 0, ip(4), ByLinkLayer)
+	r.crowd()
+	if _, known := r.Neighbor(0, ip(4)); known {
+		t.Fatal("the spare's next hop was not forgotten")
+	}
+	r.now += 200 * ms
+	r.SetInterface(r.now, 0, Interface{Addr: ip(50), MTU: 1500, Up: true})
+	r.wantRoute(9, "repairing seq 8")
+}

@@ -74,6 +74,12 @@ func (e *Engine) neighbor(l link) *neighbor {
 		ns.crowded = e.now + 100*time.Millisecond
 		ns.prune(e.now, e.now)
 	}
+	return ns.add(l)
+}
+
+// add makes a record if there is room. It forgets none, so a caller may be in
+// the middle of a walk over them all.
+func (ns *neighbors) add(l link) *neighbor {
 	if len(ns.all) >= MaxNeighbors {
 		return nil
 	}

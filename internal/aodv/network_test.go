@@ -128,3 +128,13 @@ func TestNetworksAreBoundedAndSurviveARestart(t *testing.T) {
 	again.hearPathReply(2, offered(printer.Next(), 0, 9))
 	again.wantDropped(DropStale, 2)
 }
+
+// Nothing would watch the link to a neighbour that is no longer in the table.
+func TestNoGatewayThroughAForgottenNeighbor(t *testing.T) {
+	r := newRig(t, reaching(Reach{UseGateway: true}))
+	r.Routeless(0, Packet{Src: ip(1), Dst: outside, Data: []byte("a")})
+	r.hearPathReply(2, offered(Anywhere, 0, 9))
+	r.crowd()
+	r.pass(40 * ms)
+	r.wantOnly("install")
+}

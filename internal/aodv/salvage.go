@@ -22,10 +22,10 @@ func (e *Engine) Undelivered(now time.Duration, iface int, via netip.Addr, p Pac
 	e.advance(now)
 	n := e.neighbors.get(link{via, iface})
 	switch r := e.covering(p.Dst); {
-	case r == nil || !r.valid || r.via != n:
+	case r == nil || !r.valid || n != nil && r.via != n:
 		e.route(p)
 		e.flushErrors()
-	case n.check.pending && len(n.check.unsent) < maxUnsent:
+	case n != nil && n.check.pending && len(n.check.unsent) < maxUnsent:
 		n.check.unsent = append(n.check.unsent, p)
 	default:
 		e.resend(p)

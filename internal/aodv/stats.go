@@ -48,6 +48,7 @@ const (
 	DropQueueFull               // a data packet with no room to wait
 	DropUnreachable             // a data packet whose discovery or repair failed
 	DropAuth                    // unsigned, wrongly signed or replayed
+	DropWeakSignal              // a request or hello from below link.min_signal
 	Drops                       // the number of reasons
 )
 
@@ -55,7 +56,7 @@ const (
 func (d Drop) String() string {
 	return [...]string{
 		"truncated", "oversized", "unknown", "malformed", "address", "hop_limit", "duplicate", "stale",
-		"one_way", "policy", "waiting", "table_full", "no_route", "queue_full", "unreachable", "auth",
+		"one_way", "policy", "waiting", "table_full", "no_route", "queue_full", "unreachable", "auth", "weak_signal",
 	}[d]
 }
 

@@ -44,7 +44,9 @@ func (d *daemon) try(ctx context.Context, f func(now time.Duration) error) error
 func (b backend) Status(ctx context.Context) (status control.Status, err error) {
 	d := b.d
 	err = d.call(ctx, func(now time.Duration) {
-		status = control.NewStatus(d.router.Stats(), now)
+		stats := d.router.Stats()
+		stats.Dropped[aodv.DropWeakSignal] = d.feedback.weak
+		status = control.NewStatus(stats, now)
 		status.Version = version.String()
 		status.Profile = string(d.config.Profile)
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
@@ -130,8 +132,9 @@ func (b backend) Discover(ctx context.Context, dest netip.Addr) (control.Route, 
 	}
 }
 
+// endsDiscovery is false for a failed repair: if anyone waits for it, a full search follows.
 func endsDiscovery(e aodv.Event) bool {
-	return e == aodv.DiscoveryDone || e == aodv.DiscoveryFailed || e == aodv.RepairDone || e == aodv.RepairFailed
+	return e == aodv.DiscoveryDone || e == aodv.DiscoveryFailed || e == aodv.RepairDone
 }
 
 func (d *daemon) answerDiscovery(a aodv.Action) {

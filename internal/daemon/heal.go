@@ -179,7 +179,9 @@ func (d *daemon) buildFirewall() error {
 	// A packet matters for as long as it keeps a route alive, and a little
 	// longer in case the loop is late.
 	keep := d.config.Params.ActiveRouteTimeout + 2*time.Second
-	links, sections := d.links(), append(d.faultSections(), d.gatewaySections()...)
+	links, sections := d.links(), d.gatewaySections()
+	// Faults have a table of their own, which need only follow the interfaces.
+	d.fault.relink = true
 	err := d.firewall.Build(links, keep, append(sections, kernelroute.CatchBound(links, d.catcher.Index))...)
 	if err != nil {
 		if err := d.firewall.Build(links, keep, sections...); err != nil && d.masquerades() {

@@ -1,16 +1,9 @@
 package daemon
 
 import (
-	"os"
-	"runtime/debug"
-
 	"aodvd/internal/aodv"
 	"aodvd/internal/metrics"
 )
-
-// gcPercent halves the garbage that Go lets lie, to make up for the memory that
-// serving HTTP takes.
-const gcPercent = 50
 
 // metricsState is the daemon's state for metrics.
 type metricsState struct {
@@ -22,9 +15,6 @@ type metricsState struct {
 func (d *daemon) openMetrics() (err error) {
 	if !d.config.Metrics.Listen.IsValid() {
 		return nil
-	}
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
 	}
 	if d.metrics.server, err = metrics.Listen(d.config.Metrics.Listen, backend{d}.Status, d.log); err != nil {
 		return err

@@ -60,7 +60,8 @@ func (f *FailureFrames) Next() (Failure, error) {
 		if err == nil && n >= ethernetHeader {
 			failure := Failure{Station: [6]byte(frame[6:])}
 			if packet, ok := bytes.CutPrefix(frame[ethernetHeader:n], []byte(llcIPv4)); ok {
-				failure.Packet = packet
+				// A queue counts a packet by its length, so it must not hold a whole buffer.
+				failure.Packet = bytes.Clone(packet)
 			}
 			return failure, nil
 		}

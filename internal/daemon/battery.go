@@ -1,0 +1,88 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"aodvd/internal/textfile"
+)
+
+const (
+	powerSupplies = "/sys/class/power_supply"
+	batteryPause  = time.Second
+)
+
+func (d *daemon) pollBattery() {
+	if d.fault.battery = nil; !d.router.WantsBattery() {
+		d.fault.batteryFailed = false
+		return
+	}
+	err := d.updateBattery()
+	if err != nil && !d.fault.batteryFailed {
+		d.log.Warn("keeping the last battery level", "error", err)
+	}
+	d.fault.batteryFailed = err != nil
+	d.fault.battery = time.AfterFunc(batteryPause, func() {
+		_ = d.call(context.Background(), func(time.Duration) { d.pollBattery() }) // It fails only once we have stopped.
+	})
+}
+
+func (d *daemon) updateBattery() error {
+	level, err := readBattery(d.config.Fault.BatteryFile, powerSupplies)
+	if err == nil {
+		d.router.SetBattery(level)
+	}
+	return err
+}
+
+// readBattery returns the level in file, or else the mean of the system's batteries.
+func readBattery(file, supplies string) (float64, error) {
+	if file != "" {
+		level, err := readLevel(file)
+		if err != nil {
+			err = fmt.Errorf("fault.battery_file: %w", err)
+		}
+		return level, err
+	}
+	var sum, found float64
+	entries, _ := os.ReadDir(supplies) // No folder is no battery.
+	for _, e := range entries {
+		dir := filepath.Join(supplies, e.Name())
+		is := func(name, want string) bool {
+			text, err := os.ReadFile(filepath.Join(dir, name))
+			return err == nil && strings.TrimSpace(string(text)) == want
+		}
+		// A battery with the scope Device is that of a mouse, say.
+		if !is("type", "Battery") || is("scope", "Device") {
+			continue
+		}
+		if level, err := readLevel(filepath.Join(dir, "capacity")); err == nil {
+			sum, found = sum+level, found+1
+		}
+	}
+	if found == 0 {
+		return 0, fmt.Errorf("no battery in %s: set fault.battery_file to a file that holds the level", supplies)
+	}
+	return sum / found, nil
+}
+
+func readLevel(path string) (float64, error) {
+	// Opening a pipe would hang the loop.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return 0, fmt.Errorf("%s is not a regular file", path)
+	}
+	text, err := textfile.Read(path, 64<<10)
+	if err != nil {
+		return 0, err
+	}
+	level, err := strconv.ParseFloat(strings.TrimSuffix(strings.TrimSpace(text), "%"), 64)
+	if inRange := level >= 0 && level <= 100; err != nil || !inRange {
+		return 0, fmt.Errorf("%s does not hold a number from 0 to 100", path)
+	}
+	return level, nil
+}
