@@ -5,17 +5,13 @@ import (
 	"context"
 	"os"
 	"os/signal"
-	"runtime"
 	"syscall"
 
 	"aodvd/internal/daemoncmd"
 )
 
 func main() {
-	// One goroutine does the work, and waking it on another thread costs more than the work.
-	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(1)
-	}
+	daemoncmd.TuneRuntime()
 	// A closed log must not leave routes behind.
 	signal.Ignore(syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)

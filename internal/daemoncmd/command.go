@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -29,6 +31,7 @@ func Root() *cobra.Command {
 		Example:           "  aodvd wlan0\n  aodvd --set prefix=10.0.0.0/16 wlan0 eth0\n  aodvd --config aodvd.yaml --check",
 		Version:           version.String(),
 		Args:              cobra.ArbitraryArgs,
+		ValidArgsFunction: completeInterfaces,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		DisableAutoGenTag: true,
@@ -42,6 +45,18 @@ func Root() *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+// completeInterfaces offers the interfaces that are not named yet.
+func completeInterfaces(_ *cobra.Command, named []string, typed string) ([]string, cobra.ShellCompDirective) {
+	all, _ := net.Interfaces() // With no list there is nothing to offer.
+	var names []string
+	for _, i := range all {
+		if i.Flags&net.FlagLoopback == 0 && strings.HasPrefix(i.Name, typed) && !slices.Contains(named, i.Name) {
+			names = append(names, i.Name)
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
 }
 
 // failure is an error of a well-formed command line.

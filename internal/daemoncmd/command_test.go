@@ -3,6 +3,8 @@ package daemoncmd
 import (
 	"strings"
 	"testing"
+
+	"aodvd/internal/nstest"
 )
 
 func TestCommandLine(t *testing.T) {
@@ -25,5 +27,14 @@ func TestCommandLine(t *testing.T) {
 			strings.Count(stderr.String(), "\n") != min(c.code, 1) {
 			t.Errorf("aodvd %s: exit %d, stdout %q, stderr %q", c.args, code, &stdout, &stderr)
 		}
+	}
+}
+
+func TestCompletesInterfaces(t *testing.T) {
+	nstest.New(t).Run("for i in mesh0 mesh1 other0; do ip tuntap add $i mode tun; done")
+	var stdout, stderr strings.Builder
+	Run(t.Context(), []string{"__complete", "mesh0", "me"}, &stdout, &stderr)
+	if got := stdout.String(); got != "mesh1\n:4\n" {
+		t.Errorf("got %q", got)
 	}
 }
