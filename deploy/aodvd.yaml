@@ -173,6 +173,7 @@ protocol:
   #destination_only: false
 
   # Have replies acknowledged, to find one-way links (the A flag, section 6.8).
+  # With link.feedback=frames and liveness.probes, replies need no such flag.
   # Takes true or false.
   #rrep_ack: true
 
@@ -181,7 +182,8 @@ protocol:
   #extensions: true
 
 discovery:
-  # Take ring sizes and waits from measured times.
+  # Take ring sizes and waits from measured times, and do not pass on a ring's
+  # request that was heard three times.
   # Takes true or false; rfc3561: false.
   #adaptive: true
 
@@ -189,12 +191,13 @@ discovery:
   # Takes a duration from 100ms to 10m.
   #timeout: 8s
 
-  # The longest random delay before a request is passed on.
+  # The longest random delay before a request is passed on. With
+  # discovery.adaptive it grows with the neighbours beyond four, up to fourfold.
   # Takes a duration from 0s to 1s; rfc3561: 0s.
   #jitter: 5ms
 
-  # Learn a neighbour's link address from its messages, which saves an ARP round
-  # trip.
+  # Learn a neighbour's link address from its messages, and enter it as
+  # reachable, which saves ARP's round trips.
   # Takes true or false; rfc3561: false.
   #prime_arp: true
 
@@ -252,7 +255,7 @@ metrics:
 
 link:
   # Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in
-  # frames that anyone could forge.
+  # frames that anyone could forge; the data in them is sent again.
   # Takes auto, off or frames.
   #feedback: auto
 

@@ -24,7 +24,8 @@ type Link struct {
 }
 
 var linkSettings = []setting{
-	{key: "link.feedback", def: "auto", help: "Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in frames that anyone could forge.",
+	{key: "link.feedback", def: "auto", help: "Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in frames that anyone could forge; " +
+		"the data in them is sent again.",
 		kind: choice(func(c *Config) *Feedback { return &c.Link.Feedback }, FeedbackAuto, FeedbackOff, FeedbackFrames)},
 	{key: "link.failures", def: "2", help: "How many frames in a row must run out of retries before a link counts as broken.",
 		kind: integer(1, 1000, func(c *Config) *int { return &c.Link.Failures })},

@@ -1,7 +1,11 @@
 package config
 
 import (
+	"maps"
+	"os"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -23,5 +27,22 @@ func TestSucceedKeepsWhatNeedsARestart(t *testing.T) {
 		if was := old.Effective()[i]; (v != was) != (v.Key == "log.level") {
 			t.Errorf("%+v became %+v", was, v)
 		}
+	}
+}
+
+func TestManualListsWhatNeedsARestart(t *testing.T) {
+	doc, err := os.ReadFile("../../docs/healing.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, list, _ := strings.Cut(string(doc), "Only a restart changes")
+	list, _, _ = strings.Cut(list, "\n\n")
+	var listed []string
+	for _, match := range regexp.MustCompile("`([^`]+)`").FindAllStringSubmatch(list, -1) {
+		listed = append(listed, strings.TrimSuffix(match[1], ".*"))
+	}
+	slices.Sort(listed)
+	if want := slices.Sorted(maps.Keys(fixed)); !slices.Equal(listed, want) {
+		t.Errorf("docs/healing.md lists %v, want %v", listed, want)
 	}
 }

@@ -24,6 +24,8 @@ const maxPath = 107
 // ErrInUse is wrapped by Listen's error when another daemon has the socket.
 var ErrInUse = errors.New("another aodvd is running")
 
+var errGroup = errors.New("cannot give it to socket_group")
+
 // socketAddress keeps a leading @ from naming an abstract socket, which anyone could use.
 func socketAddress(path string) (string, error) {
 	if strings.HasPrefix(path, "@") {
@@ -66,6 +68,8 @@ func explain(path string, err error) error {
 	switch {
 	case errors.Is(err, ErrInUse):
 		return fmt.Errorf("%w on %s: stop it, or give this one its own --socket and --state-dir", ErrInUse, path)
+	case errors.Is(err, errGroup) && errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("control socket %s: %w; make the daemon's user a member, as in `usermod -aG GROUP aodvd`", path, err)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("control socket %s: %w; run aodvd as root, or choose another --socket", path, err)
 	}
@@ -165,7 +169,7 @@ func bind(path string, gid int) (net.Listener, error) {
 	}
 	if err != nil {
 		_ = listener.Close()
-		return nil, fmt.Errorf("cannot give it to socket_group: %w", err)
+		return nil, fmt.Errorf("%w: %w", errGroup, err)
 	}
 	return listener, nil
 }
