@@ -151,6 +151,7 @@ func build(entries map[string]entry) (*Config, error) {
 		return nil, err
 	}
 	c.followMultipath()
+	c.Subnets.dropNested()
 	c.Params = c.Params.Derive()
 	if err := c.contradictions(); err != nil {
 		return nil, err

@@ -58,6 +58,15 @@ func networkList(field func(*Config) *[]netip.Prefix) kind {
 	})
 }
 
+// dropNested keeps only the widest of the accepted prefixes. A catch route for
+// an inner one would beat a route that was found to a network around it.
+func (s *Subnets) dropNested() {
+	all := slices.Clone(s.Accept)
+	s.Accept = slices.DeleteFunc(s.Accept, func(p netip.Prefix) bool {
+		return slices.ContainsFunc(all, func(outer netip.Prefix) bool { return outer.Bits() < p.Bits() && outer.Overlaps(p) })
+	})
+}
+
 // CheckReach reports the gateway and subnet settings that clash with the mesh.
 func (c *Config) CheckReach(mesh []netip.Prefix) error {
 	var errs []error

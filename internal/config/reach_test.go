@@ -21,3 +21,10 @@ func TestReachThatCannotWorkIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestNestedAcceptedPrefixesAreOne(t *testing.T) {
+	c := mustPairs(t, "subnets.accept=192.168.1.0/24,192.168.0.0/16,172.16.0.0/24")
+	if got := c.Subnets.Accept; len(got) != 2 || got[0].Bits() != 16 || got[1].Bits() != 24 {
+		t.Errorf("accepted %v", got)
+	}
+}

@@ -9,15 +9,15 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"time"
+
+	"aodvd/testbed/lab"
 )
 
-// Prefix holds the addresses of all nodes.
-var Prefix = netip.MustParsePrefix("10.77.0.0/16")
+// Prefix holds the addresses of all nodes, as in the lab.
+var Prefix = lab.Prefix
 
 // Addr is the address of the node with the given index.
-func Addr(index int) netip.Addr {
-	return netip.AddrFrom4([4]byte{10, 77, byte((index + 1) >> 8), byte(index + 1)})
-}
+func Addr(index int) netip.Addr { return lab.Addr(index) }
 
 // Network is a set of nodes, the air between them, and a clock.
 type Network struct {
