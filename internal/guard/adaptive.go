@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"math"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -25,7 +26,21 @@ type adaptive struct {
 
 // account is one neighbour's record. own and relayed fill with all that it
 // sends, and share only with what was admitted.
-type account struct{ own, relayed, share bucket }
+type account struct {
+	own, relayed, share bucket
+	// latest holds the times of its last own requests.
+	latest []time.Duration
+}
+
+// hasty notes an own request, and reports whether there have been more within
+// hastySpan than limit allows. A node that keeps just above the limit takes
+// seconds to fill a bucket, and this stops it in the first.
+func (n *account) hasty(now time.Duration, limit float64) bool {
+	allowed := int(math.Ceil(hastyMargin * limit))
+	hasty := len(n.latest) >= allowed && now-n.latest[len(n.latest)-allowed] < hastySpan
+	n.latest = append(n.latest[max(0, len(n.latest)-allowed+1):], now)
+	return hasty
+}
 
 // A bucket's depth is given in seconds of its rate. Queues bunch honest
 // requests together, so the depth for a ban is well above that for a refusal.
@@ -39,6 +54,10 @@ const (
 	shareDepth      = 0.5
 	totalDepth      = 1.5
 	relayBanDepth   = 2.5
+
+	// Both leave room for the jitter of an honest node at its full rate.
+	hastyMargin = 1.2
+	hastySpan   = 900 * time.Millisecond
 
 	// minSharers keeps any one neighbour to half of the total.
 	minSharers = 2
@@ -67,7 +86,7 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 			*n = account{}
 			return ban(r.sender, OwnRequests)
 		}
-		if n.own.level++; n.own.level > ownDepth*a.limit {
+		if n.own.level++; n.hasty(now, a.limit) || n.own.level > ownDepth*a.limit {
 			return ruling{verdict: aodv.RefuseFlood}
 		}
 		return a.share(now, r.sender, n)

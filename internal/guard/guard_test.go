@@ -85,6 +85,8 @@ func TestPublishedRules(t *testing.T) {
 		{"adaptive counts no duplicates", Adaptive, nil, []step{{0, 2, 2, 10000, true, 10000, ""}}},
 		{"adaptive gives an originator one budget through all relays, and bans nobody for it", Adaptive, nil, []step{
 			{0, 2, 9, 100, false, 20, ""}, {0, 3, 9, 100, false, 0, ""}, {0, 3, 8, 5, false, 5, ""}}},
+		{"adaptive admits bursts at the full legal rate", Adaptive, nil, []step{
+			{0.05, 2, 2, 10, false, 10, ""}, {1, 2, 2, 10, false, 10, ""}, {2, 2, 2, 10, false, 10, ""}}},
 		{"adaptive keeps a neighbour's own budget from forgeries", Adaptive, nil, []step{
 			{0, 2, 9, 100, false, 20, ""}, {0, 9, 9, 10, false, 10, ""}}},
 	} {
@@ -119,7 +121,7 @@ func TestAdaptiveAgainstFloods(t *testing.T) {
 		reason  Reason
 	}{
 		{"own name", time.Millisecond, func(int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(2)} }, 100, OwnRequests},
-		{"slow", 60 * time.Millisecond, func(int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(2)} }, 42, OwnRequests},
+		{"slow", 60 * time.Millisecond, func(int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(2)} }, 12, OwnRequests},
 		{"one made-up name", time.Millisecond, func(int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(9)} }, 100, RelayedRequests},
 		{"made-up names", time.Millisecond, func(i int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(1000 + i)} }, 100, RelayedRequests},
 		{"an honest node's sender address", time.Millisecond, func(int) aodv.Request {
