@@ -157,7 +157,8 @@ func (p passedReply) covers(q passedReply, now time.Duration) bool {
 
 // sendReply sends p along the route to its originator.
 func (e *Engine) sendReply(along *route, p reply) {
-	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && !(e.params.Probes && e.ifaces[along.via.iface].FullFeedback)
+	lossIsReported := e.params.Probes && e.ifaces[along.via.iface].FullFeedback
+	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && !lossIsReported
 	along.extend(e.now + e.params.ActiveRouteTimeout)
 	e.transmitReply(KindRREP, along.via.link, &p)
 	if p.AckRequired {
