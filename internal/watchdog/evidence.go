@@ -67,6 +67,9 @@ type tally struct {
 	first, last time.Duration
 	// fresh is the score of the samples sent since the neighbour answered.
 	fresh float64
+	// run counts the misses since the last sighting, of which the first was sent at runFrom.
+	run     int
+	runFrom time.Duration
 }
 
 func (t *tally) add(s *sample, c *Config, answered time.Duration) {
@@ -79,7 +82,11 @@ func (t *tally) add(s *sample, c *Config, answered time.Duration) {
 		if t.last = s.at; t.score == 0 {
 			t.first = s.at
 		}
+		if t.run++; t.run == 1 {
+			t.runFrom = s.at
+		}
 	case heard:
+		t.run = 0
 	}
 	// The cap lets a neighbour that could not be accused live its past down.
 	t.score = min(max(t.score+step, 0), 2*c.weigh(missesToMark))

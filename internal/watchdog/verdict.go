@@ -1,15 +1,22 @@
 package watchdog
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // This file turns a score into a mark. A dead link looks just like a dropper,
 // so the neighbour must answer us, then go on dropping, then answer again.
 
 const (
 	// The scores that matter, as misses in a row.
-	missesToAsk       = 8
-	missesSinceAnswer = 6
+	missesToAsk       = 6
+	missesSinceAnswer = 4
 	missesToMark      = 22
+	// minRun misses with no sighting between are proof enough, if a neighbour
+	// at the tolerance would have such a run at odds no better than runOdds.
+	minRun  = 12
+	runOdds = 4e-6
 	// minSpan is the least time that the misses must cover, so that one stall
 	// of a fast link is no offence.
 	minSpan = time.Second
@@ -46,7 +53,9 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 	}
 	t := n.tally(c)
 	acked, multihomed := w.links(n.iface, n.addr)
-	guilty := t.score >= c.weigh(missesToMark) && t.fresh >= c.weigh(missesSinceAnswer) && t.last-t.first >= minSpan
+	dropsMuch := t.score >= c.weigh(missesToMark) && t.last-t.first >= minSpan
+	dropsAll := t.run >= minRun && math.Pow(c.Tolerance/100, float64(t.run)) <= runOdds && t.last-t.runFrom >= minSpan
+	guilty := (dropsMuch || dropsAll) && t.fresh >= c.weigh(missesSinceAnswer)
 	switch tr := &n.trial; {
 	case multihomed:
 		n.acquit()

@@ -75,6 +75,12 @@ func TestVerdicts(t *testing.T) {
 		"forwards":        {false, func(b *bench) { b.flow(500, gap, b.forward) }},
 		"drops":           {true, func(b *bench) { b.flow(30, gap, b.drop) }},
 		"drops a trickle": {true, func(b *bench) { b.flow(30, 10*time.Second, b.drop) }},
+		"drops a dozen":   {true, func(b *bench) { b.flow(14, 200*time.Millisecond, b.drop) }},
+		"is twice missed for a while": {false, func(b *bench) {
+			b.flow(10, time.Second, b.drop)
+			b.flow(1, time.Second, b.forward)
+			b.flow(10, time.Second, b.drop)
+		}},
 		"is gone":         {false, func(b *bench) { b.silent = true; b.flow(500, gap, b.drop) }},
 		"is multihomed":   {false, func(b *bench) { b.multihomed = true; b.flow(500, gap, b.drop) }},
 		"cannot be heard": {false, func(b *bench) { b.ears[0].overhears = false; b.flow(500, gap, b.drop) }},
