@@ -8,6 +8,7 @@ import (
 	"os"
 	"path"
 	"strings"
+	"syscall"
 )
 
 const ipv4Conf = "net/ipv4/conf/"
@@ -88,8 +89,12 @@ func (s Sysctls) Apply() error {
 func (s Sysctls) Restore() error {
 	var errs []error
 	for key, value := range s {
-		if holdsMeshValue(key) {
-			errs = append(errs, writeSysctl(key, value))
+		if !holdsMeshValue(key) {
+			continue
+		}
+		// An interface that vanishes meanwhile takes its sysctls with it.
+		if err := writeSysctl(key, value); !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENODEV) {
+			errs = append(errs, err)
 		}
 	}
 	return errors.Join(errs...)
