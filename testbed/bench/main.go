@@ -21,7 +21,7 @@ var measurements = []struct {
 	name string
 	run  func(context.Context, *table) error
 }{
-	{"mend", mend}, {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
+	{"mend", mend}, {"spare", spare}, {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
 	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding},
 	{"honest", honestUnderFlood}, {"flood", flood}, {"scale", scale},
 }

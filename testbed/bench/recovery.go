@@ -31,7 +31,7 @@ func mend(ctx context.Context, t *table) error {
 			if err != nil {
 				return err
 			}
-			err = cutAndWait(ctx, m, flow)
+			err = cutAndWait(ctx, m, flow, 3*time.Second, 1)
 			pause = millis(flow.Stop(0).LongestSilence)
 			return err
 		})
@@ -41,15 +41,44 @@ func mend(ctx context.Context, t *table) error {
 	return err
 }
 
-func cutAndWait(ctx context.Context, m *mesh, flow *netns.Flow) error {
-	if err := sleep(ctx, 3*time.Second+rand.N(2*time.Second)); err != nil {
+// spare cuts B-C in the example of Miller and So, after 10 s of traffic.
+//
+//	S - A - B - C - D
+//	     \         /
+//	      E - F - G
+func spare(ctx context.Context, t *table) error {
+	for _, mode := range []string{"source", "router"} {
+		c := contender{name: tuned.name, settings: []string{"multipath.mode=" + mode}}
+		r, err := trials([]contender{c}, 11, 11, func(c contender) (pause float64, err error) {
+			err = withMesh(ctx, c, netns.Paths([]int{0, 1, 2, 3, 7}, []int{1, 4, 5, 6, 7}), func(m *mesh) error {
+				flow, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 100))
+				if err != nil {
+					return err
+				}
+				err = cutAndWait(ctx, m, flow, 10*time.Second, 2)
+				pause = millis(flow.Stop(0).LongestSilence)
+				return err
+			})
+			return pause, err
+		})
+		if err != nil {
+			return err
+		}
+		t.add("silent cut mended by a spare, mode "+mode+", ms", 0, r)
+	}
+	return nil
+}
+
+// cutAndWait cuts the link after the given hop of the flow's path, and waits for the flow to go on.
+func cutAndWait(ctx context.Context, m *mesh, flow *netns.Flow, after time.Duration, hop int) error {
+	if err := sleep(ctx, after+rand.N(2*time.Second)); err != nil {
 		return err
 	}
 	path, err := m.Path(m.Nodes[0], m.last().Addr)
 	if err != nil {
 		return err
 	}
-	if err := m.Cut(m.Nodes[path[1]], m.Nodes[path[2]]); err != nil {
+	if err := m.Cut(m.Nodes[path[hop]], m.Nodes[path[hop+1]]); err != nil {
 		return err
 	}
 	_, received := flow.Counts()
