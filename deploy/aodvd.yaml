@@ -36,11 +36,6 @@
 # Takes subnet or all-ones.
 #broadcast: subnet
 
-# What counts the traffic on routes. Auto: eBPF, which is faster, given CAP_BPF
-# and Linux 6.6.
-# Takes auto, ebpf or nftables.
-#meter: auto
-
 # The protocol number that marks our kernel routes. No other program may use it.
 # Takes a whole number from 5 to 255.
 #route_protocol: 65
@@ -221,6 +216,12 @@ liveness:
   # How many hellos in a row it takes to move a route to their sender.
   # Takes a whole number from 1 to 32; rfc3561: 1.
   #min_hellos: 3
+
+meter:
+  # The packets a second from which traffic is counted only now and then, to
+  # forward faster. 0: never. It needs liveness.probes.
+  # Takes a whole number from 0 to 100000000; rfc3561: 0.
+  #rest_above: 5000
 
 gateway:
   # An uplink to share with the mesh, while it has a carrier and the default

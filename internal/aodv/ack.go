@@ -88,8 +88,15 @@ func (e *Engine) beginCheck(n *neighbor) {
 		c.wait = 2 * c.rtt
 	}
 	c.wait = min(max(c.wait, minAckWait), maxAckWait)
-	c.due = e.now + c.wait
 	e.checks = append(e.checks, n)
+	e.awaitAnswer(n)
+}
+
+func (e *Engine) awaitAnswer(n *neighbor) {
+	n.check.due = e.now + n.check.wait
+	if e.Resting() && e.overdue(n) {
+		e.wake()
+	}
 }
 
 func (e *Engine) endCheck(n *neighbor) {
@@ -187,7 +194,7 @@ func (e *Engine) tryAgain(n *neighbor) {
 		c.wait = min(c.wait*3/2, maxAckWait)
 	}
 	c.tries++
-	c.due = e.now + c.wait
+	e.awaitAnswer(n)
 	if len(c.replies) == 0 && e.isUp(n.iface) {
 		e.sendProbe(n)
 	}

@@ -59,6 +59,9 @@ type Engine struct {
 	activeUntil       time.Duration
 	polled, nextPoll  time.Duration
 	scanned, reminded time.Duration
+	// expected is when the data of the latest new route should have come.
+	expected time.Duration
+	rest     rest
 
 	stats   Stats
 	in      wire.Message
@@ -84,6 +87,7 @@ func New(now time.Duration, c Config) *Engine {
 		now:      now,
 		polled:   now,
 		nextPoll: Never,
+		rest:     rest{since: now, due: now + glimpse},
 		scanned:  longAgo,
 		reminded: longAgo,
 	}
@@ -238,6 +242,7 @@ func (e *Engine) SetParams(now time.Duration, p Params) {
 	}
 	e.params = p
 	e.chooseMultipath()
+	e.wake()
 	e.pollBy(now)
 }
 

@@ -239,6 +239,9 @@ func (r *rig) packet(src, dst int, name string) {
 
 // data notes one packet that the kernel handled. From 0 means that it is ours.
 func (r *rig) data(src, dst, from int, size uint64) {
+	if r.Resting() {
+		return
+	}
 	f := Flow{Src: ip(src), Dst: ip(dst), Packets: 1, Bytes: size, Last: r.now}
 	if from != 0 {
 		f.From = ip(from)

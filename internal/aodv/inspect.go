@@ -114,6 +114,9 @@ func (e *Engine) Stats() Stats {
 			s.Networks++
 		}
 	}
+	if s.Resting = e.Resting(); s.Resting {
+		s.Rested += e.now - e.rest.changed
+	}
 	s.Neighbors = len(e.neighbors.all)
 	s.Discovering = len(e.discoveries.all)
 	s.QueuedPackets, s.QueuedBytes = e.discoveries.packets, e.discoveries.bytes

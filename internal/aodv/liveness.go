@@ -31,6 +31,9 @@ type load struct {
 	packets, bytes       uint64
 	packetRate, byteRate float64
 	credit               float64
+	// sampled counts the packets in the meter's sample. presumed says that they go on while it rests.
+	sampled  uint64
+	presumed bool
 }
 
 // newLoad starts with enough credit to check a new link at once.
@@ -79,6 +82,7 @@ func (e *Engine) countSent(n *neighbor, f *Flow) {
 	}
 	l.sent = max(l.sent, f.Last)
 	l.packets += f.Packets
+	l.sampled += f.Packets
 	l.bytes += f.Bytes + ethernetHeader*f.Packets
 }
 
@@ -100,7 +104,7 @@ func (e *Engine) watchData(n *neighbor) time.Duration {
 	}
 	// Packets that it sends us show for free that it is there. Broadcasts do
 	// not count: they can cross a link that data cannot.
-	quiet := max(minQuiet, seconds(min(3/l.packetRate, e.params.HelloInterval.Seconds())))
+	quiet := max(minQuiet, e.rest.quiet, seconds(min(3/l.packetRate, e.params.HelloInterval.Seconds())))
 	due := max(max(n.addressed, n.acked)+quiet, e.affords(l, probeCost))
 	// Only an answer shows that it still hears us. That question can wait, and
 	// leaves credit for the urgent one.
@@ -108,8 +112,10 @@ func (e *Engine) watchData(n *neighbor) time.Duration {
 	switch {
 	case due > e.now:
 		return due
-	case l.sent > n.acked:
+	case l.sent > n.acked, e.Resting() && l.presumed:
 		e.probe(n)
+		// The next silence begins with the answer.
+		return e.now + minAckWait + quiet
 	}
 	return e.now + quiet
 }

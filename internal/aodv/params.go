@@ -72,6 +72,8 @@ type Params struct {
 	AckTries int
 	// MinHellos is how many hellos in a row it takes to move a route to their sender.
 	MinHellos int
+	// RestAbove is the packets a second from which the meter rests, given Probes. 0 is never.
+	RestAbove int
 
 	Multipath MultipathMode
 	// MultipathPaths is how many paths, or next hops, are kept, the one in use included.
@@ -118,6 +120,7 @@ func Defaults(profile Profile) Params {
 		p.Jitter = 5 * time.Millisecond
 		p.Probes = true
 		p.MinHellos = 3
+		p.RestAbove = 5000
 		// The waits are short, so more attempts fit before DiscoveryTimeout.
 		p.RREQRetries = 4
 	}

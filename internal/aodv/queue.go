@@ -64,7 +64,7 @@ func (e *Engine) enqueue(d *discovery, p Packet) {
 }
 
 func (e *Engine) release(r *route, p Packet) {
-	r.extend(e.now + e.params.ActiveRouteTimeout)
+	e.refresh(r, e.now)
 	r.used, r.source = e.now, p.Src
 	a := r.action(Release)
 	a.Data = p.Data

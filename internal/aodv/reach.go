@@ -38,6 +38,7 @@ func (e *Engine) SetReach(now time.Duration, reach Reach) {
 			e.withdrawn = append(e.withdrawn, p)
 		}
 		e.withdrawnUntil = now + e.params.DeletePeriod
+		e.wake()
 		e.reportMisrouted(p.Addr())
 	}
 	old := e.reach

@@ -46,6 +46,7 @@ func (e *Engine) replyAsIntermediate(forward, reverse *route, q *wire.RREQ) {
 // advertise describes a valid route in a reply. If the entry's own number is
 // only our guess, the reply carries the one that the message at hand brought.
 func (e *Engine) advertise(r *route, brought wire.Seq) reply {
+	r.advertised = e.now
 	p := wire.RREP{Dest: r.dest, DestSeq: brought, Hops: r.hops, Lifetime: max(r.expires-e.now, time.Millisecond)}
 	if r.seqKnown {
 		p.DestSeq = r.seq

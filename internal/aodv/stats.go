@@ -70,6 +70,9 @@ type Stats struct {
 	Repairs, RepairsFailed         uint64
 	// Switches counts the routes that moved to a spare next hop.
 	Switches uint64
+	// Rested is how long the meter has rested in all.
+	Rested  time.Duration
+	Resting bool
 
 	// Spares counts the spare paths and next hops of valid routes.
 	Spares                     int

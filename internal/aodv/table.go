@@ -32,6 +32,8 @@ type route struct {
 	// used is when data last went this way, and source is whose it was.
 	used   time.Duration
 	source netip.Addr
+	// seen is when data last refreshed the route, either way, and advertised when a reply last offered it.
+	seen, advertised time.Duration
 	// repairUntil is how long a transit packet may start a local repair.
 	repairUntil time.Duration
 	// reported is when a packet for dest last drew a RERR.
@@ -107,7 +109,7 @@ func (t *table) add(dest netip.Addr, now, evictBefore time.Duration) *route {
 	if t.byDest == nil {
 		t.byDest = map[uint32]*route{}
 	}
-	r := &route{dest: dest, used: longAgo, reported: longAgo}
+	r := &route{dest: dest, used: longAgo, seen: longAgo, advertised: longAgo, reported: longAgo}
 	t.byDest[key(dest)] = r
 	t.enlist(r, now)
 	return r
@@ -121,7 +123,7 @@ func (t *table) network(p netip.Prefix, now time.Duration) *route {
 	if len(t.networks) >= MaxNetworks {
 		return nil
 	}
-	r := &route{dest: p.Addr(), net: &network{prefix: p}, used: longAgo, reported: longAgo}
+	r := &route{dest: p.Addr(), net: &network{prefix: p}, used: longAgo, seen: longAgo, advertised: longAgo, reported: longAgo}
 	t.networks = append(t.networks, r)
 	t.enlist(r, now)
 	return r

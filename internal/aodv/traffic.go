@@ -32,19 +32,22 @@ func (e *Engine) Traffic(now time.Duration, flows []Flow) {
 	for r := e.table.expired(now); r != nil; r = e.table.expired(now) {
 		e.expire(r)
 	}
-	next := min(e.sendHellos(), e.endHolds())
+	e.settleLoads()
+	next := min(e.sendHellos(), e.endHolds(), e.paceMeter())
 	e.neighbors.crowd = 0
 	for _, n := range e.neighbors.all {
 		if now < n.heard+e.params.PathDiscoveryTime {
 			e.neighbors.crowd++
 		}
-		n.load.settle(now-e.polled, e.params.ProbeBudget)
 		if n.routes > 0 {
 			next = min(next, e.watchSilence(n))
 		}
 		if n.routes > 0 {
 			next = min(next, e.watchData(n))
 		}
+	}
+	if now < e.expected && !e.Resting() {
+		next = min(next, e.expected)
 	}
 	e.neighbors.prune(now, now-neighborRetention)
 	if len(e.table.valid) > 0 {
@@ -54,9 +57,20 @@ func (e *Engine) Traffic(now time.Duration, flows []Flow) {
 	e.flushErrors()
 }
 
+func (e *Engine) settleLoads() {
+	elapsed := e.now - max(e.polled, e.rest.changed)
+	for _, n := range e.neighbors.all {
+		if e.Resting() {
+			n.load.coast(elapsed, e.params.ProbeBudget)
+		} else {
+			n.load.settle(elapsed, e.params.ProbeBudget)
+		}
+	}
+}
+
 func (e *Engine) noteFlow(f *Flow) {
+	e.rest.packets += f.Packets
 	f.Last = min(f.Last, e.now)
-	until := f.Last + e.params.ActiveRouteTimeout
 
 	var from *neighbor
 	if e.routable(f.From) && e.isUp(f.Iface) {
@@ -65,7 +79,7 @@ func (e *Engine) noteFlow(f *Flow) {
 	if from != nil && f.Last > from.load.received {
 		from.load.received = f.Last
 		from.heard, from.addressed = max(from.heard, f.Last), max(from.addressed, f.Last)
-		e.refreshHop(from, until)
+		e.refreshHop(from, f.Last)
 	}
 	if back := e.covering(f.Src); back != nil && !back.valid {
 		e.table.keep(back, e.now)
@@ -74,7 +88,7 @@ func (e *Engine) noteFlow(f *Flow) {
 		}
 	} else if back != nil && back.via == from {
 		// Data that came another way says nothing about this route.
-		back.extend(until)
+		e.refresh(back, f.Last)
 	}
 
 	r := e.covering(f.Dst)
@@ -85,28 +99,34 @@ func (e *Engine) noteFlow(f *Flow) {
 		e.withdrawAgain(f.Dst)
 	}
 	if r != nil {
-		r.extend(until)
+		e.refresh(r, f.Last)
 		if f.Last >= r.used {
 			r.used, r.source = f.Last, f.Src
 		}
 		if from != nil {
 			r.addPrecursor(from.link)
 		}
-		e.refreshHop(r.via, until)
+		e.refreshHop(r.via, f.Last)
 		e.countSent(r.via, f)
 		if r.alt != nil {
 			e.multipath.used(r)
 		}
 	}
 	if r != nil || from != nil || e.isOwn(f.Dst) {
-		e.activeUntil = max(e.activeUntil, until)
+		e.activeUntil = max(e.activeUntil, f.Last+e.params.ActiveRouteTimeout)
 	}
 }
 
+// refresh extends a route for data that passed at a time.
+func (e *Engine) refresh(r *route, at time.Duration) {
+	r.extend(at + e.params.ActiveRouteTimeout)
+	r.seen = max(r.seen, at)
+}
+
 // refreshHop extends the route to a neighbour that data came from or went to.
-func (e *Engine) refreshHop(n *neighbor, until time.Duration) {
+func (e *Engine) refreshHop(n *neighbor, at time.Duration) {
 	if r := e.table.active(n.addr); r != nil && r.via == n {
-		r.extend(until)
+		e.refresh(r, at)
 	}
 }
 
@@ -126,6 +146,11 @@ func (e *Engine) pollBy(when time.Duration) {
 // expectData asks for an early report, so that a new path is watched from the start.
 func (e *Engine) expectData() {
 	if e.params.Probes {
-		e.pollBy(e.now + minQuiet)
+		e.expected = e.now + minQuiet
+		e.pollBy(e.expected)
+	}
+	if e.mayRest() {
+		e.wake()
+		e.pollBy(e.rest.due)
 	}
 }

@@ -30,16 +30,6 @@ const (
 	BroadcastAllOnes Broadcast = "all-ones"
 )
 
-// Meter is what counts the traffic on routes.
-type Meter string
-
-// The values of the meter setting.
-const (
-	MeterAuto     Meter = "auto"
-	MeterEBPF     Meter = "ebpf"
-	MeterNftables Meter = "nftables"
-)
-
 // Config is a complete set of checked settings.
 type Config struct {
 	Interfaces []string
@@ -52,7 +42,6 @@ type Config struct {
 	SocketGroup   string
 	StateDir      string
 	Broadcast     Broadcast
-	Meter         Meter
 	RouteProtocol int
 	Log           Log
 	// Settings has its Params derived and checked. Its Keys come with ReadKeys.

@@ -16,7 +16,6 @@ var fixed = map[string]func(next, old *Config){
 	"socket_group":        func(next, old *Config) { next.SocketGroup = old.SocketGroup },
 	"state_dir":           func(next, old *Config) { next.StateDir = old.StateDir },
 	"route_protocol":      func(next, old *Config) { next.RouteProtocol = old.RouteProtocol },
-	"meter":               func(next, old *Config) { next.Meter = old.Meter },
 	"log.format":          func(next, old *Config) { next.Log.Format = old.Log.Format },
 	"gateway":             func(next, old *Config) { next.Gateway = old.Gateway },
 	"subnets":             func(next, old *Config) { next.Subnets = old.Subnets },

@@ -48,8 +48,6 @@ var coreSettings = []setting{
 		kind: path(func(c *Config) *string { return &c.StateDir })},
 	{key: "broadcast", def: "subnet", help: "Broadcast to the subnet's broadcast address, or to 255.255.255.255.",
 		kind: choice(func(c *Config) *Broadcast { return &c.Broadcast }, BroadcastSubnet, BroadcastAllOnes)},
-	{key: "meter", def: "auto", help: "What counts the traffic on routes. Auto: eBPF, which is faster, given CAP_BPF and Linux 6.6.",
-		kind: choice(func(c *Config) *Meter { return &c.Meter }, MeterAuto, MeterEBPF, MeterNftables)},
 	// Numbers up to 4 mark the kernel's and the administrator's own routes.
 	{key: "route_protocol", def: "65", help: "The protocol number that marks our kernel routes. No other program may use it.",
 		kind: integer(5, 255, func(c *Config) *int { return &c.RouteProtocol })},
@@ -141,6 +139,10 @@ var coreSettings = []setting{
 		kind: integer(1, 32, func(c *Config) *int { return &c.Params.AckTries })},
 	{key: "liveness.min_hellos", help: "How many hellos in a row it takes to move a route to their sender.",
 		kind: integer(1, 32, func(c *Config) *int { return &c.Params.MinHellos })},
+
+	{key: "meter.rest_above", help: "The packets a second from which traffic is counted only now and then, to forward faster. " +
+		"0: never. It needs liveness.probes.",
+		kind: integer(0, 100_000_000, func(c *Config) *int { return &c.Params.RestAbove })},
 }
 
 // contradictions reports settings that are each in range but do not go together.

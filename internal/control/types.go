@@ -14,6 +14,12 @@ const (
 	Waiting = "waiting"
 )
 
+// The states of the meter, which counts the traffic on routes.
+const (
+	Counting = "counting"
+	Resting  = "resting"
+)
+
 // Status describes a running daemon.
 type Status struct {
 	Version       string  `json:"version"`
@@ -25,7 +31,7 @@ type Status struct {
 	Interfaces  []Interface    `json:"interfaces"`
 	Prefixes    []netip.Prefix `json:"prefixes"`
 	Sequence    uint32         `json:"sequence"`
-	// Meter is what counts the traffic: "ebpf" or "nftables".
+	// Meter is Counting or Resting.
 	Meter     string         `json:"meter"`
 	HopTimeMS float64        `json:"hop_time_ms"`
 	Counts    Counts         `json:"counts"`
@@ -67,6 +73,7 @@ type Counters struct {
 	Repairs           uint64            `json:"repairs"`
 	RepairsFailed     uint64            `json:"repairs_failed"`
 	Switches          uint64            `json:"switches"`
+	MeterRestSeconds  float64           `json:"meter_rest_seconds"`
 }
 
 // NewStatus fills in what the engine knows at its time now. That leaves
@@ -75,6 +82,7 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 	status := Status{
 		State:     Routing,
 		Sequence:  s.Seq,
+		Meter:     Counting,
 		HopTimeMS: millis(s.HopTime),
 		Gateway:   GatewayStatus{InUse: s.Gateway},
 		Subnets:   SubnetStatus{Announced: []netip.Prefix{}, Withheld: []netip.Prefix{}, Accepted: []netip.Prefix{}, Routes: s.Networks},
@@ -86,8 +94,11 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 			Sent: named[aodv.Kind](s.Sent[:]), Received: named[aodv.Kind](s.Received[:]),
 			Dropped: named[aodv.Drop](s.Dropped[:]), LinkBreaks: named[aodv.Detector](s.Breaks[:]),
 			Discoveries: s.Discoveries, DiscoveriesFailed: s.DiscoveriesFailed,
-			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed, Switches: s.Switches,
+			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed, Switches: s.Switches, MeterRestSeconds: seconds(s.Rested),
 		},
+	}
+	if s.Resting {
+		status.Meter = Resting
 	}
 	if s.WaitUntil != 0 {
 		status.State, status.WaitSeconds = Waiting, seconds(s.WaitUntil-now)

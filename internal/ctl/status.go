@@ -62,6 +62,9 @@ func summary(s control.Status) string {
 	}
 	t.add("Neighbors", now.Neighbors)
 	t.add("Queued", fmt.Sprintf("%d packets, %d bytes", now.QueuedPackets, now.QueuedBytes))
+	if ever.MeterRestSeconds > 0 {
+		t.add("Meter", fmt.Sprintf("%s (rested %.1fs under heavy load)", s.Meter, ever.MeterRestSeconds))
+	}
 	t.add("Discoveries", fmt.Sprintf("%d (%d failed, %d under way)", ever.Discoveries, ever.DiscoveriesFailed, now.Discovering))
 	t.add("Repairs", fmt.Sprintf("%d (%d failed)", ever.Repairs, ever.RepairsFailed))
 	t.add("Link breaks", nonZero(ever.LinkBreaks))

@@ -15,6 +15,8 @@ import (
 func (d *daemon) act() {
 	defer d.syncWatchdog()
 	defer d.syncFault()
+	// The meter must count before a reply of ours draws data.
+	d.syncHooks()
 	actions := d.router.Actions()
 	if len(actions) == 0 {
 		return

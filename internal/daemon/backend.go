@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/version"
 )
@@ -46,14 +45,11 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 	err = d.call(ctx, func(now time.Duration) {
 		stats := d.router.Stats()
 		stats.Dropped[aodv.DropWeakSignal] = d.feedback.weak
+		stats.Dropped[aodv.DropPolicy] += d.senderLog.refused
 		status = control.NewStatus(stats, now)
 		status.Version = version.String()
 		status.Profile = string(d.config.Profile)
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
-		status.Meter = string(config.MeterNftables)
-		if d.meter != nil {
-			status.Meter = string(config.MeterEBPF)
-		}
 		status.Prefixes = slices.Clone(d.prefixes)
 		d.addReachStatus(&status)
 		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.Auth.Stats())

@@ -41,12 +41,10 @@ type daemon struct {
 	routes    *kernelroute.Routes
 	neighbors *kernelroute.Neighbors
 	firewall  *kernelroute.Firewall
-	// meter is nil where the firewall counts the traffic.
-	meter    *kernelroute.FastMeter
-	catcher  *rawsock.Catcher
-	rejecter *rawsock.Rejecter
-	store    *state.Store
-	server   *control.Server
+	catcher   *rawsock.Catcher
+	rejecter  *rawsock.Rejecter
+	store     *state.Store
+	server    *control.Server
 	// undo holds a step of the shutdown for each step of the start.
 	undo []func() error
 
@@ -63,6 +61,7 @@ type daemon struct {
 
 	discoveries map[netip.Addr][]chan<- discovery
 	flows       []aodv.Flow
+	senderLog   senderLog
 	healing     healing
 	reach       reachState
 	overhearing overhearing

@@ -180,6 +180,8 @@ func (d *daemon) buildFirewall() error {
 	// longer in case the loop is late.
 	keep := d.config.Params.ActiveRouteTimeout + 2*time.Second
 	links, sections := d.links(), d.gatewaySections()
+	d.firewall.SenderLogs = d.senderLogs()
+	d.endSenderGap()
 	// Faults have a table of their own, which need only follow the interfaces.
 	d.fault.relink = true
 	err := d.firewall.Build(links, keep, append(sections, kernelroute.CatchBound(links, d.catcher.Index))...)

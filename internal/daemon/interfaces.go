@@ -77,7 +77,8 @@ func (d *daemon) openSockets(ifc *iface) error {
 		Addr:     ifc.Addr.Addr(),
 		Subnet:   ifc.Broadcast(),
 		AllOnes:  d.config.Broadcast == config.BroadcastAllOnes,
-		Ethernet: ifc.Ethernet && d.meter == nil,
+		Ethernet: ifc.Ethernet,
+		Logged:   d.senderLog.works,
 		Priority: d.config.Priority,
 		MaxSize:  wire.MaxSize,
 	})

@@ -80,12 +80,16 @@ func (d *daemon) receive(index int) bool {
 	}
 	for _, m := range batch {
 		now := d.now()
-		if d.meter != nil {
-			m.MAC = d.meter.Sender(ifc.Index, m.From)
+		guessed := d.missedByLog(now, ifc, m)
+		if guessed {
+			m.MAC, _ = d.stationOf(index, m.From)
+			if !d.senderLog.admitGuess(now, m) {
+				continue
+			}
 		}
 		datagram := aodv.Datagram{Iface: index, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload}
 		genuine := d.admits(now, &datagram) && d.router.Receive(now, datagram)
-		if genuine && m.MAC != (mac{}) && d.inMesh(m.From) {
+		if genuine && !guessed && m.MAC != (mac{}) && d.inMesh(m.From) {
 			ifc.senders.heard(now, m.From, m.MAC)
 		}
 		d.act()
@@ -123,27 +127,4 @@ func (d *daemon) tick() {
 	}
 	d.router.Tick(now)
 	d.act()
-}
-
-func (d *daemon) pollTraffic(now time.Duration) {
-	flows := d.readFlows(now)
-	d.router.Traffic(now, flows)
-	d.act()
-	d.sawTraffic(now, flows)
-}
-
-func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
-	flows, err := d.firewall.Flows(now)
-	if err != nil {
-		d.log.Error("cannot see which routes are in use", "error", err)
-	}
-	d.flows = d.flows[:0]
-	for _, f := range flows {
-		flow := aodv.Flow{Src: f.Src, Dst: f.Dst, Packets: f.Packets, Bytes: f.Bytes, Last: f.Last}
-		if index := d.ifaceAt(f.Index); index >= 0 {
-			flow.Iface, flow.From = index, d.ifaces[index].senders.addrOf(f.From)
-		}
-		d.flows = append(d.flows, flow)
-	}
-	return d.flows
 }

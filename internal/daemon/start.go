@@ -5,14 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/rawsock"
@@ -23,7 +21,7 @@ import (
 // open changes nothing until it holds the control socket and each interface's
 // port. Those prove that what it then finds belongs to no running daemon.
 func (d *daemon) open() error {
-	for _, step := range []func() error{d.findInterfaces, checkCapabilities, d.openMeter, d.listen, d.openNetlink} {
+	for _, step := range []func() error{d.findInterfaces, checkCapabilities, d.trySenderLog, d.listen, d.openNetlink} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -76,26 +74,6 @@ func checkCapabilities() error {
 	return fmt.Errorf("not permitted to route: run as root, or grant %s", strings.Join(missing, ", "))
 }
 
-// openMeter loads the eBPF meter if it can. It attaches to nothing yet.
-func (d *daemon) openMeter() error {
-	if d.config.Meter == config.MeterNftables {
-		return nil
-	}
-	meter, err := (*kernelroute.FastMeter)(nil), errors.New("the eBPF meter needs interfaces with Ethernet addresses")
-	if !slices.ContainsFunc(d.links(), func(l kernelroute.Link) bool { return !l.Ethernet }) {
-		meter, err = kernelroute.OpenFastMeter()
-	}
-	switch {
-	case err == nil:
-		d.meter, d.undo = meter, append(d.undo, meter.Close)
-	case d.config.Meter == config.MeterEBPF:
-		return fmt.Errorf("%w: set meter=auto to fall back on nftables", err)
-	default:
-		d.log.Debug("counting traffic with nftables", "reason", err)
-	}
-	return nil
-}
-
 func (d *daemon) listen() (err error) {
 	if d.server, err = control.Listen(d.config.Socket, d.config.SocketGroup); err != nil {
 		return err
@@ -127,7 +105,7 @@ func (d *daemon) openNetlink() (err error) {
 		return err
 	}
 	d.firewall.Entering = d.config.Gateway.Offer != "" || len(d.config.Subnets.Announce) > 0
-	d.firewall.Fast, d.undo = d.meter, append(d.undo, d.firewall.Close)
+	d.undo = append(d.undo, d.firewall.Close)
 	return nil
 }
 

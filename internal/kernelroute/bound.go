@@ -26,11 +26,7 @@ func CatchBound(links []Link, device int) Section {
 		}
 	}
 	return func(conn *nftables.Conn, table *nftables.Table) error {
-		// It comes last, so that the host's own firewall has judged the packet.
-		chain := conn.AddChain(&nftables.Chain{
-			Table: table, Name: "catch_bound", Type: nftables.ChainTypeRoute,
-			Hooknum: nftables.ChainHookOutput, Priority: nftables.ChainPriorityRef(300),
-		})
+		chain := lastOut(table)
 		for _, l := range links {
 			addRule(conn, chain, []expr.Any{
 				&expr.Rt{Register: 1, Key: expr.RtNexthop4},

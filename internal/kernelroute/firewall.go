@@ -26,8 +26,9 @@ type Firewall struct {
 	conn  *nftables.Conn
 	table *nftables.Table
 	meter meter
-	// Fast, if set before Build, records the traffic in the table's place.
-	Fast *FastMeter
+	hooks Hooks
+	// SenderLogs may change only right before Build.
+	SenderLogs []SenderLog
 	// Entering, if set before Build, also records what other interfaces forward into the mesh.
 	Entering bool
 }
@@ -84,22 +85,16 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 	conn.AddTable(f.table)
 	m := newMeter(links, keep)
 	m.entering = f.Entering
-	sections := append([]Section{noRedirects(links)}, extra...)
-	if f.Fast == nil {
-		sections = append(sections, m.section)
-	}
-	for _, section := range sections {
+	for _, section := range append([]Section{noRedirects(links), m.section}, extra...) {
 		if err := section(conn, f.table); err != nil {
 			return fmt.Errorf("build nftables table %s: %w", f.table.Name, err)
 		}
 	}
+	logSenders(conn, f.table, f.SenderLogs)
 	if err := conn.Flush(); err != nil {
 		return fmt.Errorf("create nftables table %s: %w", f.table.Name, explain(err))
 	}
-	f.meter = *m
-	if f.Fast != nil {
-		return f.Fast.Watch(links, keep, f.Entering)
-	}
+	f.meter, f.hooks = *m, Hooks{Meter: true, SenderLog: true}
 	return nil
 }
 
@@ -118,13 +113,22 @@ func (f *Firewall) Close() error {
 func noRedirects(links []Link) Section {
 	const icmpRedirect = 5
 	return func(conn *nftables.Conn, table *nftables.Table) error {
-		chain := addChain(conn, table, "no_redirects", nftables.ChainHookOutput, nftables.ChainPriorityFilter)
+		chain := conn.AddChain(lastOut(table))
 		for _, l := range links {
 			addRule(conn, chain,
-				metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMP), transportIs(0, icmpRedirect),
+				protocolIs(unix.IPPROTO_ICMP), transportIs(0, icmpRedirect),
 				metaIs(expr.MetaKeyOIF, ifindex(l)...), verdict(expr.VerdictDrop))
 		}
 		return nil
+	}
+}
+
+// lastOut is the one chain that our own packets pass while the meter rests, as
+// each chain costs them more than its rules do. The host's own firewall comes first.
+func lastOut(table *nftables.Table) *nftables.Chain {
+	return &nftables.Chain{
+		Table: table, Name: "last_out", Type: nftables.ChainTypeRoute,
+		Hooknum: nftables.ChainHookOutput, Priority: nftables.ChainPriorityRef(300),
 	}
 }
 
@@ -140,6 +144,15 @@ func addRule(conn *nftables.Conn, chain *nftables.Chain, parts ...[]expr.Any) {
 
 func metaIs(key expr.MetaKey, value ...byte) []expr.Any {
 	return []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: value}}
+}
+
+// protocolIs reads the header, which nftables does faster than it asks for meta l4proto.
+func protocolIs(protocol byte) []expr.Any {
+	return payloadCmp(expr.PayloadBaseNetworkHeader, 9, expr.CmpOpEq, protocol)
+}
+
+func isControl() []expr.Any {
+	return append(protocolIs(unix.IPPROTO_UDP), transportIs(2, controlPort>>8, controlPort&0xff)...)
 }
 
 func transportIs(offset uint32, value ...byte) []expr.Any {

@@ -42,6 +42,7 @@ type meter struct {
 	report []Flow
 	// entering is as in Firewall.
 	entering bool
+	chains   []*nftables.Chain
 }
 
 func newMeter(links []Link, keep time.Duration) *meter {
@@ -82,9 +83,9 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 	// destination NAT, and the second after it.
 	in := addChain(conn, table, "meter_in", nftables.ChainHookPrerouting, nftables.ChainPriorityMangle)
 	out := addChain(conn, table, "meter_out", nftables.ChainHookOutput, nftables.ChainPrioritySecurity)
-	for _, chain := range []*nftables.Chain{in, out} {
-		addRule(conn, chain, metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_UDP),
-			transportIs(2, controlPort>>8, controlPort&0xff), verdict(expr.VerdictAccept))
+	m.chains = []*nftables.Chain{in, out}
+	for _, chain := range m.chains {
+		addRule(conn, chain, isControl(), verdict(expr.VerdictAccept))
 		addRule(conn, chain, laterFragment(), verdict(expr.VerdictAccept))
 	}
 	for _, l := range m.links {
@@ -117,6 +118,7 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 
 func (m *meter) countEntering(conn *nftables.Conn, table *nftables.Table) error {
 	chain := addChain(conn, table, "meter_entering", nftables.ChainHookForward, nftables.ChainPrioritySecurity)
+	m.chains = append(m.chains, chain)
 	for _, l := range m.links {
 		addRule(conn, chain, metaIs(expr.MetaKeyIIF, ifindex(l)...), verdict(expr.VerdictAccept))
 	}
@@ -174,9 +176,6 @@ func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kin
 // Flows reports what has passed since the last call, on the clock that gives
 // now. The result is valid until the next call.
 func (f *Firewall) Flows(now time.Duration) ([]Flow, error) {
-	if f.Fast != nil {
-		return f.Fast.Flows(now)
-	}
 	m := &f.meter
 	m.report = m.report[:0]
 	for _, set := range m.sets {

@@ -1,17 +1,16 @@
 package kernelroute
 
 import (
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
-	"github.com/cilium/ebpf"
 	"github.com/google/go-cmp/cmp"
 
 	"aodvd/internal/nstest"
@@ -29,37 +28,18 @@ func sendUDP(t *testing.T, from *nstest.Namespace, to ...string) {
 	check(t, conn.Close())
 }
 
-// withEachMeter gives the test a way to open a firewall of each kind.
-func withEachMeter(t *testing.T, test func(t *testing.T, open func(Link) *Firewall)) {
-	for name, fast := range map[string]bool{"nftables": false, "ebpf": true} {
-		t.Run(name, func(t *testing.T) {
-			test(t, func(link Link) *Firewall {
-				firewall, err := OpenFirewall(link)
-				check(t, err)
-				if !fast {
-					return firewall
-				}
-				if firewall.Fast, err = OpenFastMeter(); errors.Is(err, ebpf.ErrNotSupported) && os.Getenv("CI") == "" {
-					t.Skip(err)
-				}
-				check(t, err)
-				t.Cleanup(func() { check(t, firewall.Fast.Close()) })
-				return firewall
-			})
-		})
-	}
-}
-
-func TestFlows(t *testing.T) { withEachMeter(t, testFlows) }
-
-func testFlows(t *testing.T, open func(Link) *Firewall) {
+func TestFlows(t *testing.T) {
 	a, b, link := mesh(t)
 	// Port unreachable errors would be flows too.
 	for _, n := range []*nstest.Namespace{b, a} {
 		n.Run("nft 'add table ip quiet; add chain ip quiet in { type filter hook input priority 0; }; add rule ip quiet in meta l4proto udp drop'")
 	}
 	before := a.Snapshot()
-	firewall := open(link)
+	check(t, TrySenderLog())
+	firewall, err := OpenFirewall(link)
+	check(t, err)
+	firewall.SenderLogs = []SenderLog{{link, 654}}
+	working := Hooks{Meter: true, SenderLog: true}
 	expect := func(want ...string) {
 		t.Helper()
 		flows, err := firewall.Flows(time.Hour)
@@ -78,7 +58,7 @@ func testFlows(t *testing.T, open func(Link) *Firewall) {
 	}
 	for range 2 {
 		a.Enter()
-		check(t, firewall.Build([]Link{link}, time.Minute))
+		check(t, firewall.Build([]Link{link}, time.Minute, CatchBound([]Link{link}, 1)))
 		b.Run("ip neigh replace 10.0.0.7 dev mesh0 lladdr 02:00:00:00:00:07")
 		sendUDP(t, b, "10.0.0.1:654", "10.0.0.255:9", "10.0.0.7:9")
 		sendUDP(t, a, "10.0.0.2:654", "10.0.0.255:9")
@@ -88,18 +68,27 @@ func testFlows(t *testing.T, open func(Link) *Firewall) {
 		sendUDP(t, a, "10.0.0.2:9", "10.0.0.2:9")
 		expect("10.0.0.1>10.0.0.2 false 000000000000 2 200")
 
-		if m := firewall.Fast; m != nil {
-			if got := m.Sender(link.Index, ip("10.0.0.2")); got != [6]byte{2, 0, 0, 0, 0, 2} || m.Sender(link.Index, ip("10.0.0.1")) != [6]byte{} {
-				t.Errorf("the control message came from %x", got)
-			}
-			continue
+		check(t, firewall.SetHooks(Hooks{}))
+		sendUDP(t, a, "10.0.0.2:9")
+		sendUDP(t, b, "10.0.0.1:9")
+		expect()
+		if rules := a.Run("nft list table ip " + firewall.Name()); strings.Count(rules, " hook ") != 1 || !strings.Contains(rules, "last_out") {
+			t.Errorf("a rest leaves more than the one chain:\n%s", rules)
 		}
+		check(t, firewall.SetHooks(working))
+		sendUDP(t, a, "10.0.0.2:9")
+		expect("10.0.0.1>10.0.0.2 false 000000000000 1 100")
+
 		// Operators save and load whole rulesets, ours included.
 		saved := filepath.Join(t.TempDir(), "rules")
 		check(t, os.WriteFile(saved, []byte(a.Run("nft list ruleset")), 0o600))
 		a.Run("nft delete table ip " + firewall.Name() + "; nft --check -f " + saved)
 		if _, err := firewall.Flows(time.Hour); err == nil {
 			t.Error("reading a deleted table gave no error")
+		}
+		// The second round shows that these failures leave the connection usable.
+		if firewall.SetHooks(Hooks{}) == nil || firewall.SetHooks(working) == nil {
+			t.Error("changing a deleted table gave no error")
 		}
 	}
 	check(t, firewall.Close())
@@ -136,22 +125,21 @@ func TestFullSetDropsNothing(t *testing.T) {
 }
 
 func TestFullMeterMakesRoomInTime(t *testing.T) {
-	withEachMeter(t, func(t *testing.T, open func(Link) *Firewall) {
-		a, _, link := mesh(t)
-		a.Run("ip route add 10.64.0.0/16 via 10.0.0.9; ip neigh add 10.0.0.9 dev mesh0 lladdr 02:00:00:00:00:09")
-		firewall := open(link)
-		check(t, firewall.Build([]Link{link}, time.Second))
-		var many []string
-		for i := range MaxFlows + 100 {
-			many = append(many, fmt.Sprintf("10.64.%d.%d:9", i>>8, i&0xff))
-		}
-		sendUDP(t, a, many...)
-		nstest.Eventually(t, "a new flow finds room", func() bool {
-			a.Run("ping -c1 10.0.0.2")
-			flows, err := firewall.Flows(0)
-			check(t, err)
-			return slices.ContainsFunc(flows, func(f Flow) bool { return f.Dst == ip("10.0.0.2") })
-		})
+	a, _, link := mesh(t)
+	a.Run("ip route add 10.64.0.0/16 via 10.0.0.9; ip neigh add 10.0.0.9 dev mesh0 lladdr 02:00:00:00:00:09")
+	firewall, err := OpenFirewall(link)
+	check(t, err)
+	check(t, firewall.Build([]Link{link}, time.Second))
+	var many []string
+	for i := range MaxFlows + 100 {
+		many = append(many, fmt.Sprintf("10.64.%d.%d:9", i>>8, i&0xff))
+	}
+	sendUDP(t, a, many...)
+	nstest.Eventually(t, "a new flow finds room", func() bool {
+		a.Run("ping -c1 10.0.0.2")
+		flows, err := firewall.Flows(0)
+		check(t, err)
+		return slices.ContainsFunc(flows, func(f Flow) bool { return f.Dst == ip("10.0.0.2") })
 	})
 }
 

@@ -25,7 +25,7 @@ func gauge[N number](name, help string, value func(*status) N) metric {
 	return metric{name, help, prometheus.GaugeValue, nil, single(value)}
 }
 
-func counter(name, help string, value func(*status) uint64) metric {
+func counter[N number](name, help string, value func(*status) N) metric {
 	return metric{name, help, prometheus.CounterValue, nil, single(value)}
 }
 

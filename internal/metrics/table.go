@@ -41,6 +41,7 @@ var table = []metric{
 	gauge("queued_packets", "Data packets that wait for a route.", func(s *status) int { return s.Counts.QueuedPackets }),
 	gauge("queued_bytes", "The size of the packets that wait for a route.", func(s *status) int { return s.Counts.QueuedBytes }),
 	gauge("hop_time_seconds", "The measured time for a message to cross one hop.", func(s *status) float64 { return s.HopTimeMS / 1e3 }),
+	counter("meter_rest_seconds_total", "Time for which traffic was not counted, under heavy load.", func(s *status) float64 { return s.Counters.MeterRestSeconds }),
 
 	gauge("gateway_offering", "1 while the node offers its uplink to the mesh.", func(s *status) int { return oneIf(s.Gateway.Offering) }),
 	gauge("gateway_in_use", "1 while the node has a default route through the mesh. An idle node has none.",

@@ -36,10 +36,12 @@ const bufferSize = 1 << 20
 
 // growBuffers passes the system's limit where that is allowed. A socket works
 // with smaller buffers too, so failure is no error.
-func growBuffers(fd int) {
+func growBuffers(fd int) { growBuffersTo(fd, bufferSize) }
+
+func growBuffersTo(fd, size int) {
 	for _, opt := range [][2]int{{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF}, {unix.SO_SNDBUFFORCE, unix.SO_SNDBUF}} {
-		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, opt[0], bufferSize) != nil {
-			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, opt[1], bufferSize)
+		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, opt[0], size) != nil {
+			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, opt[1], size)
 		}
 	}
 }

@@ -1,97 +1,114 @@
 package rawsock
 
 import (
+	"encoding/binary"
 	"errors"
-	"net"
+	"io"
 	"syscall"
 
-	"github.com/mdlayher/packet"
-	"golang.org/x/net/bpf"
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 )
 
-// tapBacklog is more headers than the tap's queue can hold.
-const tapBacklog = 4096
+const (
+	// senderBacklog is more notes than the queue of a senders can hold.
+	senderBacklog = 8192
 
-// senderTap learns the link address behind each control message, which a UDP
-// socket does not tell.
-type senderTap struct {
-	conn *packet.Conn
+	udpHeader = 8
+	// messageHead is how much of a message tells it from others: all of a RREQ.
+	messageHead = 24
+	// noteLength takes in the longest IP header.
+	noteLength = 60 + udpHeader + messageHead
+)
+
+// senders learns the link address behind each control message, which a UDP
+// socket does not tell. A second socket gets a note of each, before the
+// datagram can be read.
+type senders struct {
+	conn io.Closer
 	raw  syscall.RawConn
-	// macs holds the senders of the datagrams that are read or still waiting.
-	macs   map[[4]byte][6]byte
-	header [ipv4.HeaderLen]byte
+	// parse finds the link address in a note, and the start of the IP packet.
+	parse func(note []byte, from unix.Sockaddr) (mac [6]byte, packet []byte)
+	// group is that of the netfilter log, or 0 for a tap.
+	group uint16
+	// These hold the senders of the datagrams that are read or still waiting.
+	newer, older map[messageKey][6]byte
+	note         [512]byte
 }
 
-// controlHeaders passes the IP header of each datagram for our port and host.
-var controlHeaders = []bpf.Instruction{
-	bpf.LoadAbsolute{Off: 9, Size: 1},
-	bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.IPPROTO_UDP, SkipTrue: 10},
-	bpf.LoadMemShift{Off: 0},
-	bpf.LoadIndirect{Off: 2, Size: 2},
-	bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: Port, SkipTrue: 7},
-	bpf.LoadAbsolute{Off: 6, Size: 2},
-	bpf.JumpIf{Cond: bpf.JumpBitsSet, Val: fragmentOffset, SkipTrue: 5},
-	bpf.LoadExtension{Num: bpf.ExtProto},
-	bpf.JumpIf{Cond: bpf.JumpNotEqual, Val: unix.ETH_P_IP, SkipTrue: 3},
-	bpf.LoadExtension{Num: bpf.ExtType},
-	bpf.JumpIf{Cond: bpf.JumpGreaterThan, Val: unix.PACKET_BROADCAST, SkipTrue: 1},
-	bpf.RetConstant{Val: ipv4.HeaderLen},
-	bpf.RetConstant{Val: 0},
+// messageKey has more than the source, or a forger's messages would count as
+// those of the address's owner whenever the owner spoke last.
+type messageKey struct {
+	from [4]byte
+	head [messageHead]byte
+	// cut marks a fragment that is too short to have the head.
+	cut bool
 }
 
-func openSenderTap(index int) (*senderTap, error) {
-	filter, err := bpf.Assemble(controlHeaders)
-	if err != nil {
-		return nil, err
+func keyOf(packet []byte) (key messageKey, ok bool) {
+	if len(packet) < ipv4.HeaderLen || len(packet) < int(packet[0]&15)*4+udpHeader {
+		return key, false
 	}
-	// A tap on all protocols is served before the IP stack, so a header is here
-	// by the time its datagram can be read. One on IP alone is served after it,
-	// and makes the kernel copy every packet that it forwards.
-	conn, err := packet.Listen(&net.Interface{Index: index}, packet.Datagram, unix.ETH_P_ALL, &packet.Config{Filter: filter})
-	if err != nil {
-		return nil, err
+	key.from = [4]byte(packet[12:])
+	// Either length may leave out bytes at the end, which the socket never sees.
+	udp := packet[int(packet[0]&15)*4:]
+	present := min(len(udp), int(binary.BigEndian.Uint16(packet[2:]))-(len(packet)-len(udp)))
+	wanted := min(max(int(binary.BigEndian.Uint16(udp[4:])), udpHeader), udpHeader+messageHead)
+	if key.cut = present < wanted; !key.cut {
+		copy(key.head[:], udp[udpHeader:wanted])
 	}
-	raw, err := conn.SyscallConn()
+	return key, true
+}
+
+func openSenders(config Config) (s *senders, err error) {
+	if config.Logged {
+		s, err = openSenderLog()
+	} else {
+		s, err = openSenderTap(config.Index)
+	}
 	if err == nil {
-		err = withFD(raw, func(fd int) error {
-			growBuffers(fd)
-			// This saves a clone of each packet sent. The filter covers for
-			// kernels that lack it.
-			_ = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
-			return nil
-		})
+		s.newer, s.older = map[messageKey][6]byte{}, map[messageKey][6]byte{}
 	}
-	if err != nil {
-		_ = conn.Close()
-		return nil, err
-	}
-	return &senderTap{conn: conn, raw: raw, macs: map[[4]byte][6]byte{}}, nil
+	return s, err
 }
 
 // identify fills in the link addresses of datagrams that were just read.
-func (t *senderTap) identify(batch []Datagram) {
-	// Any error only means that there are no more headers for now.
-	_ = withFD(t.raw, t.drain)
+func (s *senders) identify(batch []Datagram) {
+	// Any error only means that there are no more notes for now.
+	_ = withFD(s.raw, s.drain)
 	for i := range batch {
-		batch[i].MAC = t.macs[batch[i].From.As4()]
+		d := &batch[i]
+		key := messageKey{from: d.From.As4()}
+		copy(key.head[:], d.Payload)
+		if d.MAC = s.find(key); d.MAC == [6]byte{} {
+			d.MAC = s.find(messageKey{from: key.from, cut: true})
+		}
 	}
-	if len(t.macs) > tapBacklog {
-		clear(t.macs)
+	// Once the socket is empty, only the latest notes can be of datagrams to come.
+	if len(batch) < BatchSize || len(s.newer) > senderBacklog {
+		s.newer, s.older = s.older, s.newer
+		clear(s.newer)
 	}
 }
 
-func (t *senderTap) drain(fd int) error {
-	for range tapBacklog {
-		n, from, err := unix.Recvfrom(fd, t.header[:], unix.MSG_DONTWAIT)
-		if errors.Is(err, unix.ENETDOWN) {
-			continue // It tells of a flap, once.
+func (s *senders) find(key messageKey) [6]byte {
+	if mac, ok := s.newer[key]; ok {
+		return mac
+	}
+	return s.older[key]
+}
+
+func (s *senders) drain(fd int) error {
+	for range senderBacklog {
+		n, from, err := unix.Recvfrom(fd, s.note[:], unix.MSG_DONTWAIT)
+		if errors.Is(err, unix.ENETDOWN) || errors.Is(err, unix.ENOBUFS) {
+			continue // It tells of a flap or an overflow, once.
 		} else if err != nil {
 			return err
 		}
-		if link, ok := from.(*unix.SockaddrLinklayer); ok && n == len(t.header) && link.Halen == 6 && link.Addr[0]&1 == 0 {
-			t.macs[[4]byte(t.header[12:])] = [6]byte(link.Addr[:])
+		mac, packet := s.parse(s.note[:n], from)
+		if key, ok := keyOf(packet); ok && mac[0]&1 == 0 {
+			s.newer[key] = mac
 		}
 	}
 	return nil

@@ -39,6 +39,8 @@ type Config struct {
 	AllOnes bool
 	// Ethernet asks for each sender's link address.
 	Ethernet bool
+	// Logged takes it from the netfilter log, which a rule must then feed: see LogGroup.
+	Logged bool
 	// Priority marks messages as network control, for queues and for wifi.
 	Priority bool
 	// MaxSize is the longest valid message. A longer one is cut to MaxSize+1.
@@ -60,7 +62,7 @@ type Socket struct {
 	config  Config
 	conn    *ipv4.PacketConn
 	raw     syscall.RawConn
-	senders *senderTap
+	senders *senders
 
 	batch   []Datagram
 	buffers []byte
@@ -107,14 +109,23 @@ func (s *Socket) configure(conn *net.UDPConn) (err error) {
 		return err
 	}
 	if s.config.Ethernet {
-		if s.senders, err = openSenderTap(s.config.Index); err != nil {
-			return explain(err, "CAP_NET_RAW")
+		if s.senders, err = openSenders(s.config); err != nil {
+			return err
 		}
 	}
 	if !s.config.Priority {
 		return nil
 	}
 	return s.mark(tosCS6, priorityControl)
+}
+
+// LogGroup is the netfilter log group that must be given each control message
+// of this interface. It is 0 if none is needed.
+func (s *Socket) LogGroup() uint16 {
+	if s.senders == nil {
+		return 0
+	}
+	return s.senders.group
 }
 
 // Reconfigure changes Config.AllOnes and Config.Priority.

@@ -15,14 +15,14 @@ import (
 )
 
 // limit bounds one measurement, whatever goes wrong.
-const limit = 10 * time.Minute
+const limit = 30 * time.Minute
 
 var measurements = []struct {
 	name string
 	run  func(context.Context, *table) error
 }{
-	{"mend", mend}, {"spare", spare}, {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
-	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding},
+	{"mend", mend}, {"loaded", mendUnderLoad}, {"spare", spare}, {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
+	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding}, {"transfer", transfer},
 	{"honest", honestUnderFlood}, {"flood", flood}, {"scale", scale},
 }
 

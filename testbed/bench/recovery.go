@@ -8,6 +8,8 @@ import (
 	"aodvd/testbed/netns"
 )
 
+var detour = netns.Paths([]int{0, 1, 2, 5}, []int{1, 3, 4, 5})
+
 // mend cuts the middle link of the path in use, at a random moment.
 //
 //	0 - 1 - 2 - 5
@@ -15,7 +17,7 @@ import (
 //	      3 - 4
 func mend(ctx context.Context, t *table) error {
 	r, err := trials(routers, 11, 11, func(c contender) (pause float64, err error) {
-		err = withMesh(ctx, c, netns.Paths([]int{0, 1, 2, 5}, []int{1, 3, 4, 5}), func(m *mesh) error {
+		err = withMesh(ctx, c, detour, func(m *mesh) error {
 			if err := m.reach(ctx, m.Nodes[0], m.last()); err != nil {
 				return err
 			}
@@ -38,6 +40,29 @@ func mend(ctx context.Context, t *table) error {
 		return pause, err
 	})
 	t.add("silent cut mended, ms", 0, r)
+	return err
+}
+
+// mendUnderLoad is mend beside a flow that is heavy enough to rest the meter.
+func mendUnderLoad(ctx context.Context, t *table) error {
+	r, err := trials([]contender{tuned}, 11, 1, func(c contender) (pause float64, err error) {
+		err = withMesh(ctx, c, detour, func(m *mesh) error {
+			heavy, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 10_000))
+			if err != nil {
+				return err
+			}
+			defer heavy.Stop(0)
+			flow, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 100))
+			if err != nil {
+				return err
+			}
+			err = cutAndWait(ctx, m, flow, 3*time.Second, 1)
+			pause = millis(flow.Stop(0).LongestSilence)
+			return err
+		})
+		return pause, err
+	})
+	t.add("the same beside 10,000 packets/s, ms", 0, r)
 	return err
 }
 

@@ -5,6 +5,9 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 )
 
 // table prints Markdown, with a column for each contender.
@@ -39,6 +42,22 @@ func (t *table) add(figure string, decimals int, r row) {
 		cells = append(cells, cell)
 	}
 	t.line(cells)
+}
+
+// addShare prints aodvd's total in percent of a baseline's, with its 95% interval.
+// A median would leave out what happens in few of the turns.
+func (t *table) addShare(figure string, ours, baseline []float64) {
+	ratio, margin := share(ours, baseline)
+	cells := make([]string, 1+len(contenders))
+	cells[0], cells[1] = figure, fmt.Sprintf("%.1f ± %.1f", 100*ratio, 100*margin)
+	t.line(cells)
+}
+
+// share is the ratio estimator for paired samples.
+func share(ours, baseline []float64) (ratio, margin float64) {
+	ratio = stat.Mean(ours, nil) / stat.Mean(baseline, nil)
+	residuals := floats.AddScaledTo(make([]float64, len(ours)), ours, -ratio, baseline)
+	return ratio, 1.96 * stat.StdErr(stat.StdDev(residuals, nil), float64(len(ours))) / stat.Mean(baseline, nil)
 }
 
 func (t *table) line(cells []string) {

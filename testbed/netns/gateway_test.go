@@ -238,33 +238,28 @@ func TestGatewayIsNoDropper(t *testing.T) {
 
 // 0 - 1 - 2 = LAN
 func TestSubnetIsReachedAndReachesBack(t *testing.T) {
-	t.Parallel()
-	for _, meter := range []string{"auto", "nftables"} {
-		t.Run(meter, func(t *testing.T) {
-			eachRPFilter(t, func(t *testing.T, options netns.Options) {
-				m := meshtest.New(t, netns.Line(3), options)
-				host, addr := m.LAN(2, lan)
-				m.StartDaemons(m.Nodes[:2], "subnets.accept="+lan.String())
-				m.StartDaemons(m.Nodes[2:], "subnets.announce="+lan.String(), "meter="+meter)
+	eachRPFilter(t, func(t *testing.T, options netns.Options) {
+		m := meshtest.New(t, netns.Line(3), options)
+		host, addr := m.LAN(2, lan)
+		m.StartDaemons(m.Nodes[:2], "subnets.accept="+lan.String())
+		m.StartDaemons(m.Nodes[2:], "subnets.announce="+lan.String())
 
-				// One-way traffic must keep its route for longer than a reply's lifetime.
-				flow := meshtest.StartFlow(t, netns.FlowConfig{From: host, To: m.Nodes[0].Namespace, Addr: m.Nodes[0].Addr, Rate: 10})
-				check(t, flow.Await(meshtest.Context(t), 140))
-				if c := m.Status(2).Counters; c.Discoveries+c.Repairs > 1+c.LinkBreaks["ack"]+c.LinkBreaks["hello"] {
-					t.Errorf("the route did not last: %+v", c)
-				}
-				if result := flow.Stop(time.Second); result.Received != result.Sent {
-					t.Error(result)
-				}
-				t.Log("to the LAN:", pingOnce(t, m.Nodes[0].Namespace, addr), "and back:", pingOnce(t, host, m.Nodes[0].Addr))
-				wantText(t, m.Ctl(0, "discover", addr.String()), lan.String(), m.Nodes[2].Addr.String())
+		// One-way traffic must keep its route for longer than a reply's lifetime.
+		flow := meshtest.StartFlow(t, netns.FlowConfig{From: host, To: m.Nodes[0].Namespace, Addr: m.Nodes[0].Addr, Rate: 10})
+		check(t, flow.Await(meshtest.Context(t), 140))
+		if c := m.Status(2).Counters; c.Discoveries+c.Repairs > 1+c.LinkBreaks["ack"]+c.LinkBreaks["hello"] {
+			t.Errorf("the route did not last: %+v", c)
+		}
+		if result := flow.Stop(time.Second); result.Received != result.Sent {
+			t.Error(result)
+		}
+		t.Log("to the LAN:", pingOnce(t, m.Nodes[0].Namespace, addr), "and back:", pingOnce(t, host, m.Nodes[0].Addr))
+		wantText(t, m.Ctl(0, "discover", addr.String()), lan.String(), m.Nodes[2].Addr.String())
 
-				m.Shell(host, "ip link set eth0 down")
-				meshtest.Eventually(t, "the withdrawal", func() bool { return m.Status(0).Subnets.Routes+len(m.Status(2).Subnets.Announced) == 0 })
-				wantText(t, m.Ctl(2, "doctor"), lan.String()+" is not announced")
-			})
-		})
-	}
+		m.Shell(host, "ip link set eth0 down")
+		meshtest.Eventually(t, "the withdrawal", func() bool { return m.Status(0).Subnets.Routes+len(m.Status(2).Subnets.Announced) == 0 })
+		wantText(t, m.Ctl(2, "doctor"), lan.String()+" is not announced")
+	})
 }
 
 // 0 - 1 - 2 = outside and a LAN. Node 1 has the default settings.

@@ -107,6 +107,9 @@ func (n *Node) sendData(p Packet, via netip.Addr) {
 }
 
 func (n *Node) count(p *Packet, from netip.Addr) {
+	if n.Router != nil && n.Router.Resting() {
+		return
+	}
 	k := &n.kernel
 	i := 0
 	for i < len(k.flows) && (k.flows[i].Dst != p.Dst || k.flows[i].Src != p.Src || k.flows[i].From != from) {

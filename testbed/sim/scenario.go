@@ -43,12 +43,14 @@ type Coverage struct {
 	Spares int
 	// Beyond counts the packets that left the mesh.
 	Beyond int
+	// Rests counts the nodes whose meter rested.
+	Rests int
 }
 
 func (c *Coverage) add(d Coverage) {
 	*c = Coverage{
 		c.Restarts + d.Restarts, c.Wraps + d.Wraps, c.Repairs + d.Repairs, c.Breaks + d.Breaks,
-		c.Delivered + d.Delivered, c.Marks + d.Marks, c.Spares + d.Spares, c.Beyond + d.Beyond,
+		c.Delivered + d.Delivered, c.Marks + d.Marks, c.Spares + d.Spares, c.Beyond + d.Beyond, c.Rests + d.Rests,
 	}
 }
 
@@ -81,6 +83,9 @@ func (s Scenario) Run() (Coverage, error) {
 	for _, n := range w.Nodes {
 		if base > n.journal.past.Own && n.journal.past.Own.After(base) || base>>31 == 0 && n.journal.past.Own>>31 == 1 {
 			c.Wraps++
+		}
+		if n.Router != nil && n.Router.Stats().Rested > 0 {
+			c.Rests++
 		}
 	}
 

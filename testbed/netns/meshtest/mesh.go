@@ -74,10 +74,6 @@ func lastLines(text string, count int) string {
 // Prepare makes a node's daemon without starting it.
 func (m *Mesh) Prepare(node *netns.Node, settings ...string) *netns.Daemon {
 	m.t.Helper()
-	// So every test runs both meters, where the kernel has both.
-	if node.Index%2 == 1 {
-		settings = append([]string{"meter=nftables"}, settings...)
-	}
 	m.Daemons[node.Index] = m.NewDaemon(node, netns.DaemonConfig{
 		Aodvd: Program(m.t, "aodvd"), Aodvctl: Program(m.t, "aodvctl"), Dir: m.dir, Settings: settings,
 	})

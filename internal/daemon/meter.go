@@ -1,0 +1,55 @@
+package daemon
+
+import (
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/kernelroute"
+)
+
+func (d *daemon) pollTraffic(now time.Duration) {
+	flows := d.readFlows(now)
+	d.router.Traffic(now, flows)
+	d.act()
+	d.sawTraffic(now, flows)
+}
+
+func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
+	if d.router.Resting() {
+		return nil
+	}
+	flows, err := d.firewall.Flows(now)
+	if err != nil {
+		d.log.Error("cannot see which routes are in use", "error", err)
+	}
+	d.flows = d.flows[:0]
+	for _, f := range flows {
+		flow := aodv.Flow{Src: f.Src, Dst: f.Dst, Packets: f.Packets, Bytes: f.Bytes, Last: f.Last}
+		if index := d.ifaceAt(f.Index); index >= 0 {
+			flow.Iface, flow.From = index, d.ifaces[index].senders.addrOf(f.From)
+		}
+		d.flows = append(d.flows, flow)
+	}
+	return d.flows
+}
+
+// syncHooks has the kernel count only while the engine wants that. The log of
+// senders rests with the meter, unless it was lately missed.
+func (d *daemon) syncHooks() {
+	counting := !d.router.Resting()
+	want := kernelroute.Hooks{Meter: counting, SenderLog: counting || d.now() < d.senderLog.wantedUntil}
+	if len(d.firewall.SenderLogs) == 0 {
+		want.SenderLog = true // There is nothing to change.
+	}
+	if want == d.firewall.Hooks() {
+		return
+	}
+	d.endSenderGap()
+	if err := d.firewall.SetHooks(want); err != nil {
+		// Most likely someone has just deleted the table.
+		d.log.Debug("cannot rest or wake the meter", "error", err)
+		d.putOff(partTable, firstRetry)
+	} else if d.healing.ruleset != nil {
+		d.healing.ruleset.Expect()
+	}
+}
