@@ -83,7 +83,6 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 	if r.From == r.Originator {
 		// This has its own budget, which requests forged in its name cannot use up.
 		if n.own.drain(now, slack*a.limit)+1 > ownBanDepth*a.limit {
-			*n = account{}
 			return ban(r.sender, OwnRequests)
 		}
 		if n.own.level++; n.hasty(now, a.limit) || n.own.level > ownDepth*a.limit {
@@ -93,10 +92,12 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 	}
 
 	if n.relayed.drain(now, slack*a.rate)+1 > relayBanDepth*a.rate {
-		*n = account{}
 		return ban(r.sender, RelayedRequests)
 	}
 	n.relayed.level++
+	if r.allowed {
+		return a.share(now, r.sender, n)
+	}
 	originator := addressed(byOriginator, r.Originator)
 	budget, _ := a.originators.Get(originator)
 	if budget.drain(now, slack*a.limit)+1 > originatorDepth*a.limit {
@@ -109,6 +110,10 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 	}
 	return result
 }
+
+// settle clears the account of a neighbour that has been banned. One for which
+// the blacklist had no room keeps its account, and so stays refused.
+func (a *adaptive) settle(sender subject) { a.neighbors.Put(sender, new(account)) }
 
 func (a *adaptive) share(now time.Duration, sender subject, n *account) ruling {
 	rate := a.rate / float64(max(a.active.see(now, sender), minSharers))

@@ -5,6 +5,7 @@ package guard
 
 import (
 	"encoding/binary"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -58,6 +59,8 @@ type rule interface {
 type request struct {
 	aodv.Request
 	sender subject
+	// allowed says that Config.Allow lists the originator.
+	allowed bool
 }
 
 type ruling struct {
@@ -118,10 +121,11 @@ type Stats struct {
 	Bans              uint64
 }
 
-// Configure sets the policy, and begins its counts anew. The blacklist stays.
-// It must be called before anything else.
+// Configure sets the policy, and begins its counts anew. The blacklist stays,
+// but for the bans of allowed nodes. It must be called before anything else.
 func (g *Guard) Configure(c Config, p aodv.Params) {
 	g.config, g.rateLimit = c, p.RREQRateLimit
+	maps.DeleteFunc(g.blacklist.bans, func(_ subject, e Entry) bool { return g.allows(e.Addr) })
 	limit := float64(p.RREQRateLimit)
 	switch c.Policy {
 	case Adaptive:
@@ -146,7 +150,7 @@ func (g *Guard) Admit(now time.Duration, r aodv.Request) aodv.Verdict {
 	}
 	sender, result := senderOf(r), refuse
 	if !g.blacklist.holds(now, sender) && !g.blacklist.holds(now, addressed(byOriginator, r.Originator)) {
-		result = g.rule.judge(now, request{r, sender})
+		result = g.rule.judge(now, request{r, sender, g.allows(r.Originator)})
 	}
 	if result.reason != "" {
 		entry := Entry{Addr: r.From, Station: r.Station, Reason: result.reason}
@@ -157,6 +161,9 @@ func (g *Guard) Admit(now time.Duration, r aodv.Request) aodv.Verdict {
 			return aodv.Admit
 		}
 		if entry, ok := g.blacklist.strike(now, result.guilty, entry, g.config); ok {
+			if a, ok := g.rule.(*adaptive); ok {
+				a.settle(sender)
+			}
 			g.stats.Bans++
 			g.news = append(g.news, entry)
 		}

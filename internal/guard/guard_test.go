@@ -81,6 +81,7 @@ func TestPublishedRules(t *testing.T) {
 		{"off admits all", Off, nil, []step{{0, 2, 2, 1000, false, 1000, ""}}},
 		{"an allowed neighbour is exempt", Fixed, allow(2), []step{{0, 2, 9, 100, false, 100, ""}}},
 		{"so is an allowed originator", MRREQF, allow(9), []step{{0, 2, 9, 100, false, 100, ""}}},
+		{"under adaptive it has no budget, but its relay still has a share", Adaptive, allow(9), []step{{0, 2, 9, 100, false, 50, ""}}},
 
 		{"adaptive counts no duplicates", Adaptive, nil, []step{{0, 2, 2, 10000, true, 10000, ""}}},
 		{"adaptive gives an originator one budget through all relays, and bans nobody for it", Adaptive, nil, []step{
@@ -202,5 +203,59 @@ func TestBlockAndPardon(t *testing.T) {
 	}
 	if !g.Pardon(0, ip(2)) || g.Pardon(0, ip(2)) || g.Blocks(0, ip(2)) {
 		t.Error("a pardon must end the entry, once")
+	}
+}
+
+// A ban that finds no room must not wipe the flooder's record.
+func TestAdaptiveHoldsAFlooderThatCannotBeBanned(t *testing.T) {
+	for name, c := range map[string]struct {
+		originator func(i int) netip.Addr
+		most       int
+	}{
+		"own name":      {func(int) netip.Addr { return ip(2) }, 12},
+		"made-up names": {func(i int) netip.Addr { return ip(10000 + i) }, 300},
+	} {
+		g := newGuard(Adaptive, nil)
+		for i := range MaxEntries * 26 {
+			g.Admit(0, aodv.Request{From: ip(1000 + i/26), Originator: ip(1000 + i/26)})
+		}
+		if got := len(g.Blacklist(0)); got != MaxEntries {
+			t.Fatalf("%d bans", got)
+		}
+		passed := 0
+		for i := range 5000 {
+			if g.Admit(2*time.Second+time.Duration(i)*time.Millisecond, aodv.Request{From: ip(2), Originator: c.originator(i)}) == aodv.Admit {
+				passed++
+			}
+		}
+		if passed > c.most {
+			t.Errorf("%s: %d passed in 5 s, want at most %d", name, passed, c.most)
+		}
+	}
+}
+
+func TestAdaptiveStartsAfreshAfterAPardon(t *testing.T) {
+	g, r := newGuard(Adaptive, nil), aodv.Request{From: ip(2), Originator: ip(2)}
+	for range 26 {
+		g.Admit(0, r)
+	}
+	if !g.Pardon(0, ip(2)) || g.Admit(0, r) != aodv.Admit {
+		t.Errorf("still refused; counters %+v", g.Stats())
+	}
+}
+
+func TestAllowingAnOriginatorLiftsItsBan(t *testing.T) {
+	g, r := newGuard(MRREQF, nil), aodv.Request{From: ip(2), Originator: ip(9)}
+	for range 11 {
+		g.Admit(0, r)
+	}
+	if g.Admit(time.Second, r) == aodv.Admit {
+		t.Fatal("it was not banned")
+	}
+	c := g.config
+	allow(9)(&c)
+	g.Configure(c, aodv.Defaults(aodv.ProfileDefault).Derive())
+	if g.Admit(time.Second, r) != aodv.Admit || banned(g, time.Second) != "" {
+		t.Errorf("still refused, or listed: %q", banned(g, time.Second))
 	}
 }
