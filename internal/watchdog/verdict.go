@@ -65,6 +65,8 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 			*tr = trial{}
 		}
 	case !w.ears[n.iface].overhears:
+		// A question may be open from when it was on another interface.
+		tr.asking = false
 		w.testHearing(now, n)
 	case !tr.asking:
 		if !tr.present || guilty {

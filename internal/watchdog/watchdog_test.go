@@ -122,6 +122,21 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
+func TestSuspectMovesToAnotherInterface(t *testing.T) {
+	b := newBench()
+	b.ears, b.silent = append(b.ears, ear{}), true
+	b.flow(20, gap, b.drop)
+	if !b.byAddr[relay].trial.asking {
+		t.Fatal("the neighbour is not being asked")
+	}
+	// The second interface has not overheard anything yet.
+	b.Sent(b.now, Handover{Iface: 1, Via: relay, Dest: dest, Key: 1})
+	b.now += gap
+	if b.Tick(b.now); b.Deadline() <= b.now {
+		t.Errorf("after a tick at %v the next is due at %v, so the daemon would spin", b.now, b.Deadline())
+	}
+}
+
 func TestHonestMissesAreTolerated(t *testing.T) {
 	b, random := newBench(), rand.New(rand.NewPCG(1, 2))
 	b.flow(200_000, gap, func() {
