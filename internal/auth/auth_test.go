@@ -198,6 +198,7 @@ func TestParseKeys(t *testing.T) {
 		{file: "\xff\xfe" + strings.Join(strings.Split(oldKey+"\n", ""), "\x00") + "\x00", want: oldKey},
 		{file: raw, want: raw},
 		{file: "# nothing\n", err: "no key"},
+		{file: strings.Repeat("\x00", 45), err: "only zero bytes"},
 		{file: "hunter2\n", err: "at least 16"},
 		{file: strings.Repeat(oldKey+"\n", 3), err: "limit is 2"},
 		{file: strings.Repeat("x", MaxFileSize+1), err: "larger"},

@@ -36,6 +36,10 @@ func ParseKeys(data []byte) ([][]byte, error) {
 		if len(line) < MinKeySize {
 			return nil, fmt.Errorf("has a key of %d bytes, and needs at least %d: make one with `head -c 32 /dev/urandom | base64`", len(line), MinKeySize)
 		}
+		// A power cut can leave a file like this, and it is a key that anyone knows.
+		if strings.Trim(line, "\x00") == "" {
+			return nil, errors.New("holds only zero bytes, and so no secret: copy the key again from another node")
+		}
 		keys = append(keys, []byte(line))
 	}
 	switch {
