@@ -146,6 +146,11 @@ func elementVerdict(element nftables.SetElement) expr.Verdict {
 func (w walk) step(e expr.Any, regs *registers) answer {
 	switch e := e.(type) {
 	case *expr.Counter, *expr.Log, *expr.Notrack, *expr.FlowOffload:
+	case *expr.Objref:
+		// A named limit or quota may end the rule.
+		if e.Type != unix.NFT_OBJECT_COUNTER && e.Type != unix.NFT_OBJECT_CT_HELPER {
+			return maybe
+		}
 	case *expr.Immediate:
 		regs.store(e.Register, e.Data)
 	case *expr.Meta:
@@ -188,21 +193,34 @@ func (w walk) step(e expr.Any, regs *registers) answer {
 }
 
 func (w walk) lookup(e *expr.Lookup, regs *registers) (answer, nftables.SetElement) {
-	var best nftables.SetElement
 	elements, ok := w.table.Sets[e.SetName]
-	if ok && len(elements) == 0 {
-		return is(e.Invert), best
-	}
 	// Ranges over several fields at once are beyond us.
-	if !ok || len(elements[0].KeyEnd) > 0 {
-		return maybe, best
+	if !ok || slices.ContainsFunc(elements, func(el nftables.SetElement) bool { return len(el.KeyEnd) > 0 }) {
+		return maybe, nftables.SetElement{}
 	}
-	key := regs.take(e.SourceRegister, len(elements[0].Key))
-	if key == nil {
-		return maybe, best
+	if at := slices.IndexFunc(elements, hasKey); at >= 0 {
+		key := regs.take(e.SourceRegister, len(elements[at].Key))
+		if key == nil {
+			return maybe, nftables.SetElement{}
+		}
+		if element, found := find(elements, key); found {
+			return is(!e.Invert), element
+		}
 	}
+	if at := slices.IndexFunc(elements, func(el nftables.SetElement) bool { return !hasKey(el) }); at >= 0 {
+		return is(!e.Invert), elements[at]
+	}
+	return is(e.Invert), nftables.SetElement{}
+}
+
+// hasKey is false for the element *, which matches what no other does.
+func hasKey(el nftables.SetElement) bool { return len(el.Key) > 0 }
+
+func endsRange(el nftables.SetElement) bool { return el.IntervalEnd }
+
+func find(elements []nftables.SetElement, key []byte) (best nftables.SetElement, found bool) {
 	// In a set of ranges, the nearest element at or below the key decides.
-	ranges := slices.ContainsFunc(elements, func(el nftables.SetElement) bool { return el.IntervalEnd })
+	ranges := slices.ContainsFunc(elements, endsRange)
 	for _, el := range elements {
 		if order := bytes.Compare(el.Key, key); order > 0 || order < 0 && !ranges {
 			continue
@@ -211,7 +229,7 @@ func (w walk) lookup(e *expr.Lookup, regs *registers) (answer, nftables.SetEleme
 			best = el
 		}
 	}
-	return is((best.Key != nil && !best.IntervalEnd) != e.Invert), best
+	return best, hasKey(best) && !best.IntervalEnd
 }
 
 // registers are those of nftables, with a mark on each byte that we know.

@@ -98,6 +98,7 @@ func TestJudge(t *testing.T) {
 			d.Keyed, d.Stranger, l.Senders[0] = true, peer, Sender{Addr: peer, Signed: true}
 		}, "error key", "another key"},
 		"key since put right":  {func(d *Daemon, l *Link) { d.Keyed, d.Stranger, l.Senders[0].Signed = true, peer, true }, "", ""},
+		"key since removed":    {func(d *Daemon, l *Link) { d.Stranger, l.Senders[0].Answered = peer, false }, "error one_way", "10.0.0.2"},
 		"stranger earlier":     {func(d *Daemon, l *Link) { d.Keyed, d.Stranger, l.Senders[0].Signed = true, third, true }, "warning key", "10.0.0.3"},
 		"one way":              {func(_ *Daemon, l *Link) { l.Senders[0].Answered = false }, "error one_way", "10.0.0.2"},
 		"one way, and another": {func(_ *Daemon, l *Link) { l.Senders = append(l.Senders, Sender{Addr: third}) }, "warning one_way", "10.0.0.3"},

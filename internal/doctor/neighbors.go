@@ -60,7 +60,7 @@ func (d *Daemon) standing(own netip.Prefix, s Sender) standing {
 		return working
 	case s.AnsweredAllOnes:
 		return allOnesOnly
-	case s.Addr == d.Stranger:
+	case d.Keyed && s.Addr == d.Stranger:
 		return wrongKey
 	}
 	return deaf

@@ -3,6 +3,7 @@ package doctor
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/google/nftables"
@@ -92,10 +93,25 @@ func readChain(conn *nftables.Conn, t *nftables.Table, c *nftables.Chain, sets m
 			if !ok || sets[lookup.SetName] != nil {
 				continue
 			}
-			if elements, err := conn.GetSetElements(&nftables.Set{Table: t, Name: lookup.SetName}); err == nil {
+			if elements, err := readSet(conn, t, lookup.SetName); err == nil {
 				sets[lookup.SetName] = elements
 			}
 		}
 	}
 	return chain
+}
+
+// readSet sees that a set of ranges can be told by an element that ends one.
+// A range that covers every value is stored as its start alone.
+func readSet(conn *nftables.Conn, t *nftables.Table, name string) ([]nftables.SetElement, error) {
+	elements, err := conn.GetSetElements(&nftables.Set{Table: t, Name: name})
+	at := slices.IndexFunc(elements, hasKey)
+	if err != nil || at < 0 || slices.ContainsFunc(elements, endsRange) {
+		return elements, err
+	}
+	// The library cannot describe a set of a type that it does not know, though it reads the elements.
+	if set, err := conn.GetSetByName(t, name); err == nil && set.Interval && !set.Concatenation {
+		elements = append(elements, nftables.SetElement{Key: make([]byte, len(elements[at].Key)), IntervalEnd: true})
+	}
+	return elements, nil
 }
