@@ -25,6 +25,8 @@ type pendingError struct {
 	why      cause
 	// to lists who must hear of it. Nil means everyone in range.
 	to []link
+	// network is the entry, if it is for one. Dest alone does not give its length.
+	network *route
 }
 
 // breakLink is case (i): every route through n ends.
@@ -60,16 +62,17 @@ func (e *Engine) routesVia(n *neighbor) []*route {
 // reportMisrouted is case (ii): a neighbour believes in a route that we do not
 // have. We cannot tell which neighbour, so all hear of it.
 func (e *Engine) reportMisrouted(dest netip.Addr) {
-	u := wire.Unreachable{Dest: dest}
+	report := pendingError{Unreachable: wire.Unreachable{Dest: dest}}
 	if r := e.covering(dest); r != nil && !r.valid {
 		e.table.keep(r, e.now)
 		if e.now < r.reported+misroutedPause {
 			return
 		}
-		r.reported, u = e.now, wire.Unreachable{Dest: r.dest, Seq: r.seq}
+		r.reported, report = e.now, r.pendingError(false)
+		report.to = nil
 	}
-	if !slices.ContainsFunc(e.errors, func(p pendingError) bool { return p.Dest == u.Dest && p.to == nil }) {
-		e.queueError(pendingError{Unreachable: u})
+	if !slices.ContainsFunc(e.errors, func(p pendingError) bool { return p.Dest == report.Dest && p.to == nil }) {
+		e.queueError(report)
 	}
 }
 
@@ -115,6 +118,9 @@ func (e *Engine) reportLonger(r *route) {
 
 func (r *route) pendingError(noDelete bool) pendingError {
 	p := pendingError{Unreachable: wire.Unreachable{Dest: r.dest, Seq: r.seq}, noDelete: noDelete}
+	if r.net != nil {
+		p.network = r
+	}
 	if len(r.precursors) < maxPrecursors {
 		p.to = slices.Clone(r.precursors)
 	}
@@ -137,7 +143,7 @@ func (e *Engine) flushErrors() {
 	}
 	e.errors = slices.DeleteFunc(e.errors, func(p pendingError) bool {
 		// What has been mended, or lost, in the meantime is no longer true.
-		return (e.table.active(p.Dest) != nil) != p.noDelete
+		return (e.table.active(p.Dest) != nil || p.network != nil && p.network.valid) != p.noDelete
 	})
 	for len(e.errors) > 0 && e.errorLimit.take(e.now, e.params.RERRRateLimit) {
 		e.sendError()

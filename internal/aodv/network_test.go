@@ -138,3 +138,36 @@ func TestNoGatewayThroughAForgottenNeighbor(t *testing.T) {
 	r.pass(40 * ms)
 	r.wantOnly("install")
 }
+
+func TestErrorsAboutANetworkFollowItsRoute(t *testing.T) {
+	relay := func() *rig {
+		r := newRig(t, reaching(Reach{Accept: []netip.Prefix{lans}}), noRepair, func(c *Config) { c.Params.RERRRateLimit = 1 })
+		r.hearSearch(2, r.request(8, 3, 0, 1), printer, Anywhere)
+		p := offered(printer, 24, 9)
+		p.Originator = ip(8)
+		r.hearPathReply(3, p)
+		r.take("")
+		return r
+	}
+	broken := func(noDelete bool) Datagram {
+		m := wire.RERR{NoDelete: noDelete, Unreachable: []wire.Unreachable{{Dest: lan.Addr(), Seq: 7}}}
+		return Datagram{From: ip(3), TTL: 1, Payload: m.Append(nil)}
+	}
+	r := relay()
+	r.give(broken(true))
+	r.wantOnly("RERR", "RERR N to 2: [{192.168.1.0 7}]")
+
+	for mended, want := range map[bool][]string{false: {"RERR to 2: [{192.168.1.0 8}]"}, true: nil} {
+		r = relay()
+		r.packet(8, 77, "uses up the rate limit")
+		r.give(broken(false))
+		r.take("")
+		if mended {
+			p := offered(printer, 24, 9)
+			p.DestSeq = 9
+			r.hearPathReply(4, p)
+		}
+		r.pass(2 * time.Second)
+		r.wantOnly("RERR", want...)
+	}
+}
