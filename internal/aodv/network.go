@@ -83,6 +83,9 @@ func (e *Engine) serve(reverse *route, q *wire.RREQ, preferred netip.Addr) bool 
 		if !q.UnknownSeq {
 			answer.DestSeq = q.DestSeq
 		}
+		if p.Bits() > 0 {
+			e.rememberServed(p)
+		}
 		e.sendReply(reverse, answer)
 	}
 	return p.IsValid()
@@ -159,14 +162,24 @@ func (e *Engine) hold(r *route) {
 
 // holdWithdrawn holds a network that was ours, for the neighbours that still route it here.
 func (e *Engine) holdWithdrawn(p netip.Prefix) {
-	if r := e.table.network(p, e.now); r != nil && !r.valid {
-		if !r.hasSeq {
-			r.hasSeq, r.raised = true, true
-		}
-		e.table.keep(r, e.now)
-		e.remember(r)
+	if r := e.rememberServed(p); r != nil {
 		e.hold(r)
 	}
+}
+
+// rememberServed gives a network of ours an entry. A run that follows a crash
+// can then hold the network, should it have gone meanwhile.
+func (e *Engine) rememberServed(p netip.Prefix) *route {
+	r := e.table.network(p, e.now)
+	if r == nil || r.valid {
+		return nil
+	}
+	e.table.keep(r, e.now)
+	if !r.hasSeq {
+		r.hasSeq, r.raised = true, true
+		e.remember(r)
+	}
+	return r
 }
 
 // endHolds returns when to look again.

@@ -171,3 +171,27 @@ func TestErrorsAboutANetworkFollowItsRoute(t *testing.T) {
 		r.wantOnly("RERR", want...)
 	}
 }
+
+// A neighbour may still route the network here, and our default route may lead back to it.
+func TestNetworkThatWentDuringACrashIsHeld(t *testing.T) {
+	r := newRig(t, reaching(Reach{Announce: []netip.Prefix{lan}}))
+	q := r.request(8, 1, 0, 1)
+	q.Dest = printer
+	r.Receive(0, Datagram{From: ip(2), TTL: 5, Broadcast: true, Payload: q.Append(nil)})
+	var journal Past
+	for _, a := range r.Actions() {
+		if a.Op == Remember {
+			journal.Numbers = append(journal.Numbers, Number{Dest: a.Dest, HostBits: a.HostBits, Floor: a.Seq})
+		}
+	}
+	r.pass(time.Hour)
+	r.Tick(r.now)
+	for name, past := range map[string]Past{"the journal": journal, "a later snapshot": r.Past()} {
+		for announced, reach := range map[bool]Reach{false: {UseGateway: true}, true: r.reach} {
+			actions := newRig(t, reaching(reach), func(c *Config) { c.Past = past }).Actions()
+			if held := slices.ContainsFunc(actions, func(a Action) bool { return a.Op == Catch && a.Prefix() == lan }); held == announced {
+				t.Errorf("after %s, announced is %v and held is %v", name, announced, held)
+			}
+		}
+	}
+}

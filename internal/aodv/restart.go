@@ -62,6 +62,12 @@ func (e *Engine) Past() Past {
 	for _, r := range e.table.valid {
 		add(r)
 	}
+	// Data alone can keep a neighbour's route to our network for longer than we keep its entry.
+	for _, p := range e.reach.Announce {
+		if !slices.ContainsFunc(e.table.networks, func(r *route) bool { return r.net.prefix == p && r.hasSeq }) {
+			past.Numbers = append(past.Numbers, Number{Dest: p.Addr(), HostBits: uint8(32 - p.Bits())})
+		}
+	}
 	return past
 }
 

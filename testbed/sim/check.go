@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
@@ -31,6 +32,10 @@ func (n *Node) checkLoop(dest netip.Addr) {
 	path := []netip.Addr{at.Addr}
 	for hop := at.NextHop(dest); hop != at.Addr; hop = w.byAddr[hop].NextHop(dest) {
 		path = append(path, hop)
+	}
+	// Only a running daemon can keep packets from falling back on a shorter prefix.
+	if !Prefix.Contains(dest) && slices.ContainsFunc(path, func(a netip.Addr) bool { return w.byAddr[a].Router == nil }) {
+		return
 	}
 	w.fail(fmt.Errorf("%w to %v through %v", ErrLoop, dest, path))
 }
