@@ -175,7 +175,7 @@ func TestErrorsAboutANetworkFollowItsRoute(t *testing.T) {
 // A neighbour may still route the network here, and our default route may lead back to it.
 func TestNetworkThatWentDuringACrashIsHeld(t *testing.T) {
 	r := newRig(t, reaching(Reach{Announce: []netip.Prefix{lan}}))
-	q := r.request(8, 1, 0, 1)
+	q := r.request(2, 1, 0, 0)
 	q.Dest = printer
 	r.Receive(0, Datagram{From: ip(2), TTL: 5, Broadcast: true, Payload: q.Append(nil)})
 	var journal Past
