@@ -275,7 +275,7 @@ guard:
   # Takes adaptive, acrr, fixed, mrreqf, aif or off; rfc3561: off.
   #policy: adaptive
 
-  # Nodes that are never limited or banned.
+  # Nodes that are never banned, and have no limit of their own.
   # Takes a list of up to 256 IPv4 addresses or prefixes.
   #allow: []
 

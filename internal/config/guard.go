@@ -16,7 +16,7 @@ var guardSettings = []setting{
 	{key: "guard.policy", def: "adaptive", rfc: "off", help: "The rule against floods of route requests.",
 		kind: choice(func(c *Config) *guard.Policy { return &c.Guard.Policy },
 			guard.Adaptive, guard.ACRR, guard.Fixed, guard.MRREQF, guard.AIF, guard.Off)},
-	{key: "guard.allow", help: "Nodes that are never limited or banned.",
+	{key: "guard.allow", help: "Nodes that are never banned, and have no limit of their own.",
 		kind: addressList(func(c *Config) *[]netip.Prefix { return &c.Guard.Allow })},
 	{key: "guard.ban", def: "30s", help: "The length of a first ban. Each repeat doubles it.",
 		kind: duration(time.Second, day, func(c *Config) *time.Duration { return &c.Guard.Ban })},
