@@ -135,6 +135,12 @@ func (e *Engine) watchSilence(n *neighbor) time.Duration {
 	switch due := since + e.allowedSilence(n); {
 	case e.now < due:
 		return due
+	case e.Resting() && e.now < n.load.received+e.params.ActiveRouteTimeout:
+		// Its data may be all that we hear of it.
+		e.wake()
+		return e.now + glimpse
+	case !e.Resting() && e.now < e.rest.changed+glimpse:
+		return e.rest.changed + glimpse
 	case !busy:
 		// Most likely it has just run out of data, so this is no news to anyone.
 		n.hellos.last = longAgo

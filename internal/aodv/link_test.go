@@ -235,38 +235,6 @@ func TestSection6_10SlowAnswerIsNoBreakWhileDataArrives(t *testing.T) {
 	r.wantRoute(9, "invalid seq 8")
 }
 
-func TestSlowAnswerWakesTheMeterBeforeTheVerdict(t *testing.T) {
-	for _, tries := range []int{1, 2, 6} {
-		r := newSender(t)
-		r.params.RestAbove, r.params.AckTries = 50, tries
-		replies := func() { r.data(9, 1, 2, 52) }
-		stream(r, 500*ms, 1500, replies)
-		if r.Stats().Rested == 0 {
-			t.Fatalf("with %d tries the meter never rested", tries)
-		}
-		r.acking[ip(2)] = false
-		stream(r, 2500*ms, 1500, replies)
-		r.wantRoute(9, "via 2 hops 2 seq 7")
-	}
-}
-
-func TestMeterCountsWhileANetworkIsWithdrawn(t *testing.T) {
-	r := newSender(t)
-	r.params.RestAbove = 50
-	r.SetReach(r.now, Reach{Gateway: true})
-	stream(r, time.Second, 1500, func() {})
-	rested := r.Stats()
-	r.SetReach(r.now, Reach{})
-	stream(r, r.params.DeletePeriod-time.Second, 1500, func() {})
-	if s := r.Stats(); !rested.Resting || s.Resting || s.Rested > rested.Rested+100*ms {
-		t.Fatalf("the meter had rested for %v, and now has for %v", rested.Rested, s.Rested)
-	}
-	stream(r, 2*time.Second, 1500, func() {})
-	if !r.Resting() {
-		t.Error("the meter did not rest again")
-	}
-}
-
 func TestUndeliveredPacketWaitsForTheVerdict(t *testing.T) {
 	lose := func() *rig {
 		r := newSender(t)

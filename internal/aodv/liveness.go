@@ -27,6 +27,8 @@ const (
 type load struct {
 	// sent and received are when data last passed. since is when we began sending.
 	sent, received, since time.Duration
+	// unseen is until when we may have sent more, while the meter rested.
+	unseen time.Duration
 	// packets and bytes are what we sent since the last report.
 	packets, bytes       uint64
 	packetRate, byteRate float64
@@ -37,7 +39,9 @@ type load struct {
 }
 
 // newLoad starts with enough credit to check a new link at once.
-func newLoad() load { return load{sent: longAgo, received: longAgo, credit: 2 * probeCost} }
+func newLoad() load {
+	return load{sent: longAgo, received: longAgo, unseen: longAgo, credit: 2 * probeCost}
+}
 
 // LinkLost takes the link layer's word that a neighbour is gone.
 func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Detector) {
@@ -68,7 +72,9 @@ func (e *Engine) Check(now time.Duration, iface int, addr netip.Addr) {
 	}
 }
 
-func (e *Engine) busy(n *neighbor) bool { return e.now < n.load.sent+e.params.ActiveRouteTimeout }
+func (e *Engine) busy(n *neighbor) bool {
+	return e.now < max(n.load.sent, n.load.unseen)+e.params.ActiveRouteTimeout
+}
 
 // countSent notes data that we handed to n.
 func (e *Engine) countSent(n *neighbor, f *Flow) {

@@ -99,6 +99,10 @@ func (e *Engine) receiveReply(n *neighbor, d Datagram, p *reply) {
 		}
 		if !e.isOwn(p.Originator) {
 			e.passReply(n, forward, p)
+		} else if p.Hops > 0 && e.mayRest() {
+			// A gratuitous reply tells of a flow to come. A probe has no hops.
+			forward.advertised = e.now
+			e.expectData()
 		}
 	}
 }
@@ -161,6 +165,7 @@ func (e *Engine) sendReply(along *route, p reply) {
 	lossIsReported := e.params.Probes && e.ifaces[along.via.iface].FullFeedback
 	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && !lossIsReported
 	along.extend(e.now + e.params.ActiveRouteTimeout)
+	along.advertised = e.now
 	e.transmitReply(KindRREP, along.via.link, &p)
 	if p.AckRequired {
 		e.awaitAck(along.via, p)

@@ -45,7 +45,7 @@ func (e *Engine) wake() {
 		e.rest = rest{changed: e.now, since: e.now}
 		e.pollBy(e.now + glimpse)
 	} else if e.now >= e.activeUntil {
-		e.rest.since = e.now // An idle spell would hide the load.
+		e.rest.packets, e.rest.since = 0, e.now // An idle spell would hide the load.
 	}
 	e.rest.due = e.now + glimpse
 }
@@ -60,6 +60,7 @@ func (e *Engine) paceMeter() time.Duration {
 	case e.Resting():
 		return s.until
 	case !e.mayRest():
+		s.packets, s.since = 0, e.now
 		return Never
 	case e.now < s.due:
 		return e.loadDeadline(s.due - e.now)
@@ -126,6 +127,9 @@ func (e *Engine) beginRest(span time.Duration) {
 	for _, r := range e.table.valid {
 		if watched(r) {
 			r.extend(until + timeout)
+		}
+		if e.now < r.used+longest {
+			r.presumed, r.via.load.unseen = until, until
 		}
 	}
 	e.activeUntil = max(e.activeUntil, until+timeout)

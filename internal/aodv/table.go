@@ -32,8 +32,10 @@ type route struct {
 	// used is when data last went this way, and source is whose it was.
 	used   time.Duration
 	source netip.Addr
-	// seen is when data last refreshed the route, either way, and advertised when a reply last offered it.
+	// seen is when data last refreshed the route, either way, and advertised when a reply last made data likely.
 	seen, advertised time.Duration
+	// presumed is until when data may have gone this way unseen.
+	presumed time.Duration
 	// repairUntil is how long a transit packet may start a local repair.
 	repairUntil time.Duration
 	// reported is when a packet for dest last drew a RERR.
@@ -109,7 +111,7 @@ func (t *table) add(dest netip.Addr, now, evictBefore time.Duration) *route {
 	if t.byDest == nil {
 		t.byDest = map[uint32]*route{}
 	}
-	r := &route{dest: dest, used: longAgo, seen: longAgo, advertised: longAgo, reported: longAgo}
+	r := &route{dest: dest, used: longAgo, seen: longAgo, advertised: longAgo, presumed: longAgo, reported: longAgo}
 	t.byDest[key(dest)] = r
 	t.enlist(r, now)
 	return r
@@ -123,7 +125,7 @@ func (t *table) network(p netip.Prefix, now time.Duration) *route {
 	if len(t.networks) >= MaxNetworks {
 		return nil
 	}
-	r := &route{dest: p.Addr(), net: &network{prefix: p}, used: longAgo, seen: longAgo, advertised: longAgo, reported: longAgo}
+	r := &route{dest: p.Addr(), net: &network{prefix: p}, used: longAgo, seen: longAgo, advertised: longAgo, presumed: longAgo, reported: longAgo}
 	t.networks = append(t.networks, r)
 	t.enlist(r, now)
 	return r

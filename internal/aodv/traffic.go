@@ -137,7 +137,9 @@ func (e *Engine) expire(r *route) {
 	r.repairUntil, r.alt = e.now+e.params.DeletePeriod, nil
 }
 
-func (e *Engine) inUse(r *route) bool { return e.now < r.used+e.params.ActiveRouteTimeout }
+func (e *Engine) inUse(r *route) bool {
+	return e.now < max(r.used, r.presumed)+e.params.ActiveRouteTimeout
+}
 
 func (e *Engine) pollBy(when time.Duration) {
 	e.nextPoll = min(e.nextPoll, max(when, e.polled+minPollPause))

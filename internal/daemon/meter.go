@@ -38,8 +38,9 @@ func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
 func (d *daemon) syncHooks() {
 	counting := !d.router.Resting()
 	want := kernelroute.Hooks{Meter: counting, SenderLog: counting || d.now() < d.senderLog.wantedUntil}
-	if len(d.firewall.SenderLogs) == 0 {
-		want.SenderLog = true // There is nothing to change.
+	// A station that is too weak is never learned, so no guess would name it.
+	if len(d.firewall.SenderLogs) == 0 || d.config.Link.MinSignal != 0 {
+		want.SenderLog = true
 	}
 	if want == d.firewall.Hooks() {
 		return

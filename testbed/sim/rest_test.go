@@ -62,6 +62,13 @@ func (w *loaded) run(d time.Duration) {
 
 func (w *loaded) stats(node int) (s aodv.Stats) { return w.Nodes[node].Router.Stats() }
 
+func (w *loaded) searches() (count uint64) {
+	for i := range w.Nodes {
+		count += w.stats(i).Discoveries + w.stats(i).Repairs
+	}
+	return count
+}
+
 func steady(gap time.Duration) func() time.Duration { return func() time.Duration { return gap } }
 
 // 0 - 1 - 2
@@ -108,10 +115,7 @@ func TestRestEndsNoRouteThatIsInUse(t *testing.T) {
 			w.flow(5, 6, length, func() time.Duration { return pick(w.Network, longestGap, w.upTo(longestGap)) })
 		})
 		w.run(length + time.Second)
-		searches := uint64(0)
-		for i := range w.Nodes {
-			searches += w.stats(i).Discoveries + w.stats(i).Repairs
-		}
+		searches := w.searches()
 		if searches != 2 || len(w.arrivals[2]) != w.sent[2] || len(w.arrivals[6]) != w.sent[6] || w.stats(1).Rested < length/5 {
 			t.Errorf("seed %d: %d searches, %d of %d and %d of %d packets, and a rest of %v", seed, searches,
 				len(w.arrivals[2]), w.sent[2], len(w.arrivals[6]), w.sent[6], w.stats(1).Rested)
@@ -174,6 +178,29 @@ func TestProbesKeepToTheirBudgetDuringRests(t *testing.T) {
 		t.Log(gap, 100*float64(control)/float64(data), w.stats(1).Rested)
 		if control == 0 || control > data/20 || w.stats(1).Rested < time.Minute {
 			t.Errorf("a packet every %v: %d bytes of probes for %d of data, and a rest of %v", gap, control, data, w.stats(1).Rested)
+		}
+	}
+}
+
+// The heavy flow goes from 0 to 2. Node 5 pings 1, which it passes, or 2, for which 1 answers.
+//
+//	0 - 1 - 2
+//	    |
+//	    3 - 4 - 5
+func TestBusyNodeKeepsItsRouteBackToASparseFlow(t *testing.T) {
+	for seed := range uint64(10) {
+		w, pinged := newLoaded(t, seed, 6, []int{0, 1, 2}, []int{5, 4, 3, 1}), 1+int(seed%2)
+		w.Radio.Delay = 10 * time.Millisecond
+		w.OnDeliver = func(p *Packet) {
+			if p.Src == Addr(5) {
+				w.After(0, func() { w.Nodes[pinged].Send(Addr(5), 92, 0) })
+			}
+		}
+		w.flow(0, 2, 20*time.Second, steady(heavyGap))
+		w.After(2*time.Second+w.upTo(time.Second), func() { w.flow(5, pinged, 18*time.Second, steady(time.Second)) })
+		w.run(20 * time.Second)
+		if w.searches() != 2 || w.stats(pinged).Rested < 5*time.Second {
+			t.Errorf("seed %d: %d searches, and a rest of %v", seed, w.searches(), w.stats(pinged).Rested)
 		}
 	}
 }
