@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -49,18 +50,31 @@ func TestFirstPingInFragments(t *testing.T) {
 // 0 - 1 - 2 - 3
 //
 // The kernel repeats a SYN after one second, however busy the machine is, so
-// this test runs alone, before the others begin.
+// this test runs alone, before the others begin. A try in which the answer was
+// only late is repeated. One that lost a segment fails the test.
 func TestFirstSYN(t *testing.T) {
 	for _, profile := range []string{"profile=default", "profile=rfc3561"} {
 		for rpFilter, strict := range []bool{false, true} {
 			t.Run(fmt.Sprint(profile, ",rp_filter=", rpFilter), func(t *testing.T) {
-				testFirstSYN(t, netns.Options{StrictRPFilter: strict}, profile)
+				for range 4 {
+					if tryFirstSYN(t, netns.Options{StrictRPFilter: strict}, profile) {
+						return
+					}
+				}
+				t.Error("no SYN was answered before the kernel repeated it")
 			})
 		}
 	}
 }
 
-func testFirstSYN(t *testing.T, options netns.Options, profile string) {
+func tcpCounter(t *testing.T, node *netns.Node, name string) int {
+	t.Helper()
+	n, err := strconv.Atoi(counter(t, node, "Tcp:", name))
+	check(t, err)
+	return n
+}
+
+func tryFirstSYN(t *testing.T, options netns.Options, profile string) (inTime bool) {
 	m := meshtest.Start(t, netns.Line(4), options, profile)
 	server := netip.AddrPortFrom(m.Nodes[3].Addr, 7)
 	listener, err := m.Nodes[3].ListenTCP(server)
@@ -72,10 +86,16 @@ func testFirstSYN(t *testing.T, options netns.Options, profile string) {
 	defer conn.Close()
 
 	// The medium would not show a SYN that was lost before it, but the kernel knows.
-	wantSentOnce(t, recording, 0, netns.Frame.SYN)
-	if again := counter(t, m.Nodes[0], "Tcp:", "RetransSegs"); again != "0" {
-		t.Errorf("the kernel sent its SYN %s more times", again)
+	if again := tcpCounter(t, m.Nodes[0], "RetransSegs"); again > 0 {
+		t.Logf("the kernel sent its SYN %d more times", again)
+		// OutSegs leaves out a repeated SYN, but not a repeated answer to one.
+		meshtest.Eventually(t, "every segment of the handshake to arrive", func() bool {
+			return tcpCounter(t, m.Nodes[3], "InSegs") == tcpCounter(t, m.Nodes[0], "OutSegs")+again &&
+				tcpCounter(t, m.Nodes[0], "InSegs") == tcpCounter(t, m.Nodes[3], "OutSegs")
+		})
+		return false
 	}
+	wantSentOnce(t, recording, 0, netns.Frame.SYN)
 
 	_, err = io.WriteString(conn, "hello")
 	check(t, errors.Join(err, conn.Close(), listener.SetDeadline(time.Now().Add(meshtest.Patience))))
@@ -86,4 +106,5 @@ func testFirstSYN(t *testing.T, options netns.Options, profile string) {
 	if got, err := io.ReadAll(accepted); string(got) != "hello" || err != nil {
 		t.Errorf("the server read %q, %v", got, err)
 	}
+	return true
 }

@@ -2,6 +2,7 @@ package ns3
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"net"
 	"slices"
@@ -93,12 +94,18 @@ func frame(from, to int, etherType uint16, size int) []byte {
 	return slices.Concat(mac(to), mac(from), []byte{byte(etherType >> 8), byte(etherType)}, make([]byte, size))
 }
 
-// burst hands frames to their senders' radios while the simulator stands still.
-func (b *bench) burst(frames ...[]byte) {
+// pause returns once the simulator stands still.
+func (b *bench) pause() {
 	b.t.Helper()
 	meshtest.Check(b.t, b.air.process.Signal(unix.SIGSTOP))
 	var info unix.Siginfo
 	meshtest.Check(b.t, unix.Waitid(unix.P_PID, b.air.process.PID(), &info, unix.WSTOPPED|unix.WNOWAIT, nil))
+}
+
+// burst hands frames to their senders' radios while the simulator stands still, and then lets it run.
+func (b *bench) burst(frames ...[]byte) {
+	b.t.Helper()
+	b.pause()
 	for _, f := range frames {
 		_, err := b.conns[f[11]-1].WriteTo(f, &packet.Addr{HardwareAddr: f[:6]})
 		meshtest.Check(b.t, err)
@@ -245,11 +252,14 @@ func TestEveryFailedFrameComesBack(t *testing.T) {
 func TestAStallMakesTheRunInvalid(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, placed(0, 100))
-	go func() { _ = b.air.drive(t.Context(), time.Now()) }()
-	time.Sleep(time.Second)
-	meshtest.Check(t, b.air.process.Signal(unix.SIGSTOP))
-	time.Sleep(2 * worstLag)
+	// Lag counts once the simulator has read of time 0, which it does no later than the frames that follow.
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	meshtest.Check(t, b.air.drive(ended, b.air.origin))
 	b.settle(0, 0)
+	b.pause()
+	time.Sleep(2 * worstLag) // the stall, which load can only lengthen
+	b.settle(0, 2)
 	meshtest.Check(t, b.air.stop())
 	if lag := *b.air.lag; lag.Max < worstLag || judgeLag(lag) == "" {
 		t.Errorf("a stall of %v gave the lag %+v and the verdict %q", 2*worstLag, lag, judgeLag(lag))

@@ -100,6 +100,23 @@ func (s *site) medium(oldNew ...string) lab.Medium {
 	return New(Options{Inventory: s.dir + "/used.yaml", SSH: s.dir + "/ssh", Log: &s.log})
 }
 
+// play runs a plan, and has judge say what is wrong. A run that a busy machine
+// made invalid passes if nothing is wrong even so, and is otherwise repeated.
+func (s *site) play(p *lab.Plan, judge func(*lab.Trace) error) {
+	s.t.Helper()
+	for range 6 {
+		trace, err := s.medium().Run(s.t.Context(), p)
+		check(s.t, err)
+		wrong := judge(trace)
+		if wrong == nil || trace.Invalid == "" {
+			check(s.t, wrong)
+			return
+		}
+		s.t.Logf("invalid: %s\n%v", trace.Invalid, wrong)
+	}
+	s.t.Fatal("no run was valid")
+}
+
 // leftovers lists the agents' folders, and the machines' tables and tun devices.
 func (s *site) leftovers() string {
 	folders, _ := filepath.Glob(s.dir + "/tmp/*")
@@ -152,11 +169,12 @@ func TestMovement(t *testing.T) {
 	s := newSite(t, 2)
 	p := pair(5 * time.Second)
 	p.Nodes[1].Track = append(p.Nodes[1].Track, lab.Waypoint{At: 6 * time.Second, X: 370})
-	trace, err := s.medium().Run(t.Context(), p)
-	check(t, err)
-	if got := lab.Measure(p, trace).Received; got < 45 || got > 80 {
-		t.Errorf("%d packets arrived, want about 60", got)
-	}
+	s.play(p, func(trace *lab.Trace) error {
+		if got := lab.Measure(p, trace).Received; got < 45 || got > 80 {
+			return fmt.Errorf("%d packets arrived, want about 60", got)
+		}
+		return nil
+	})
 }
 
 // 0 - (1) - 2
@@ -168,14 +186,15 @@ func TestWatchdogAndTCP(t *testing.T) {
 	p.Flows, p.Nodes, p.Links = append(p.Flows, tcp), append(p.Nodes, p.Nodes[0]), [][2]int{{0, 1}, {1, 2}}
 	p.Nodes[0].Settings = []string{"watchdog.enabled=true"}
 	p.Nodes[1].Fault, p.Nodes[1].Settings = "drop", []string{"fault.allow=true", "fault.mode=drop"}
-	trace, err := s.medium().Run(t.Context(), p)
-	check(t, err)
-	if a := trace.Accusations; len(a) == 0 || a[0].By != 0 || a[0].Node != 1 || a[0].At < 0 || a[0].At > p.Duration+p.Linger {
-		t.Errorf("got the accusations %+v, want node 0's of node 1", a)
-	}
-	if got := lab.Measure(p, trace).Received; got != 100 {
-		t.Errorf("%d packets arrived, want the 100 over TCP", got)
-	}
+	s.play(p, func(trace *lab.Trace) (wrong error) {
+		if a := trace.Accusations; len(a) == 0 || a[0].By != 0 || a[0].Node != 1 || a[0].At < 0 || a[0].At > p.Duration+p.Linger {
+			wrong = fmt.Errorf("got the accusations %+v, want node 0's of node 1", a)
+		}
+		if got := lab.Measure(p, trace).Received; got != 100 {
+			wrong = errors.Join(wrong, fmt.Errorf("%d packets arrived, want the 100 over TCP", got))
+		}
+		return wrong
+	})
 }
 
 func TestCommandLine(t *testing.T) {
