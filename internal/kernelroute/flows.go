@@ -166,7 +166,8 @@ func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kin
 		}
 	}
 	set := &nftables.Set{
-		Table: table, Name: name, KeyType: nftables.MustConcatSetType(kinds...),
+		// The library would draw the ID from a counter that it does not lock.
+		ID: uint32(1 + len(m.sets)), Table: table, Name: name, KeyType: nftables.MustConcatSetType(kinds...),
 		Dynamic: true, HasTimeout: true, Timeout: m.keep, Size: MaxFlows,
 	}
 	m.sets = append(m.sets, set)
