@@ -29,12 +29,7 @@ func mend(ctx context.Context, t *table) error {
 			if err := sleep(ctx, settle); err != nil {
 				return err
 			}
-			flow, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 100))
-			if err != nil {
-				return err
-			}
-			err = cutAndWait(ctx, m, flow, 3*time.Second, 1)
-			pause = millis(flow.Stop(0).LongestSilence)
+			pause, err = pauseAtCut(ctx, m, 3*time.Second, 1)
 			return err
 		})
 		return pause, err
@@ -52,12 +47,7 @@ func mendUnderLoad(ctx context.Context, t *table) error {
 				return err
 			}
 			defer heavy.Stop(0)
-			flow, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 100))
-			if err != nil {
-				return err
-			}
-			err = cutAndWait(ctx, m, flow, 3*time.Second, 1)
-			pause = millis(flow.Stop(0).LongestSilence)
+			pause, err = pauseAtCut(ctx, m, 3*time.Second, 1)
 			return err
 		})
 		return pause, err
@@ -76,12 +66,7 @@ func spare(ctx context.Context, t *table) error {
 		c := contender{name: tuned.name, settings: []string{"multipath.mode=" + mode}}
 		r, err := trials([]contender{c}, 11, 11, func(c contender) (pause float64, err error) {
 			err = withMesh(ctx, c, netns.Paths([]int{0, 1, 2, 3, 7}, []int{1, 4, 5, 6, 7}), func(m *mesh) error {
-				flow, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 100))
-				if err != nil {
-					return err
-				}
-				err = cutAndWait(ctx, m, flow, 10*time.Second, 2)
-				pause = millis(flow.Stop(0).LongestSilence)
+				pause, err = pauseAtCut(ctx, m, 10*time.Second, 2)
 				return err
 			})
 			return pause, err
@@ -92,6 +77,16 @@ func spare(ctx context.Context, t *table) error {
 		t.add("silent cut mended by a spare, mode "+mode+", ms", 0, r)
 	}
 	return nil
+}
+
+// pauseAtCut returns the milliseconds for which cutAndWait stops a flow of 100 packets a second.
+func pauseAtCut(ctx context.Context, m *mesh, after time.Duration, hop int) (float64, error) {
+	flow, err := netns.StartFlow(m.Nodes[0].FlowTo(m.last(), 100))
+	if err != nil {
+		return 0, err
+	}
+	err = cutAndWait(ctx, m, flow, after, hop)
+	return millis(flow.Stop(0).LongestSilence), err
 }
 
 // cutAndWait cuts the link after the given hop of the flow's path, and waits for the flow to go on.
