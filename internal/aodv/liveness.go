@@ -98,8 +98,12 @@ func (l *load) settle(elapsed time.Duration, budgetPercent float64) {
 	keep := 1 - elapsed.Seconds()/span
 	l.packetRate = keep*l.packetRate + float64(l.packets)/span
 	l.byteRate = keep*l.byteRate + float64(l.bytes)/span
-	l.credit = min(l.credit+float64(l.bytes)*budgetPercent/100, maxCredit)
+	l.earn(float64(l.bytes), budgetPercent)
 	l.packets, l.bytes = 0, 0
+}
+
+func (l *load) earn(bytes, budgetPercent float64) {
+	l.credit = min(l.credit+bytes*budgetPercent/100, maxCredit)
 }
 
 // watchData probes a link if that is due, and returns when to look again.

@@ -182,12 +182,15 @@ func (e *Engine) rememberServed(p netip.Prefix) *route {
 	return r
 }
 
+// held reports whether a network is still caught after its route has ended.
+func (r *route) held() bool { return !r.valid && r.net.caught }
+
 // endHolds returns when to look again.
 func (e *Engine) endHolds() time.Duration {
 	next := Never
 	for _, r := range e.table.networks {
 		switch {
-		case r.valid || !r.net.caught:
+		case !r.held():
 		case e.now < r.net.heldUntil:
 			next = min(next, r.net.heldUntil)
 		default:

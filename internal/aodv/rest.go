@@ -1,6 +1,9 @@
 package aodv
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Counting costs every packet a little, which under heavy load is a good part
 // of what the machine can forward. This file decides when the meter rests.
@@ -103,7 +106,7 @@ func (e *Engine) beginRest(span time.Duration) {
 		}
 	}
 	// Only the meter shows packets that still come for a network that is gone.
-	if e.now < e.withdrawnUntil || e.endHolds() != Never {
+	if e.now < e.withdrawnUntil || slices.ContainsFunc(e.table.networks, (*route).held) {
 		return
 	}
 	// A route's data can go unseen for one rest. Then the meter counts until it
@@ -160,6 +163,6 @@ func (l *load) presume(span time.Duration) {
 // coast takes the place of settle during a rest.
 func (l *load) coast(elapsed time.Duration, budgetPercent float64) {
 	if l.presumed {
-		l.credit = min(l.credit+l.byteRate*elapsed.Seconds()*budgetPercent/100, maxCredit)
+		l.earn(l.byteRate*elapsed.Seconds(), budgetPercent)
 	}
 }

@@ -55,6 +55,10 @@ type route struct {
 	older, newer *route
 }
 
+func newRoute(dest netip.Addr, net *network) *route {
+	return &route{dest: dest, net: net, used: longAgo, seen: longAgo, advertised: longAgo, presumed: longAgo, reported: longAgo}
+}
+
 // floor is the lowest number that is safe to accept once the route is gone.
 func (r *route) floor() wire.Seq {
 	if r.raised {
@@ -111,7 +115,7 @@ func (t *table) add(dest netip.Addr, now, evictBefore time.Duration) *route {
 	if t.byDest == nil {
 		t.byDest = map[uint32]*route{}
 	}
-	r := &route{dest: dest, used: longAgo, seen: longAgo, advertised: longAgo, presumed: longAgo, reported: longAgo}
+	r := newRoute(dest, nil)
 	t.byDest[key(dest)] = r
 	t.enlist(r, now)
 	return r
@@ -125,7 +129,7 @@ func (t *table) network(p netip.Prefix, now time.Duration) *route {
 	if len(t.networks) >= MaxNetworks {
 		return nil
 	}
-	r := &route{dest: p.Addr(), net: &network{prefix: p}, used: longAgo, seen: longAgo, advertised: longAgo, presumed: longAgo, reported: longAgo}
+	r := newRoute(p.Addr(), &network{prefix: p})
 	t.networks = append(t.networks, r)
 	t.enlist(r, now)
 	return r

@@ -38,7 +38,8 @@ func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
 func (d *daemon) syncHooks() {
 	counting := !d.router.Resting()
 	want := kernelroute.Hooks{Meter: counting, SenderLog: counting || d.now() < d.senderLog.wantedUntil}
-	// A station that is too weak is never learned, so no guess would name it.
+	// Without a log there is nothing to rest. With link.min_signal, a station
+	// that is too weak is never learned, so no guess would name it.
 	if len(d.firewall.SenderLogs) == 0 || d.config.Link.MinSignal != 0 {
 		want.SenderLog = true
 	}

@@ -46,13 +46,14 @@ type messageKey struct {
 }
 
 func keyOf(packet []byte) (key messageKey, ok bool) {
-	if len(packet) < ipv4.HeaderLen || len(packet) < int(packet[0]&15)*4+udpHeader {
+	p := Packet{Data: packet}
+	if len(packet) < ipv4.HeaderLen || len(packet) < p.headerLen()+udpHeader {
 		return key, false
 	}
 	key.from = [4]byte(packet[12:])
 	// Either length may leave out bytes at the end, which the socket never sees.
-	udp := packet[int(packet[0]&15)*4:]
-	present := min(len(udp), int(binary.BigEndian.Uint16(packet[2:]))-(len(packet)-len(udp)))
+	udp := packet[p.headerLen():]
+	present := min(len(udp), int(binary.BigEndian.Uint16(packet[2:]))-p.headerLen())
 	wanted := min(max(int(binary.BigEndian.Uint16(udp[4:])), udpHeader), udpHeader+messageHead)
 	if key.cut = present < wanted; !key.cut {
 		copy(key.head[:], udp[udpHeader:wanted])
