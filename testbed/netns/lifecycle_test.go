@@ -91,6 +91,9 @@ func TestRestartUnderTraffic(t *testing.T) {
 						t.Errorf("node %d's sequence number fell from %d to %d", node, sequence, now)
 					}
 				}
+				// A restarted destination has no routes and sends no hello. Without probes its
+				// neighbour breaks the link within two hello intervals, and finds it again.
+				check(t, flow.Await(meshtest.Context(t), 40))
 				wantRoute(t, m, 0, 1, 2, 3, 4)
 				m.Ping(4, 0)
 				t.Log(flow.Stop(time.Second))
