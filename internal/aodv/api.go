@@ -18,11 +18,11 @@ type Config struct {
 	Interfaces []Interface
 	// Prefixes are the mesh's addresses. Nothing outside them gets a route.
 	Prefixes []netip.Prefix
-	Reach    Reach
+	External External
 	// Seed decides the jitter and the first RREQ ID.
 	Seed uint64
-	// Past is what survives of an earlier run. It is zero on the first run.
-	Past Past
+	// Saved is what survives of an earlier run. It is zero on the first run.
+	Saved SavedState
 	// Policies are the optional pieces that steer the engine.
 	Policies Policies
 }
@@ -42,8 +42,8 @@ type Interface struct {
 	FullFeedback bool
 }
 
-// Past is what a restarted node knows of its earlier run (section 6.13).
-type Past struct {
+// SavedState is what a restarted node knows of its earlier run (section 6.13).
+type SavedState struct {
 	// Own is at least the highest number the node used for itself.
 	Own wire.Seq
 	// Numbers holds the latest Number of every destination, if none was lost.
@@ -230,11 +230,11 @@ type Route struct {
 	// Expires is when a valid route ends unless data refreshes it.
 	Expires    time.Duration
 	Precursors []netip.Addr
-	Spares     []Spare
+	Alternates []Alternate
 }
 
-// Spare is another way to a route's destination, in a multipath mode.
-type Spare struct {
+// Alternate is another way to a route's destination, in a multipath mode.
+type Alternate struct {
 	NextHop netip.Addr
 	Iface   int
 	Hops    uint8

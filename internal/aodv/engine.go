@@ -30,7 +30,7 @@ type Engine struct {
 	overhead  int
 	ifaces    []iface
 	prefixes  []netip.Prefix
-	reach     Reach
+	reach     External
 	// withdrawn lists networks that we served, and a neighbour may count on until withdrawnUntil.
 	withdrawn      []netip.Prefix
 	withdrawnUntil time.Duration
@@ -82,7 +82,7 @@ func New(now time.Duration, c Config) *Engine {
 		params:   c.Params,
 		policies: c.Policies,
 		prefixes: slices.Clone(c.Prefixes),
-		reach:    c.Reach,
+		reach:    c.External,
 		rand:     rand.New(rand.NewPCG(c.Seed, 654)),
 		now:      now,
 		polled:   now,
@@ -97,7 +97,7 @@ func New(now time.Duration, c Config) *Engine {
 		e.ifaces = append(e.ifaces, iface{Interface: i})
 	}
 	e.chooseMultipath()
-	e.resume(c.Past)
+	e.resume(c.Saved)
 	return e
 }
 

@@ -142,7 +142,7 @@ func TestSection6_12NoDeleteFlag(t *testing.T) {
 }
 
 func TestSection6_13Wait(t *testing.T) {
-	r := newRig(t, func(c *Config) { c.Past.Wait = 15 * time.Second })
+	r := newRig(t, func(c *Config) { c.Saved.Wait = 15 * time.Second })
 	r.packet(1, 9, "ours")
 	r.hearRequest(2, 5, asking(r.request(2, 1, 1, 0), 40))
 	r.hearRequest(2, 5, r.request(2, 2, 9, 0))
@@ -157,8 +157,8 @@ func TestSection6_13Wait(t *testing.T) {
 }
 
 func TestSection6_13KeptNumbersNeedNoWait(t *testing.T) {
-	past := newRig(t).relay().Past()
-	r := newRig(t, func(c *Config) { c.Past = past })
+	past := newRig(t).relay().SavedState()
+	r := newRig(t, func(c *Config) { c.Saved = past })
 	// Node 2 still routes through us, and would hand our old route back.
 	r.hearReply(2, rrep(9, 7, 1, 3))
 	r.wantRoute(9, "invalid seq 8")
@@ -169,7 +169,7 @@ func TestSection6_13KeptNumbersNeedNoWait(t *testing.T) {
 func TestSection6_13NumbersThatDoNotFitMeanAWait(t *testing.T) {
 	r := newRig(t, func(c *Config) {
 		for i := range MaxRoutes + 1 {
-			c.Past.Numbers = append(c.Past.Numbers, Number{Dest: ip(2 + i)})
+			c.Saved.Numbers = append(c.Saved.Numbers, Number{Dest: ip(2 + i)})
 		}
 	})
 	if got := r.Stats().WaitUntil; got != 15*time.Second {

@@ -18,7 +18,7 @@ func (e *Engine) Routes(now time.Duration) []Route {
 			for _, l := range r.precursors {
 				view.Precursors = append(view.Precursors, l.addr)
 			}
-			view.Spares = e.spares(r)
+			view.Alternates = e.spares(r)
 			routes = append(routes, view)
 		}
 	}
@@ -26,17 +26,17 @@ func (e *Engine) Routes(now time.Duration) []Route {
 	return routes
 }
 
-func (e *Engine) spares(r *route) []Spare {
+func (e *Engine) spares(r *route) []Alternate {
 	if r.alt == nil || !r.valid {
 		return nil
 	}
-	var list []Spare
+	var list []Alternate
 	for _, s := range r.alt.spares {
 		source := e.params.Multipath == MultipathSource
 		if !e.sound(&s) || source && slices.Equal(s.path, r.alt.current) || !source && s.via == r.via.link {
 			continue
 		}
-		view := Spare{NextHop: s.via.addr, Iface: s.via.iface, Hops: s.hops, Ready: !source && s.ready(r)}
+		view := Alternate{NextHop: s.via.addr, Iface: s.via.iface, Hops: s.hops, Ready: !source && s.ready(r)}
 		if s.path != nil {
 			view.Path = slices.Clone(s.path[1:])
 		}
@@ -107,7 +107,7 @@ func (e *Engine) Stats() Stats {
 	s.ValidRoutes = len(e.table.valid)
 	s.InvalidRoutes = len(e.table.byDest) + len(e.table.networks) - s.ValidRoutes
 	for _, r := range e.table.valid {
-		s.Spares += len(e.spares(r))
+		s.Alternates += len(e.spares(r))
 		if r.net != nil && r.dest == Anywhere {
 			s.Gateway = r.net.gateway
 		} else if r.net != nil {

@@ -48,7 +48,7 @@ func newSource(t *testing.T, options ...func(*Config)) *rig {
 
 func TestSourceProbesAPathWithoutTheBrokenLink(t *testing.T) {
 	r := newSource(t)
-	if spares := r.Routes(0)[1].Spares; len(spares) != 2 || !slices.Equal(spares[0].Path, nodes(2, 3, 4, 9)) {
+	if spares := r.Routes(0)[1].Alternates; len(spares) != 2 || !slices.Equal(spares[0].Path, nodes(2, 3, 4, 9)) {
 		t.Errorf("spares %+v", spares)
 	}
 	r.take("")

@@ -16,7 +16,7 @@ var (
 	outside = netip.MustParseAddr("198.51.100.1")
 )
 
-func reaching(reach Reach) func(*Config) { return func(c *Config) { c.Reach = reach } }
+func reaching(reach External) func(*Config) { return func(c *Config) { c.External = reach } }
 
 func offered(dest netip.Addr, bits uint8, gateway int) reply {
 	p := reply{RREP: rrep(9, 7, 1, 1), gateway: ip(gateway)}
@@ -30,7 +30,7 @@ func (r *rig) hearSearch(from int, q wire.RREQ, dest, preferred netip.Addr) {
 }
 
 func TestSection7SubnetRouterAnswersForItsHosts(t *testing.T) {
-	r := newRig(t, reaching(Reach{Announce: []netip.Prefix{lan}}))
+	r := newRig(t, reaching(External{Announce: []netip.Prefix{lan}}))
 	r.hearSearch(2, asking(r.request(8, 1, 0, 1), 5), printer, Anywhere)
 	// A plain neighbour sends no extension.
 	r.hearSearch(2, r.request(2, 1, 0, 0), printer, netip.Addr{})
@@ -43,7 +43,7 @@ func TestSection7SubnetRouterAnswersForItsHosts(t *testing.T) {
 }
 
 func TestSection7OneRouteServesTheSubnet(t *testing.T) {
-	r := newRig(t, reaching(Reach{Accept: []netip.Prefix{lans}}))
+	r := newRig(t, reaching(External{Accept: []netip.Prefix{lans}}))
 	for _, dst := range []netip.Addr{printer, printer.Next()} {
 		r.Routeless(0, Packet{Src: ip(1), Dst: dst, Data: []byte("p")})
 	}
@@ -58,19 +58,19 @@ func TestOnlyWhatIsAllowedIsAccepted(t *testing.T) {
 	stripped := offered(printer, 24, 9)
 	stripped.gateway = netip.Addr{}
 	for name, c := range map[string]struct {
-		reach Reach
+		reach External
 		offer reply
 	}{
-		"a default route by default":  {Reach{}, offered(Anywhere, 0, 9)},
-		"a network by default":        {Reach{}, offered(printer, 24, 9)},
-		"a network, given a gateway":  {Reach{UseGateway: true}, offered(printer, 24, 9)},
-		"half of everything":          {Reach{UseGateway: true}, offered(Anywhere, 1, 9)},
-		"beside its own default":      {Reach{UseGateway: true, OwnDefault: true}, offered(Anywhere, 0, 9)},
-		"wider than allowed":          {Reach{Accept: []netip.Prefix{lan}}, offered(printer, 16, 9)},
-		"its own network":             {Reach{Accept: []netip.Prefix{lans}, Announce: []netip.Prefix{lan}}, offered(printer, 24, 9)},
-		"around the mesh":             {Reach{Accept: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}}, offered(netip.MustParseAddr("10.9.0.1"), 8, 9)},
-		"through a plain relay":       {Reach{Accept: []netip.Prefix{lans}}, stripped},
-		"with ourselves as a gateway": {Reach{UseGateway: true}, offered(Anywhere, 0, 1)},
+		"a default route by default":  {External{}, offered(Anywhere, 0, 9)},
+		"a network by default":        {External{}, offered(printer, 24, 9)},
+		"a network, given a gateway":  {External{UseGateway: true}, offered(printer, 24, 9)},
+		"half of everything":          {External{UseGateway: true}, offered(Anywhere, 1, 9)},
+		"beside its own default":      {External{UseGateway: true, OwnDefault: true}, offered(Anywhere, 0, 9)},
+		"wider than allowed":          {External{Accept: []netip.Prefix{lan}}, offered(printer, 16, 9)},
+		"its own network":             {External{Accept: []netip.Prefix{lans}, Announce: []netip.Prefix{lan}}, offered(printer, 24, 9)},
+		"around the mesh":             {External{Accept: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}}, offered(netip.MustParseAddr("10.9.0.1"), 8, 9)},
+		"through a plain relay":       {External{Accept: []netip.Prefix{lans}}, stripped},
+		"with ourselves as a gateway": {External{UseGateway: true}, offered(Anywhere, 0, 1)},
 	} {
 		r := newRig(t, reaching(c.reach))
 		r.hearPathReply(2, c.offer)
@@ -81,7 +81,7 @@ func TestOnlyWhatIsAllowedIsAccepted(t *testing.T) {
 }
 
 func TestLongerPrefixIsHeldAfterItsRouteEnds(t *testing.T) {
-	r := newRig(t, reaching(Reach{Accept: []netip.Prefix{lans}}), noRepair)
+	r := newRig(t, reaching(External{Accept: []netip.Prefix{lans}}), noRepair)
 	r.hearPathReply(2, offered(printer, 16, 8))
 	r.hearPathReply(3, offered(printer, 24, 9))
 	r.LinkLost(0, 0, ip(3), ByLinkLayer)
@@ -97,7 +97,7 @@ func TestLongerPrefixIsHeldAfterItsRouteEnds(t *testing.T) {
 }
 
 func TestOneSearchServesAllTheOutside(t *testing.T) {
-	r := newRig(t, reaching(Reach{UseGateway: true}))
+	r := newRig(t, reaching(External{UseGateway: true}))
 	r.Routeless(0, Packet{Src: ip(1), Dst: outside, Data: []byte("a")})
 	r.Routeless(0, Packet{Src: ip(1), Dst: outside.Next(), Data: []byte("b")})
 	r.want("RREQ 1/1 seeks 0.0.0.0/? hops 0 ttl 2")
@@ -108,13 +108,13 @@ func TestOneSearchServesAllTheOutside(t *testing.T) {
 		t.Errorf("the gateway is %v", got)
 	}
 	// The node's own default route wins, and it stops relaying for others.
-	r.SetReach(r.now, Reach{UseGateway: true, OwnDefault: true})
+	r.SetExternal(r.now, External{UseGateway: true, OwnDefault: true})
 	r.hearSearch(2, r.request(8, 1, 0, 1), Anywhere, Anywhere)
 	r.want("remove 0.0.0.0")
 }
 
 func TestNetworksAreBoundedAndSurviveARestart(t *testing.T) {
-	option := reaching(Reach{Accept: []netip.Prefix{lans}})
+	option := reaching(External{Accept: []netip.Prefix{lans}})
 	r := newRig(t, option)
 	r.hearPathReply(2, offered(printer, 24, 9))
 	for i, a := 0, printer.Next(); i < 2*MaxNetworks; i, a = i+1, a.Next() {
@@ -123,7 +123,7 @@ func TestNetworksAreBoundedAndSurviveARestart(t *testing.T) {
 	if got := r.Stats().Networks; got != MaxNetworks {
 		t.Errorf("%d networks", got)
 	}
-	again := newRig(t, option, func(c *Config) { c.Past = r.Past() })
+	again := newRig(t, option, func(c *Config) { c.Saved = r.SavedState() })
 	again.hearPathReply(2, offered(printer, 24, 9))
 	again.hearPathReply(2, offered(printer.Next(), 0, 9))
 	again.wantDropped(DropStale, 2)
@@ -131,7 +131,7 @@ func TestNetworksAreBoundedAndSurviveARestart(t *testing.T) {
 
 // Nothing would watch the link to a neighbour that is no longer in the table.
 func TestNoGatewayThroughAForgottenNeighbor(t *testing.T) {
-	r := newRig(t, reaching(Reach{UseGateway: true}))
+	r := newRig(t, reaching(External{UseGateway: true}))
 	r.Routeless(0, Packet{Src: ip(1), Dst: outside, Data: []byte("a")})
 	r.hearPathReply(2, offered(Anywhere, 0, 9))
 	r.crowd()
@@ -141,7 +141,7 @@ func TestNoGatewayThroughAForgottenNeighbor(t *testing.T) {
 
 func TestErrorsAboutANetworkFollowItsRoute(t *testing.T) {
 	relay := func() *rig {
-		r := newRig(t, reaching(Reach{Accept: []netip.Prefix{lans}}), noRepair, func(c *Config) { c.Params.RERRRateLimit = 1 })
+		r := newRig(t, reaching(External{Accept: []netip.Prefix{lans}}), noRepair, func(c *Config) { c.Params.RERRRateLimit = 1 })
 		r.hearSearch(2, r.request(8, 3, 0, 1), printer, Anywhere)
 		p := offered(printer, 24, 9)
 		p.Originator = ip(8)
@@ -174,11 +174,11 @@ func TestErrorsAboutANetworkFollowItsRoute(t *testing.T) {
 
 // A neighbour may still route the network here, and our default route may lead back to it.
 func TestNetworkThatWentDuringACrashIsHeld(t *testing.T) {
-	r := newRig(t, reaching(Reach{Announce: []netip.Prefix{lan}}))
+	r := newRig(t, reaching(External{Announce: []netip.Prefix{lan}}))
 	q := r.request(2, 1, 0, 0)
 	q.Dest = printer
 	r.Receive(0, Datagram{From: ip(2), TTL: 5, Broadcast: true, Payload: q.Append(nil)})
-	var journal Past
+	var journal SavedState
 	for _, a := range r.Actions() {
 		if a.Op == Remember {
 			journal.Numbers = append(journal.Numbers, Number{Dest: a.Dest, HostBits: a.HostBits, Floor: a.Seq})
@@ -186,9 +186,9 @@ func TestNetworkThatWentDuringACrashIsHeld(t *testing.T) {
 	}
 	r.pass(time.Hour)
 	r.Tick(r.now)
-	for name, past := range map[string]Past{"the journal": journal, "a later snapshot": r.Past()} {
-		for announced, reach := range map[bool]Reach{false: {UseGateway: true}, true: r.reach} {
-			actions := newRig(t, reaching(reach), func(c *Config) { c.Past = past }).Actions()
+	for name, past := range map[string]SavedState{"the journal": journal, "a later snapshot": r.SavedState()} {
+		for announced, reach := range map[bool]External{false: {UseGateway: true}, true: r.reach} {
+			actions := newRig(t, reaching(reach), func(c *Config) { c.Saved = past }).Actions()
 			if held := slices.ContainsFunc(actions, func(a Action) bool { return a.Op == Catch && a.Prefix() == lan }); held == announced {
 				t.Errorf("after %s, announced is %v and held is %v", name, announced, held)
 			}

@@ -12,8 +12,8 @@ import (
 // Anywhere is the destination of a search for a gateway.
 var Anywhere = netip.IPv4Unspecified()
 
-// Reach is a node's part in routing beyond the mesh. The zero value takes none.
-type Reach struct {
+// External is a node's part in routing beyond the mesh. The zero value takes none.
+type External struct {
 	// Announce lists the networks behind this node.
 	Announce []netip.Prefix
 	// Accept lists the prefixes within which others' networks are believed.
@@ -27,8 +27,8 @@ type Reach struct {
 	OwnDefault bool
 }
 
-// SetReach changes the node's part, and takes back what it no longer offers.
-func (e *Engine) SetReach(now time.Duration, reach Reach) {
+// SetExternal changes the node's part, and takes back what it no longer offers.
+func (e *Engine) SetExternal(now time.Duration, reach External) {
 	e.advance(now)
 	withdraw := func(p netip.Prefix) {
 		if now >= e.withdrawnUntil {

@@ -147,7 +147,7 @@ func TestSection6_6_1DestinationTakesTheLargerNumber(t *testing.T) {
 		// A sender that does not know the number may write 0 without the U flag.
 		{3 << 30, 0, "3221225472"},
 	} {
-		r := newRig(t, func(conf *Config) { conf.Past.Own = c.own })
+		r := newRig(t, func(conf *Config) { conf.Saved.Own = c.own })
 		r.hearRequest(2, 5, asking(r.request(8, 3, 1, 1), c.asked))
 		r.wantOnly("RRE", "RREP to 2: 1/"+c.want+" for 8 hops 0")
 		if got := r.sent[0].RREP.Lifetime; got != 11200*ms {

@@ -25,10 +25,10 @@ func TestSlowAnswerWakesTheMeterBeforeTheVerdict(t *testing.T) {
 func TestMeterCountsWhileANetworkIsWithdrawn(t *testing.T) {
 	r := newSender(t)
 	r.params.RestAbove = 50
-	r.SetReach(r.now, Reach{Gateway: true})
+	r.SetExternal(r.now, External{Gateway: true})
 	stream(r, time.Second, 1500, func() {})
 	rested := r.Stats()
-	r.SetReach(r.now, Reach{})
+	r.SetExternal(r.now, External{})
 	stream(r, r.params.DeletePeriod-time.Second, 1500, func() {})
 	if s := r.Stats(); !rested.Resting || s.Resting || s.Rested > rested.Rested+100*ms {
 		t.Fatalf("the meter had rested for %v, and now has for %v", rested.Rested, s.Rested)

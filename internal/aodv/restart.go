@@ -18,7 +18,7 @@ import (
 // reminderPause limits the requests that other nodes can make us send.
 const reminderPause = time.Second
 
-func (e *Engine) resume(past Past) {
+func (e *Engine) resume(past SavedState) {
 	e.seq = past.Own
 	if past.Wait > 0 {
 		e.waitUntil = e.now + past.Wait
@@ -45,9 +45,9 @@ func (e *Engine) resume(past Past) {
 	}
 }
 
-// Past is what a later run needs in order to carry on from here.
-func (e *Engine) Past() Past {
-	past := Past{Own: e.seq}
+// SavedState is what a later run needs in order to carry on from here.
+func (e *Engine) SavedState() SavedState {
+	past := SavedState{Own: e.seq}
 	if e.waiting() {
 		past.Wait = max(e.waitUntil-e.now, 1)
 	}
@@ -74,7 +74,7 @@ func (e *Engine) Past() Past {
 // Stop takes the node out of the network, and tells those who route through it.
 func (e *Engine) Stop(now time.Duration) {
 	e.advance(now)
-	e.SetReach(now, Reach{})
+	e.SetExternal(now, External{})
 	for _, r := range slices.Clone(e.table.valid) {
 		e.invalidate(r)
 		e.reportUnreachable(r, cause{})

@@ -101,7 +101,7 @@ func FuzzEngine(f *testing.F) {
 	e := wire.RERR{Unreachable: []wire.Unreachable{{Dest: ip(9)}}}
 	seed := p.Append(append(q.Append([]byte{2, 0, wire.RREQSize}), 3, 1, wire.RREPSize))
 	setups := [][]func(*Config){{tuned}, {withAcks}, {tuned, inMode(MultipathSource)}, {tuned, inMode(MultipathRouter)},
-		{tuned, reaching(Reach{UseGateway: true, Accept: []netip.Prefix{lans}, Announce: []netip.Prefix{lan}})}}
+		{tuned, reaching(External{UseGateway: true, Accept: []netip.Prefix{lans}, Announce: []netip.Prefix{lan}})}}
 	for i := range uint8(len(setups)) {
 		f.Add(i, e.Append(append(slices.Clip(seed), 3, 9, 12)))
 		f.Add(i, wire.AppendAck(append(slices.Clip(seed), 2, 200, wire.AckSize)))

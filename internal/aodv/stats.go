@@ -74,8 +74,8 @@ type Stats struct {
 	Rested  time.Duration
 	Resting bool
 
-	// Spares counts the spare paths and next hops of valid routes.
-	Spares                     int
+	// Alternates counts the spare paths and next hops of valid routes.
+	Alternates                 int
 	ValidRoutes, InvalidRoutes int
 	Neighbors                  int
 	Discovering                int

@@ -87,7 +87,7 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 		Gateway:   GatewayStatus{InUse: s.Gateway},
 		Subnets:   SubnetStatus{Announced: []netip.Prefix{}, Withheld: []netip.Prefix{}, Accepted: []netip.Prefix{}, Routes: s.Networks},
 		Counts: Counts{
-			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Spares: s.Spares, Neighbors: s.Neighbors,
+			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Spares: s.Alternates, Neighbors: s.Neighbors,
 			Discovering: s.Discovering, QueuedPackets: s.QueuedPackets, QueuedBytes: s.QueuedBytes,
 		},
 		Counters: Counters{
@@ -155,8 +155,8 @@ func NewRoute(r aodv.Route, iface string, now time.Duration) Route {
 		NextHop: r.NextHop, Hops: int(r.Hops), Sequence: uint32(r.Seq),
 		SequenceValid: r.SeqKnown, State: string(r.State), Precursors: orEmpty(r.Precursors),
 	}
-	route.Spares = make([]Spare, len(r.Spares))
-	for i, s := range r.Spares {
+	route.Spares = make([]Spare, len(r.Alternates))
+	for i, s := range r.Alternates {
 		route.Spares[i] = Spare{NextHop: s.NextHop, Hops: int(s.Hops), Path: orEmpty(s.Path), Ready: s.Ready}
 	}
 	if r.NextHop.IsValid() {

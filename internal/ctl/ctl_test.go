@@ -263,7 +263,7 @@ func TestRouteTableShowsNetworksAndSpares(t *testing.T) {
 	hop := netip.MustParseAddr("10.0.0.2")
 	got := routeTable(control.NewRoute(aodv.Route{
 		Dest: aodv.Anywhere, HostBits: 32, Gateway: hop.Next(), NextHop: hop, Hops: 2, State: aodv.Invalid,
-		Spares: []aodv.Spare{{NextHop: hop.Prev(), Hops: 3}},
+		Alternates: []aodv.Alternate{{NextHop: hop.Prev(), Hops: 3}},
 	}, "wlan0", 0))
 	const want = `DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE    EXPIRES  PRECURSORS  GATEWAY   SPARES
 0.0.0.0/0    10.0.0.2  wlan0      2     -         invalid  -        -           10.0.0.3  10.0.0.1(3)

@@ -21,7 +21,7 @@ func (d *daemon) act() {
 	if len(actions) == 0 {
 		return
 	}
-	d.warnOfState(d.store.Record(actions, d.router.Past))
+	d.warnOfState(d.store.Record(actions, d.router.SavedState))
 	var ended []aodv.Action
 	// A packet released without its route would be caught again, without end.
 	var refused netip.Prefix

@@ -14,7 +14,7 @@ func TestDiscoverOutlastsAFailedRepair(t *testing.T) {
 		Params:     settings(t).Params,
 		Interfaces: []aodv.Interface{{Addr: self, MTU: 1500, Up: true}},
 		Prefixes:   []netip.Prefix{netip.MustParsePrefix("10.0.0.0/24")},
-		Past:       aodv.Past{Numbers: []aodv.Number{{Dest: dest, Floor: 7, Hops: 2}}},
+		Saved:      aodv.SavedState{Numbers: []aodv.Number{{Dest: dest, Floor: 7, Hops: 2}}},
 	})
 	e.Routeless(0, aodv.Packet{Src: source, Dst: dest})
 	_, err := e.Discover(0, dest)

@@ -49,7 +49,7 @@ func (d *daemon) followBorder() error {
 	d.renew(partSysctls)
 	if !reflect.DeepEqual(border, old) {
 		d.logBorder(old)
-		d.router.SetReach(d.now(), d.engineReach())
+		d.router.SetExternal(d.now(), d.engineExternal())
 		d.act()
 	}
 	return nil
@@ -72,9 +72,9 @@ func (d *daemon) logBorder(old kernelroute.Border) {
 	}
 }
 
-func (d *daemon) engineReach() aodv.Reach {
+func (d *daemon) engineExternal() aodv.External {
 	border := d.reach.border
-	return aodv.Reach{
+	return aodv.External{
 		Announce: border.Attached, Accept: d.config.Subnets.Accept,
 		Gateway: border.Uplink == kernelroute.UplinkReady, UseGateway: d.config.Gateway.Use, OwnDefault: border.OwnDefault,
 	}

@@ -41,10 +41,10 @@ func (d *daemon) open() error {
 	for _, warning := range recovered.Warnings {
 		d.warnOfState(warning)
 	}
-	if wait := recovered.Past.Wait; wait > 0 {
+	if wait := recovered.Saved.Wait; wait > 0 {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
-	d.startRouter(recovered.Past)
+	d.startRouter(recovered.Saved)
 	if err := errors.Join(d.openFeedback(), d.openWatchdog(), d.openFaults(), d.openMetrics()); err != nil {
 		return err
 	}
@@ -130,9 +130,9 @@ func (d *daemon) recoverPast() (state.Recovered, error) {
 		Leftovers:    routes+tables > 0,
 	})
 	d.undo = append(d.undo, func() error {
-		past := recovered.Past
+		past := recovered.Saved
 		if d.router != nil {
-			past = d.router.Past()
+			past = d.router.SavedState()
 		}
 		d.warnOfState(d.store.Close(past))
 		return nil
@@ -178,8 +178,8 @@ func (d *daemon) addCatchRoutes() error {
 	return err
 }
 
-func (d *daemon) startRouter(past aodv.Past) {
-	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, Reach: d.engineReach(), Seed: rand.Uint64(), Past: past}
+func (d *daemon) startRouter(past aodv.SavedState) {
+	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, External: d.engineExternal(), Seed: rand.Uint64(), Saved: past}
 	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
 	for index := range d.ifaces {
 		cfg.Interfaces = append(cfg.Interfaces, d.engineInterface(index))

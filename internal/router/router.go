@@ -31,8 +31,8 @@ type Config struct {
 	Settings
 	Interfaces []aodv.Interface
 	Prefixes   []netip.Prefix
-	Reach      aodv.Reach
-	Past       aodv.Past
+	External   aodv.External
+	Saved      aodv.SavedState
 	// Seed decides all that need not be secret, and Entropy the rest.
 	Seed    uint64
 	Entropy [32]byte
@@ -66,7 +66,7 @@ func New(now time.Duration, c Config) *Router {
 		ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes),
 	}
 	r.Engine = aodv.New(now, aodv.Config{
-		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, Reach: c.Reach, Seed: c.Seed, Past: c.Past,
+		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, External: c.External, Seed: c.Seed, Saved: c.Saved,
 		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults, Rater: &r.watch},
 	})
 	r.startWatchdog(now, c)

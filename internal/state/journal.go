@@ -79,7 +79,7 @@ func toJSON(v any) []byte {
 	return data
 }
 
-func (j *journal) rewrite(h header, past aodv.Past, sysctls map[string]string) error {
+func (j *journal) rewrite(h header, past aodv.SavedState, sysctls map[string]string) error {
 	records := appendOwn(make([]byte, 0, recordSize*(1+len(past.Numbers))), past.Own)
 	for _, n := range past.Numbers {
 		records = appendNumber(records, n)
@@ -147,7 +147,7 @@ func (j *journal) remove() error {
 // replay is what a journal holds.
 type replay struct {
 	header
-	past    aodv.Past
+	past    aodv.SavedState
 	sysctls map[string]string
 	index   map[netip.Prefix]int
 }

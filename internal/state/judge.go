@@ -74,7 +74,7 @@ func (t *traces) judge(marked bool) Recovered {
 	}
 	switch {
 	case t.journalWhole() && t.journal.Complete:
-		r.Past.Numbers = t.journal.past.Numbers
+		r.Saved.Numbers = t.journal.past.Numbers
 		return r
 	case t.journalWhole(), t.file != nil && t.file.Status == waiting:
 		r.Reason = "the last run ended before its own wait was over"
@@ -91,14 +91,14 @@ func (t *traces) judge(marked bool) Recovered {
 	case !marked:
 		r.Reason = "the state file cannot be written, so it may be out of date"
 	default:
-		r.Past.Numbers = fromStored(t.file.Numbers)
+		r.Saved.Numbers = fromStored(t.file.Numbers)
 		return r
 	}
-	r.Past.Wait = t.DeletePeriod
+	r.Saved.Wait = t.DeletePeriod
 	if t.allFromEarlierBoots() {
-		r.Past.Wait = max(0, t.DeletePeriod-t.Boot.Uptime)
+		r.Saved.Wait = max(0, t.DeletePeriod-t.Boot.Uptime)
 	}
-	if r.Past.Wait == 0 {
+	if r.Saved.Wait == 0 {
 		r.Reason = ""
 	}
 	return r

@@ -20,7 +20,7 @@ const period = 15 * time.Second
 
 var (
 	dest    = netip.MustParseAddr("10.0.0.2")
-	known   = aodv.Past{Own: 7, Numbers: []aodv.Number{{Dest: dest, Floor: 42, Hops: 3}}}
+	known   = aodv.SavedState{Own: 7, Numbers: []aodv.Number{{Dest: dest, Floor: 42, Hops: 3}}}
 	sysctls = map[string]string{"net/ipv4/conf/wlan0/rp_filter": "1"}
 	learn   = []aodv.Action{
 		{Op: aodv.Remember, Dest: dest, Seq: 41, Hops: 1}, {Op: aodv.Send},
@@ -77,25 +77,25 @@ func (n *node) run() *Store {
 func (n *node) crash() { n.run().release() }
 func (n *node) stop()  { check(n, n.run().Close(known)) }
 
-func (n *node) expect(want aodv.Past) Recovered {
+func (n *node) expect(want aodv.SavedState) Recovered {
 	n.Helper()
 	s, r := Open(n.Options)
 	s.release()
-	if diff := cmp.Diff(want, r.Past, cmpopts.EquateComparable(netip.Addr{})); diff != "" || (r.Reason != "") != (want.Wait > 0) {
+	if diff := cmp.Diff(want, r.Saved, cmpopts.EquateComparable(netip.Addr{})); diff != "" || (r.Reason != "") != (want.Wait > 0) {
 		n.Errorf("reason %q, warnings %v\n%s", r.Reason, r.Warnings, diff)
 	}
 	return r
 }
 
 func TestSection6_13(t *testing.T) {
-	waits := func(own wire.Seq) aodv.Past { return aodv.Past{Own: own, Wait: period} }
+	waits := func(own wire.Seq) aodv.SavedState { return aodv.SavedState{Own: own, Wait: period} }
 	for _, c := range []struct {
 		name    string
 		history func(*node)
-		want    aodv.Past
+		want    aodv.SavedState
 		warns   bool
 	}{
-		{"first run", func(*node) {}, aodv.Past{}, false},
+		{"first run", func(*node) {}, aodv.SavedState{}, false},
 		{"clean stop", (*node).stop, known, false},
 		{"clean stop, reboot", func(n *node) { n.stop(); n.reboot(time.Second) }, known, false},
 		{"kill", func(n *node) { n.crash(); n.Leftovers = true }, known, false},
@@ -104,25 +104,25 @@ func TestSection6_13(t *testing.T) {
 		{"kill, journal empty", func(n *node) { n.crash(); n.write(n.journal(), "") }, waits(ownBlock), true},
 		{"kill, state torn", func(n *node) { n.crash(); n.write(n.file(), "{") }, known, true},
 		{"kill, boot unknown", func(n *node) { n.crash(); n.Boot.ID = "" }, waits(ownBlock), false},
-		{"power cut", func(n *node) { n.crash(); n.reboot(4 * time.Second) }, aodv.Past{Own: ownBlock, Wait: 11 * time.Second}, false},
-		{"power cut long ago", func(n *node) { n.crash(); n.reboot(period) }, aodv.Past{Own: ownBlock}, false},
+		{"power cut", func(n *node) { n.crash(); n.reboot(4 * time.Second) }, aodv.SavedState{Own: ownBlock, Wait: 11 * time.Second}, false},
+		{"power cut long ago", func(n *node) { n.crash(); n.reboot(period) }, aodv.SavedState{Own: ownBlock}, false},
 		{"power cut, journal on disk", func(n *node) { n.crash(); n.Boot = Boot{"two", 0} }, waits(ownBlock), false},
 		{"power cut, then leftovers", func(n *node) { n.crash(); n.reboot(time.Hour); n.Leftovers = true }, waits(ownBlock), false},
 		{"leftovers alone", func(n *node) { n.Leftovers = true }, waits(0), false},
 		{"clean stop, leftovers", func(n *node) { n.stop(); n.Leftovers = true }, waits(7), false},
 		{"clean stop, state torn", func(n *node) { n.stop(); n.write(n.file(), `{"version":1,"sta`) }, waits(0), true},
 		{"clean stop, then read-only", func(n *node) { n.stop(); n.block(n.file()) }, waits(7), true},
-		{"read-only first run", func(n *node) { n.block(n.file()) }, aodv.Past{}, true},
+		{"read-only first run", func(n *node) { n.block(n.file()) }, aodv.SavedState{}, true},
 		{"read-only, kill", func(n *node) { n.block(n.file()); n.crash() }, known, true},
 		{"read-only, clean stop", func(n *node) { n.block(n.file()); _ = n.run().Close(known) }, known, true},
-		{"folder is a file", func(n *node) { n.write(n.Dir, "") }, aodv.Past{}, true},
-		{"folder in use", func(n *node) { n.Cleanup(n.run().release); n.Socket += "2" }, aodv.Past{}, true},
+		{"folder is a file", func(n *node) { n.write(n.Dir, "") }, aodv.SavedState{}, true},
+		{"folder in use", func(n *node) { n.Cleanup(n.run().release); n.Socket += "2" }, aodv.SavedState{}, true},
 		{"stop during the wait", func(n *node) { check(n, n.run().Close(waits(7))) }, waits(7), false},
 		{"kill during the wait", func(n *node) { n.Leftovers = true; n.crash(); n.Leftovers = false }, waits(7), false},
 		{"kill after the wait", func(n *node) {
 			n.Leftovers = true
 			s := n.run()
-			check(n, s.Record([]aodv.Action{{Op: aodv.Notify, Event: aodv.WaitOver}}, func() aodv.Past { return known }))
+			check(n, s.Record([]aodv.Action{{Op: aodv.Notify, Event: aodv.WaitOver}}, func() aodv.SavedState { return known }))
 			s.release()
 		}, known, false},
 		{"a later run used another socket", func(n *node) {
@@ -162,14 +162,14 @@ func TestNewerStateIsKept(t *testing.T) {
 	n.stop()
 	const newer = `{"version":2,"own":"a string now"}`
 	n.write(n.file(), newer)
-	n.expect(aodv.Past{Wait: period})
+	n.expect(aodv.SavedState{Wait: period})
 	if got := string(n.read(n.file() + ".v2")); got != newer {
 		t.Errorf("kept %q", got)
 	}
 }
 
 func TestFailedJournalIsNotTrustedUntilRewritten(t *testing.T) {
-	for batches, want := range map[int]aodv.Past{retryAfter - 1: {Own: ownBlock, Wait: period}, retryAfter: known} {
+	for batches, want := range map[int]aodv.SavedState{retryAfter - 1: {Own: ownBlock, Wait: period}, retryAfter: known} {
 		n := newNode(t)
 		s := n.run()
 		check(t, s.journal.file.Close())
@@ -177,7 +177,7 @@ func TestFailedJournalIsNotTrustedUntilRewritten(t *testing.T) {
 			t.Error("no warning")
 		}
 		for range batches {
-			check(t, s.Record(learn, func() aodv.Past { return known }))
+			check(t, s.Record(learn, func() aodv.SavedState { return known }))
 		}
 		s.release()
 		if diff := cmp.Diff(sysctls, n.expect(want).Sysctls); diff != "" {
@@ -189,14 +189,14 @@ func TestFailedJournalIsNotTrustedUntilRewritten(t *testing.T) {
 func TestJournalIsBoundedAndDiskIsSpared(t *testing.T) {
 	n := newNode(t)
 	s := n.run()
-	past := aodv.Past{Own: 7, Numbers: known.Numbers}
+	past := aodv.SavedState{Own: 7, Numbers: known.Numbers}
 	before := string(n.read(n.file()))
 	for past.Own <= ownBlock {
 		if past.Own == ownBlock && string(n.read(n.file())) != before {
 			t.Error("the state file was written within the reservation")
 		}
 		past.Own++
-		check(t, s.Record([]aodv.Action{{Op: aodv.RememberOwn, Seq: past.Own}}, func() aodv.Past { return past }))
+		check(t, s.Record([]aodv.Action{{Op: aodv.RememberOwn, Seq: past.Own}}, func() aodv.SavedState { return past }))
 	}
 	s.release()
 	if f, _ := readFile(n.file()); f.Own != past.Own+ownBlock {
@@ -211,7 +211,7 @@ func TestJournalIsBoundedAndDiskIsSpared(t *testing.T) {
 func TestLeapingNumbersSpareTheDisk(t *testing.T) {
 	n := newNode(t)
 	s := n.run()
-	past, writes := aodv.Past{Numbers: known.Numbers}, 0
+	past, writes := aodv.SavedState{Numbers: known.Numbers}, 0
 	for range 100 {
 		before := string(n.read(n.file()))
 		past.Own += 1<<30 + 1
@@ -230,7 +230,7 @@ func TestLeapingNumbersSpareTheDisk(t *testing.T) {
 func TestDefaultRouteIsNotTheNodeItself(t *testing.T) {
 	n := newNode(t)
 	s := n.run()
-	past := aodv.Past{Own: known.Own, Numbers: append([]aodv.Number{}, known.Numbers...)}
+	past := aodv.SavedState{Own: known.Own, Numbers: append([]aodv.Number{}, known.Numbers...)}
 	for _, number := range []aodv.Number{
 		{Dest: aodv.Anywhere, HostBits: 32, Floor: 99, Hops: 2}, {Dest: known.Numbers[0].Dest, HostBits: 1, Floor: 5, Hops: 1},
 	} {
@@ -243,10 +243,10 @@ func TestDefaultRouteIsNotTheNodeItself(t *testing.T) {
 
 func TestReservationWrapsAround(t *testing.T) {
 	n := newNode(t)
-	check(t, n.run().Close(aodv.Past{Own: 1<<32 - 10}))
+	check(t, n.run().Close(aodv.SavedState{Own: 1<<32 - 10}))
 	n.crash()
 	n.reboot(time.Hour)
-	n.expect(aodv.Past{Own: ownBlock - 10})
+	n.expect(aodv.SavedState{Own: ownBlock - 10})
 }
 
 func TestVersion1IsStillRead(t *testing.T) {

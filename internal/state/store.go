@@ -45,8 +45,8 @@ type Options struct {
 
 // Recovered is what Open found.
 type Recovered struct {
-	Past aodv.Past
-	// Reason says why Past.Wait is not zero.
+	Saved aodv.SavedState
+	// Reason says why Saved.Wait is not zero.
 	Reason string
 	// Sysctls are the original values that a killed run of this boot did not put back.
 	Sysctls map[string]string
@@ -105,17 +105,17 @@ func Open(o Options) (*Store, Recovered) {
 	own := found.own()
 	warn(s.reserve(own))
 	r := found.judge(s.fileRun == s.run)
-	r.Past.Own = own
+	r.Saved.Own = own
 	s.sysctls = maps.Clone(r.Sysctls)
-	warn(s.Snapshot(r.Past))
+	warn(s.Snapshot(r.Saved))
 	r.Warnings = warnings
 	return s, r
 }
 
 // Record stores a batch's Remember and RememberOwn actions with one write, and
 // notes WaitOver. Call it before any Send of the batch. past is the engine's
-// Past method, which is called only now and then.
-func (s *Store) Record(actions []aodv.Action, past func() aodv.Past) error {
+// SavedState method, which is called only now and then.
+func (s *Store) Record(actions []aodv.Action, past func() aodv.SavedState) error {
 	var err error
 	waitOver := false
 	s.batch = s.batch[:0]
@@ -160,14 +160,14 @@ func (s *Store) SaveSysctls(originals map[string]string) error {
 }
 
 // Snapshot starts the journal afresh from past. Record does so when needed.
-func (s *Store) Snapshot(past aodv.Past) error {
+func (s *Store) Snapshot(past aodv.SavedState) error {
 	return s.journal.rewrite(header{BootID: s.boot.ID, Run: s.fileRun, Complete: past.Wait == 0}, past, s.sysctls)
 }
 
 // Close records a clean stop. Call it once the engine has sent its last message
 // and the sysctls are restored. If the daemon fails before it has an engine,
-// pass Recovered.Past.
-func (s *Store) Close(past aodv.Past) error {
+// pass Recovered.Saved.
+func (s *Store) Close(past aodv.SavedState) error {
 	defer s.release()
 	f := stateFile{Status: stopped, Own: past.Own, Numbers: toStored(past.Numbers)}
 	if past.Wait > 0 {

@@ -17,7 +17,7 @@ const feedbackDelay = 30 * time.Millisecond
 // NodeConfig describes a node.
 type NodeConfig struct {
 	router.Settings
-	Reach aodv.Reach
+	Reach aodv.External
 	// Seq is the node's first own sequence number.
 	Seq wire.Seq
 	// Feedback makes the radio report unicast frames that did not arrive.
@@ -52,11 +52,11 @@ type Node struct {
 func (w *Network) Add(c NodeConfig) *Node {
 	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c, numbers: map[netip.Addr]standing{}}
 	w.Nodes, w.byAddr[n.Addr] = append(w.Nodes, n), n
-	n.start(aodv.Past{Own: c.Seq})
+	n.start(aodv.SavedState{Own: c.Seq})
 	return n
 }
 
-func (n *Node) start(past aodv.Past) {
+func (n *Node) start(past aodv.SavedState) {
 	n.powered, n.wake = true, aodv.Never
 	n.kernel = kernel{routes: map[netip.Addr]netip.Addr{}, networks: map[netip.Prefix]netip.Addr{}}
 	n.journal = newJournal(past)
@@ -68,8 +68,8 @@ func (n *Node) start(past aodv.Past) {
 		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback, FullFeedback: n.config.Feedback}},
 		Prefixes:   []netip.Prefix{Prefix},
 		Seed:       n.net.Rand.Uint64(),
-		Reach:      n.config.Reach,
-		Past:       past,
+		External:   n.config.Reach,
+		Saved:      past,
 	})
 	n.settle()
 }

@@ -12,9 +12,9 @@ import (
 // This file models the kernel's routes beyond the mesh.
 
 // SetReach changes what the node serves and accepts, now and after restarts.
-func (n *Node) SetReach(reach aodv.Reach) {
+func (n *Node) SetReach(reach aodv.External) {
 	n.config.Reach = reach
-	n.Do(func(r *router.Router, now time.Duration) { r.SetReach(now, reach) })
+	n.Do(func(r *router.Router, now time.Duration) { r.SetExternal(now, reach) })
 }
 
 // lookup finds the longest prefix for an address beyond the mesh. Among equals
@@ -89,8 +89,8 @@ var (
 	}
 )
 
-func drawReach(w *Network) aodv.Reach {
-	reach := aodv.Reach{UseGateway: w.chance(0.9), Gateway: w.chance(0.25), OwnDefault: w.chance(0.05)}
+func drawReach(w *Network) aodv.External {
+	reach := aodv.External{UseGateway: w.chance(0.9), Gateway: w.chance(0.25), OwnDefault: w.chance(0.05)}
 	if w.chance(0.9) {
 		reach.Accept = attached[:1]
 	}

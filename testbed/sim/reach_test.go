@@ -27,7 +27,7 @@ func newGateways(t *testing.T, seed uint64, nodes int) *gateways {
 	g := &gateways{New(seed), t, map[uint8]int{}}
 	g.OnDeliver = func(p *Packet) { g.exits[p.Hops]++ }
 	for i := range nodes {
-		g.Add(NodeConfig{Settings: settingsOf(t), Reach: aodv.Reach{UseGateway: true, Gateway: i == 0 || i == nodes-1}})
+		g.Add(NodeConfig{Settings: settingsOf(t), Reach: aodv.External{UseGateway: true, Gateway: i == 0 || i == nodes-1}})
 		g.Join(i, max(i-1, 0))
 	}
 	return g
@@ -55,10 +55,10 @@ func TestNearestGatewayGetsTheFirstPacket(t *testing.T) {
 
 func TestWorkingGatewayIsKept(t *testing.T) {
 	g := newGateways(t, 1, 8)
-	g.Nodes[0].SetReach(aodv.Reach{})
+	g.Nodes[0].SetReach(aodv.External{})
 	g.send(2, time.Second)
 	// A nearer one appears. Neither others' searches nor a pause may move us.
-	g.Nodes[0].SetReach(aodv.Reach{Gateway: true})
+	g.Nodes[0].SetReach(aodv.External{Gateway: true})
 	g.Nodes[1].Send(netip.MustParseAddr("203.0.113.1"), 500, 0)
 	if exits := g.send(2, 2*time.Second); exits[5] != 40 || exits[1] != 1 {
 		t.Errorf("beside another's search: %v", exits)
@@ -74,10 +74,10 @@ func TestWorkingGatewayIsKept(t *testing.T) {
 func TestLostGatewayIsReplaced(t *testing.T) {
 	for name, lose := range map[string]func(*gateways){
 		"the node":   func(g *gateways) { g.Cut(0, 1) },
-		"its uplink": func(g *gateways) { g.Nodes[0].SetReach(aodv.Reach{}) },
+		"its uplink": func(g *gateways) { g.Nodes[0].SetReach(aodv.External{}) },
 		"its uplink, and the RERR": func(g *gateways) {
 			g.Mute(0, 1)
-			g.Nodes[0].SetReach(aodv.Reach{})
+			g.Nodes[0].SetReach(aodv.External{})
 			g.Join(0, 1)
 		},
 	} {

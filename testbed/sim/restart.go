@@ -35,18 +35,18 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	if n.Router == nil {
 		return
 	}
-	past := aodv.Past{Own: n.journal.past.Own}
+	past := aodv.SavedState{Own: n.journal.past.Own}
 	wait := n.config.Params.DeletePeriod
 	switch how {
 	case Stopped:
 		n.Do((*router.Router).Stop)
-		past = n.Router.Past()
+		past = n.Router.SavedState()
 	case Killed:
 		past = n.journal.past
 	case Rebooted:
 		past.Own, past.Wait = past.Own+ownReserve, max(wait-downtime, 0)
 	case Wiped:
-		past = aodv.Past{Wait: wait}
+		past = aodv.SavedState{Wait: wait}
 	case Careless:
 	}
 	if how != Stopped && how != Killed {
@@ -62,12 +62,12 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 
 // journal is built from the engine's Remember actions alone, as the daemon's is.
 type journal struct {
-	past  aodv.Past
+	past  aodv.SavedState
 	index map[netip.Prefix]int
 }
 
-func newJournal(past aodv.Past) journal {
-	j := journal{past: aodv.Past{Own: past.Own, Numbers: slices.Clone(past.Numbers)}, index: map[netip.Prefix]int{}}
+func newJournal(past aodv.SavedState) journal {
+	j := journal{past: aodv.SavedState{Own: past.Own, Numbers: slices.Clone(past.Numbers)}, index: map[netip.Prefix]int{}}
 	for i, number := range past.Numbers {
 		j.index[netip.PrefixFrom(number.Dest, 32-int(number.HostBits))] = i
 	}
