@@ -1,0 +1,17 @@
+package aodv
+
+// What the tests of package aodv_test need to know of our own limits.
+const (
+	ResendLimit        = resendLimit
+	MaxSeenRequests    = maxSeenRequests
+	MaxDelayedRequests = maxDelayedRequests
+)
+
+// HiddenSizes gives the size and the limit of each table that Stats does not count.
+func (e *Engine) HiddenSizes() map[string][2]int {
+	return map[string][2]int{
+		"duplicates": {len(e.seen.set), maxSeenRequests},
+		"delayed":    {len(e.delayed), maxDelayedRequests},
+		"errors":     {len(e.errors), maxPendingErrors},
+	}
+}
