@@ -3,6 +3,8 @@ package lab
 import (
 	"slices"
 	"time"
+
+	"aodvd/internal/lab/vicinity"
 )
 
 // GeometryStep is how often measurements look where the nodes are. A node at
@@ -15,7 +17,8 @@ type neighborhood struct {
 	plan   *Plan
 	still  bool
 	step   time.Duration
-	xs, ys []float64
+	places []vicinity.Point
+	index  vicinity.Index
 	lists  [][]int
 	known  []bool
 }
@@ -24,8 +27,8 @@ func newNeighborhood(p *Plan) *neighborhood {
 	count := len(p.Nodes)
 	h := &neighborhood{
 		plan: p, step: -1, still: p.Links != nil || !p.Moves(),
-		xs: make([]float64, count), ys: make([]float64, count),
-		lists: make([][]int, count), known: make([]bool, count),
+		places: make([]vicinity.Point, count),
+		lists:  make([][]int, count), known: make([]bool, count),
 	}
 	for _, l := range p.Links {
 		if a, b := l[0], l[1]; a != b && !slices.Contains(h.lists[a], b) {
@@ -48,21 +51,16 @@ func (h *neighborhood) moveTo(at time.Duration) bool {
 	}
 	h.step = step
 	clear(h.known)
-	for i := range h.xs {
-		h.xs[i], h.ys[i] = h.plan.Nodes[i].Position(step)
+	for i := range h.places {
+		h.places[i].X, h.places[i].Y = h.plan.Nodes[i].Position(step)
 	}
+	h.index.Move(h.places, h.plan.Range)
 	return true
 }
 
 func (h *neighborhood) of(node int) []int {
 	if h.plan.Links == nil && !h.known[node] {
-		list, x, y, reach := h.lists[node][:0], h.xs[node], h.ys[node], h.plan.Range
-		for i := range h.xs {
-			if dx, dy := h.xs[i]-x, h.ys[i]-y; dx*dx+dy*dy <= reach*reach && i != node {
-				list = append(list, i)
-			}
-		}
-		h.lists[node], h.known[node] = list, true
+		h.lists[node], h.known[node] = h.index.AppendNear(h.lists[node][:0], node), true
 	}
 	return h.lists[node]
 }

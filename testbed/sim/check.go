@@ -25,16 +25,16 @@ func (n *Node) checkLoop(dest netip.Addr) {
 	w := n.net
 	at := n
 	for range w.Nodes {
-		if at = w.byAddr[at.NextHop(dest)]; at == nil || at.Addr == dest {
+		if at = w.node(at.NextHop(dest)); at == nil || at.Addr == dest {
 			return
 		}
 	}
 	path := []netip.Addr{at.Addr}
-	for hop := at.NextHop(dest); hop != at.Addr; hop = w.byAddr[hop].NextHop(dest) {
+	for hop := at.NextHop(dest); hop != at.Addr; hop = w.node(hop).NextHop(dest) {
 		path = append(path, hop)
 	}
 	// Only a running daemon can keep packets from falling back on a shorter prefix.
-	if !Prefix.Contains(dest) && slices.ContainsFunc(path, func(a netip.Addr) bool { return w.byAddr[a].Router == nil }) {
+	if !Prefix.Contains(dest) && slices.ContainsFunc(path, func(a netip.Addr) bool { return w.node(a).Router == nil }) {
 		return
 	}
 	w.fail(fmt.Errorf("%w to %v through %v", ErrLoop, dest, path))
@@ -45,24 +45,27 @@ func (n *Node) checkTable() {
 	if n.net.Unchecked {
 		return
 	}
-	for _, other := range n.net.Nodes {
+	if missing := len(n.net.Nodes) - len(n.numbers); missing > 0 {
+		n.numbers = append(n.numbers, make([]standing, missing)...)
+	}
+	for i, other := range n.net.Nodes {
 		dest := other.Addr
 		r, found := n.Router.Lookup(dest)
-		before, had := n.numbers[dest]
-		switch now := (standing{r.Seq, r.Hops, r.State == aodv.Valid}); {
+		valid := r.State == aodv.Valid
+		switch before, now := n.numbers[i], (standing{r.Seq, r.Hops, valid, true}); {
 		case !found || !r.HasSeq:
 			// An entry may be forgotten, long after its last use.
-			delete(n.numbers, dest)
-		case had && before.seq.After(r.Seq):
+			n.numbers[i] = standing{}
+		case before.known && before.seq.After(r.Seq):
 			n.net.fail(fmt.Errorf("%w: %v had %d for %v, and has %d", ErrNumberFell, n.Addr, before.seq, dest, r.Seq))
-		case !had || before != now:
-			n.numbers[dest] = now
-			n.checkOrder(dest)
+		case before != now:
+			n.numbers[i] = now
+			n.checkOrder(other)
 		}
-		if r.State != aodv.Valid {
+		if !valid {
 			r.NextHop = netip.Addr{}
 		}
-		if got := n.NextHop(dest); got != r.NextHop {
+		if got := n.kernel.routes.get(dest); got != r.NextHop {
 			n.net.fail(fmt.Errorf("%w: %v reaches %v through %v, not %v", ErrOutOfStep, n.Addr, dest, got, r.NextHop))
 		}
 	}
@@ -70,24 +73,30 @@ func (n *Node) checkTable() {
 
 // standing is how good an entry is.
 type standing struct {
-	seq   wire.Seq
-	hops  uint8
-	valid bool
+	seq          wire.Seq
+	hops         uint8
+	valid, known bool
+}
+
+func (n *Node) standingFor(dest *Node) standing {
+	if dest.Index < len(n.numbers) {
+		return n.numbers[dest.Index]
+	}
+	return standing{}
 }
 
 // checkOrder holds the nodes to the invariant that rules out loops: routes get
 // better along a path. A fault breaks it far more often than it closes a loop.
-func (n *Node) checkOrder(dest netip.Addr) {
+func (n *Node) checkOrder(dest *Node) {
 	w := n.net
 	for _, up := range w.Nodes {
-		down := w.byAddr[up.NextHop(dest)]
+		down := w.node(up.kernel.routes.get(dest.Addr))
 		if w.loopsOnly || down == nil || up != n && down != n {
 			continue
 		}
-		u, upKnows := up.numbers[dest]
-		d, downKnows := down.numbers[dest]
-		if upKnows && downKnows && !d.seq.After(u.seq) && (d.seq != u.seq || !d.valid || d.hops >= u.hops) {
-			w.fail(fmt.Errorf("%w: to %v, %v has %+v through %v, which has %+v", ErrDisorder, dest, up.Addr, u, down.Addr, d))
+		u, d := up.standingFor(dest), down.standingFor(dest)
+		if u.known && d.known && !d.seq.After(u.seq) && (d.seq != u.seq || !d.valid || d.hops >= u.hops) {
+			w.fail(fmt.Errorf("%w: to %v, %v has %+v through %v, which has %+v", ErrDisorder, dest.Addr, up.Addr, u, down.Addr, d))
 		}
 	}
 }

@@ -27,10 +27,28 @@ type Packet struct {
 
 // kernel models what the daemon relies on: routes, forwarding and counting.
 type kernel struct {
-	routes   map[netip.Addr]netip.Addr
+	routes   hostRoutes
 	networks map[netip.Prefix]netip.Addr
 	caught   []netip.Prefix
 	flows    []aodv.Flow
+}
+
+// hostRoutes holds the next hop of each address in the mesh, both by host.
+type hostRoutes []uint16
+
+func (r hostRoutes) get(dst netip.Addr) netip.Addr {
+	if h := int(host(dst)); h < len(r) && r[h] > 0 {
+		return Addr(int(r[h]) - 1)
+	}
+	return netip.Addr{}
+}
+
+func (r *hostRoutes) set(dst, via netip.Addr) {
+	h := int(host(dst))
+	if h >= len(*r) {
+		*r = append(*r, make(hostRoutes, h+1-len(*r))...)
+	}
+	(*r)[h] = host(via)
 }
 
 // Send hands the node's kernel a packet from an application.
@@ -47,26 +65,26 @@ func (n *Node) Send(dst netip.Addr, size int, id uint64) {
 
 // NextHop is where the node's kernel sends packets for dst. It is zero without a route.
 func (n *Node) NextHop(dst netip.Addr) netip.Addr {
-	if Prefix.Contains(dst) {
-		return n.kernel.routes[dst]
+	if host(dst) > 0 {
+		return n.kernel.routes.get(dst)
 	}
 	via, _ := n.lookup(dst)
 	return via
 }
 
-func (n *Node) changeRoute(a aodv.Action) {
+func (n *Node) changeRoute(a *aodv.Action) {
 	switch {
 	case !Prefix.Contains(a.Dest):
 		n.changeNetwork(a)
 	case a.Op == aodv.Install:
-		n.kernel.routes[a.Dest] = a.Via
+		n.kernel.routes.set(a.Dest, a.Via)
 		n.checkLoop(a.Dest)
 	default:
-		delete(n.kernel.routes, a.Dest)
+		n.kernel.routes.set(a.Dest, netip.Addr{})
 	}
 }
 
-func (n *Node) receiveData(f Frame) {
+func (n *Node) receiveData(f *Frame) {
 	p := *f.Data
 	n.count(&p, f.From.Addr)
 	n.sight(f)
@@ -92,7 +110,7 @@ func (n *Node) route(p Packet) {
 	})
 }
 
-func (n *Node) release(a aodv.Action) {
+func (n *Node) release(a *aodv.Action) {
 	p := unpack(a.Data)
 	n.count(&p, netip.Addr{})
 	n.sendData(p, a.Via)

@@ -3,19 +3,32 @@ package sim
 import (
 	"math"
 	"time"
+
+	"aodvd/internal/lab/vicinity"
 )
 
 // Point is a position in metres.
 type Point struct{ X, Y float64 }
 
+// places is what Place keeps between calls, to spare itself work.
+type places struct {
+	index vicinity.Index
+	at    []vicinity.Point
+	near  []int
+}
+
 // Place joins the nodes that are within reach of each other, and parts the rest.
 func (w *Network) Place(at []Point, reach float64) {
+	p := &w.places
+	p.at = p.at[:0]
+	for _, point := range at[:len(w.Nodes)] {
+		p.at = append(p.at, vicinity.Point(point))
+	}
+	p.index.Move(p.at, reach)
 	for a, n := range w.Nodes {
-		n.hearers = n.hearers[:0]
-		for b, m := range w.Nodes {
-			if dx, dy := at[a].X-at[b].X, at[a].Y-at[b].Y; a != b && dx*dx+dy*dy <= reach*reach {
-				n.hearers = append(n.hearers, hearer{node: m})
-			}
+		n.hearers, p.near = n.hearers[:0], p.index.AppendNear(p.near[:0], a)
+		for _, b := range p.near {
+			n.hearers = append(n.hearers, hearer{node: w.Nodes[b]})
 		}
 	}
 }

@@ -19,6 +19,21 @@ var Prefix = lab.Prefix
 // Addr is the address of the node with the given index.
 func Addr(index int) netip.Addr { return lab.Addr(index) }
 
+// host is an address's number within Prefix, which is one more than its node's
+// index. It is 0 for any other address. Tables by host need no hashing.
+func host(a netip.Addr) uint16 {
+	if !a.Is4() {
+		return 0
+	}
+	if b := a.As4(); [2]byte(b[:]) == meshBytes {
+		return uint16(b[2])<<8 | uint16(b[3])
+	}
+	return 0
+}
+
+// meshBytes are the two bytes that the addresses within Prefix share.
+var meshBytes = [2]byte(Prefix.Addr().AsSlice())
+
 // Network is a set of nodes, the air between them, and a clock.
 type Network struct {
 	Nodes []*Node
@@ -38,7 +53,7 @@ type Network struct {
 
 	now    time.Duration
 	agenda agenda
-	byAddr map[netip.Addr]*Node
+	places places
 	err    error
 	// outside lists the addresses beyond the mesh that nodes have sent to.
 	outside []netip.Addr
@@ -49,10 +64,17 @@ type Network struct {
 // New makes an empty network.
 func New(seed uint64) *Network {
 	return &Network{
-		Radio:  Radio{Delay: time.Millisecond},
-		Rand:   rand.New(rand.NewPCG(seed, 3561)),
-		byAddr: map[netip.Addr]*Node{},
+		Radio: Radio{Delay: time.Millisecond},
+		Rand:  rand.New(rand.NewPCG(seed, 3561)),
 	}
+}
+
+// node is the node that has an address, or nil.
+func (w *Network) node(a netip.Addr) *Node {
+	if h := int(host(a)); h > 0 && h <= len(w.Nodes) {
+		return w.Nodes[h-1]
+	}
+	return nil
 }
 
 // Now is the virtual time.

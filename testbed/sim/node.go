@@ -43,22 +43,23 @@ type Node struct {
 	// wake is the deadline that the node's timer is set for.
 	wake    time.Duration
 	journal journal
-	numbers map[netip.Addr]standing
+	// numbers holds the entries as of the last check, by their destination's index.
+	numbers []standing
 	// networksChanged asks for a check once a batch of actions is done.
 	networksChanged bool
 }
 
 // Add starts a node that hears nobody yet.
 func (w *Network) Add(c NodeConfig) *Node {
-	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c, numbers: map[netip.Addr]standing{}}
-	w.Nodes, w.byAddr[n.Addr] = append(w.Nodes, n), n
+	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c}
+	w.Nodes = append(w.Nodes, n)
 	n.start(aodv.SavedState{Own: c.Seq})
 	return n
 }
 
 func (n *Node) start(past aodv.SavedState) {
 	n.powered, n.wake = true, aodv.Never
-	n.kernel = kernel{routes: map[netip.Addr]netip.Addr{}, networks: map[netip.Prefix]netip.Addr{}}
+	n.kernel = kernel{networks: map[netip.Prefix]netip.Addr{}}
 	n.journal = newJournal(past)
 	var entropy [32]byte
 	binary.BigEndian.PutUint64(entropy[:], n.net.Rand.Uint64())
@@ -84,9 +85,10 @@ func (n *Node) Do(input func(r *router.Router, now time.Duration)) {
 
 // settle plays the daemon's part after an input, and checks the invariants.
 func (n *Node) settle() {
-	for _, a := range n.Router.Actions() {
-		n.trace(a)
-		n.perform(a)
+	actions := n.Router.Actions()
+	for i := range actions {
+		n.trace(&actions[i])
+		n.perform(&actions[i])
 	}
 	n.testHearing()
 	n.checkTable()
@@ -114,7 +116,7 @@ func (n *Node) tick() {
 	n.settle()
 }
 
-func (n *Node) perform(a aodv.Action) {
+func (n *Node) perform(a *aodv.Action) {
 	switch a.Op {
 	case aodv.Send:
 		n.net.transmit(Frame{From: n, To: a.Via, TTL: a.TTL, Control: slices.Clone(a.Data)})
@@ -126,12 +128,12 @@ func (n *Node) perform(a aodv.Action) {
 		n.journal.record(a)
 	case aodv.Notify, aodv.Reject:
 		if n.OnEvent != nil {
-			n.OnEvent(a)
+			n.OnEvent(*a)
 		}
 	}
 }
 
-func (n *Node) receive(f Frame) {
+func (n *Node) receive(f *Frame) {
 	switch {
 	case !n.powered:
 	case f.Data != nil:
@@ -143,7 +145,7 @@ func (n *Node) receive(f Frame) {
 	}
 }
 
-func (n *Node) frameLost(f Frame) {
+func (n *Node) frameLost(f *Frame) {
 	if !n.config.Feedback {
 		return
 	}

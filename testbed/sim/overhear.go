@@ -26,8 +26,8 @@ func (p *Packet) key() (key uint64) {
 }
 
 // overhear shows a unicast frame to its sender and to the bystanders.
-func (w *Network) overhear(f Frame) {
-	if from, to := f.From, w.byAddr[f.To]; from.watches() && to != nil && f.Data != nil && f.Data.Hops < dataTTL {
+func (w *Network) overhear(f *Frame) {
+	if from, to := f.From, w.node(f.To); from.watches() && to != nil && f.Data != nil && f.Data.Hops < dataTTL {
 		// The sender may be in the midst of its actions.
 		w.After(0, func() {
 			from.Do(func(r *router.Router, now time.Duration) {
@@ -44,7 +44,7 @@ func (w *Network) overhear(f Frame) {
 }
 
 // sight needs no settling, as it can only put the node's deadline off.
-func (n *Node) sight(f Frame) {
+func (n *Node) sight(f *Frame) {
 	if !n.watches() {
 		return
 	}
@@ -63,8 +63,8 @@ func (n *Node) testHearing() {
 		return from.powered && i >= 0 && !from.hearers[i].BroadcastOnly && !w.chance(w.Radio.Loss) && !w.chance(from.hearers[i].Loss)
 	}
 	for _, test := range n.Router.HearingTests() {
-		if asked := w.byAddr[test.Ask]; !w.Radio.Switched && passes(n, asked) && passes(asked, n) {
-			w.After(2*w.Radio.Delay, func() { n.sight(Frame{From: asked, To: test.AnswerTo}) })
+		if asked := w.node(test.Ask); !w.Radio.Switched && passes(n, asked) && passes(asked, n) {
+			w.After(2*w.Radio.Delay, func() { n.sight(&Frame{From: asked, To: test.AnswerTo}) })
 		}
 	}
 }

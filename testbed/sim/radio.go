@@ -98,23 +98,44 @@ func (w *Network) transmit(f Frame) {
 	if w.OnTransmit != nil {
 		w.OnTransmit(f)
 	}
-	unicast, arrived := f.To.IsValid(), false
-	if unicast {
-		w.overhear(f)
+	if !f.To.IsValid() {
+		w.carry(&f, f.From.hearers)
+		return
 	}
-	for _, h := range f.From.hearers {
-		if unicast && (h.node.Addr != f.To || h.BroadcastOnly) || w.chance(w.Radio.Loss) || w.chance(h.Loss) {
+	w.overhear(&f)
+	hearers := f.From.hearers
+	if i := f.From.hearerIndex(w.node(f.To)); i < 0 || hearers[i].BroadcastOnly || !w.carry(&f, hearers[i:i+1]) {
+		f.From.frameLost(&f)
+	}
+}
+
+// carry takes a frame to those of the hearers that do not lose it, and reports
+// whether one of them is on.
+func (w *Network) carry(f *Frame, hearers []hearer) (arrived bool) {
+	// Without a spread all hear it at once, which takes a single event.
+	var together []*Node
+	deliver := func(to *Node) {
+		if w.Radio.Spread > 0 || len(hearers) == 1 {
+			w.After(w.Radio.Delay+w.upTo(w.Radio.Spread), func() { to.receive(f) })
+		} else {
+			together = append(slices.Grow(together, len(hearers)-min(len(together), len(hearers))), to)
+		}
+	}
+	for _, h := range hearers {
+		if w.chance(w.Radio.Loss) || w.chance(h.Loss) {
 			continue
 		}
-		arrived = h.node.powered
-		to := h.node
-		receive := func() { to.receive(f) }
-		w.After(w.Radio.Delay+w.upTo(w.Radio.Spread), receive)
-		if w.chance(w.Radio.Duplication) {
-			w.After(w.Radio.Delay+w.upTo(w.Radio.Spread), receive)
+		arrived = arrived || h.node.powered
+		if deliver(h.node); w.chance(w.Radio.Duplication) {
+			deliver(h.node)
 		}
 	}
-	if unicast && !arrived {
-		f.From.frameLost(f)
+	if all := together; len(all) > 0 {
+		w.After(w.Radio.Delay, func() {
+			for _, to := range all {
+				to.receive(f)
+			}
+		})
 	}
+	return arrived
 }

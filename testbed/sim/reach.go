@@ -55,7 +55,7 @@ func (n *Node) leaves(dst netip.Addr) bool {
 
 // changeNetwork carries out an action on a network's route, and follows the
 // packets for every address that a node has sent to.
-func (n *Node) changeNetwork(a aodv.Action) {
+func (n *Node) changeNetwork(a *aodv.Action) {
 	k, p := &n.kernel, a.Prefix()
 	switch a.Op {
 	case aodv.Install:

@@ -1,11 +1,12 @@
 package sim
 
 import (
+	"encoding/binary"
 	"net/netip"
-	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
 	"aodvd/internal/router"
 )
 
@@ -35,14 +36,14 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	if n.Router == nil {
 		return
 	}
-	past := aodv.SavedState{Own: n.journal.past.Own}
+	past := aodv.SavedState{Own: n.journal.own}
 	wait := n.config.Params.DeletePeriod
 	switch how {
 	case Stopped:
 		n.Do((*router.Router).Stop)
 		past = n.Router.SavedState()
 	case Killed:
-		past = n.journal.past
+		past = n.journal.read()
 	case Rebooted:
 		past.Own, past.Wait = past.Own+ownReserve, max(wait-downtime, 0)
 	case Wiped:
@@ -61,27 +62,58 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 }
 
 // journal is built from the engine's Remember actions alone, as the daemon's is.
+// It appends, and drops the outdated records once they may be half of it.
 type journal struct {
-	past  aodv.SavedState
-	index map[netip.Prefix]int
+	own       wire.Seq
+	records   []record
+	compacted int
+}
+
+// record is an aodv.Number in less room.
+type record struct {
+	dest           [4]byte
+	floor          wire.Seq
+	hostBits, hops uint8
 }
 
 func newJournal(past aodv.SavedState) journal {
-	j := journal{past: aodv.SavedState{Own: past.Own, Numbers: slices.Clone(past.Numbers)}, index: map[netip.Prefix]int{}}
-	for i, number := range past.Numbers {
-		j.index[netip.PrefixFrom(number.Dest, 32-int(number.HostBits))] = i
+	j := journal{own: past.Own}
+	for _, n := range past.Numbers {
+		j.records = append(j.records, record{n.Dest.As4(), n.Floor, n.HostBits, n.Hops})
 	}
 	return j
 }
 
-func (j *journal) record(a aodv.Action) {
-	number := aodv.Number{Dest: a.Dest, HostBits: a.HostBits, Floor: a.Seq, Hops: a.Hops}
+func (j *journal) record(a *aodv.Action) {
+	const slack = 256
 	if a.Op == aodv.RememberOwn {
-		j.past.Own = a.Seq
-	} else if i, ok := j.index[a.Prefix()]; ok {
-		j.past.Numbers[i] = number
-	} else {
-		j.index[a.Prefix()] = len(j.past.Numbers)
-		j.past.Numbers = append(j.past.Numbers, number)
+		j.own = a.Seq
+		return
 	}
+	if j.records = append(j.records, record{a.Dest.As4(), a.Seq, a.HostBits, a.Hops}); len(j.records) > 2*j.compacted+slack {
+		j.compact()
+	}
+}
+
+// compact keeps each destination's last record, in the place of its first.
+func (j *journal) compact() {
+	kept, index := j.records[:0], make(map[uint64]int, j.compacted)
+	for _, r := range j.records {
+		key := uint64(binary.BigEndian.Uint32(r.dest[:]))<<8 | uint64(r.hostBits)
+		if i, ok := index[key]; ok {
+			kept[i] = r
+		} else {
+			index[key], kept = len(kept), append(kept, r)
+		}
+	}
+	j.records, j.compacted = kept, len(kept)
+}
+
+func (j *journal) read() aodv.SavedState {
+	j.compact()
+	past := aodv.SavedState{Own: j.own}
+	for _, r := range j.records {
+		past.Numbers = append(past.Numbers, aodv.Number{Dest: netip.AddrFrom4(r.dest), HostBits: r.hostBits, Floor: r.floor, Hops: r.hops})
+	}
+	return past
 }

@@ -81,7 +81,7 @@ func (s Scenario) Run() (Coverage, error) {
 		return c, err
 	}
 	for _, n := range w.Nodes {
-		if base > n.journal.past.Own && n.journal.past.Own.After(base) || base>>31 == 0 && n.journal.past.Own>>31 == 1 {
+		if base > n.journal.own && n.journal.own.After(base) || base>>31 == 0 && n.journal.own>>31 == 1 {
 			c.Wraps++
 		}
 		if n.Router != nil && n.Router.Stats().Rested > 0 {

@@ -8,7 +8,7 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-func (n *Node) trace(a aodv.Action) {
+func (n *Node) trace(a *aodv.Action) {
 	if n.net.Trace == nil {
 		return
 	}
@@ -45,7 +45,7 @@ func (n *Node) trace(a aodv.Action) {
 	_, _ = fmt.Fprint(n.net.Trace, strings.ReplaceAll(line, "10.77.0.", "n"))
 }
 
-func describe(a aodv.Action) string {
+func describe(a *aodv.Action) string {
 	var m wire.Message
 	if err := wire.Decode(a.Data, &m); err != nil {
 		return err.Error()

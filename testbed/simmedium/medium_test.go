@@ -137,7 +137,7 @@ func TestSearchesOnTheAirAreThoseOfTheEngines(t *testing.T) {
 	}
 }
 
-func prepare(t *testing.T, p *lab.Plan) *run {
+func prepare(t testing.TB, p *lab.Plan) *run {
 	t.Helper()
 	nodes, err := configure(p)
 	if err != nil {
