@@ -6,7 +6,7 @@ ifndef SOURCE_DATE_EPOCH
 SOURCE_DATE_EPOCH := $(shell git -c safe.directory='$(CURDIR)' log -1 --format=%ct 2>/dev/null || date +%s)
 endif
 
-INTEGRATION += ./testbed/install/...
+INTEGRATION += ./test/install/...
 
 .PHONY: install uninstall manual
 

@@ -5,4 +5,4 @@ SOAK ?= 30m
 SEED ?= 0
 
 soak: root packages build ## Harm a mesh at random for SOAK (30m), and check for leaks (root)
-	$(MESH_ENV) CI=true $(GO) test -count=1 -timeout 0 -v -run TestSoak ./testbed/soak -soak $(SOAK) -seed $(SEED)
+	$(MESH_ENV) CI=true $(GO) test -count=1 -timeout 0 -v -run TestSoak ./test/soak -soak $(SOAK) -seed $(SEED)

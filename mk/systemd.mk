@@ -7,7 +7,7 @@ DEBIAN_MIRROR  ?=
 test-systemd: root $(GUEST_ROOT).tar ## Run the package under real systemd, in QEMU (root; some minutes)
 	rm -rf .cache/systemd-dist
 	$(MAKE) --no-print-directory dist ARCHES=amd64 DIST=.cache/systemd-dist
-	$(MESH_ENV) CI=true $(GO) test -count=1 -v -timeout 30m ./testbed/systemd \
+	$(MESH_ENV) CI=true $(GO) test -count=1 -v -timeout 30m ./test/systemd \
 		-root '$(CURDIR)/$(GUEST_ROOT).tar' -deb '$(CURDIR)'/.cache/systemd-dist/*.deb
 	@scripts/give-back .cache
 
