@@ -52,7 +52,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
 		status.Prefixes = slices.Clone(d.prefixes)
 		d.addReachStatus(&status)
-		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.Auth.Stats())
+		status.Guard, status.Auth = d.guardStatus(now), control.NewAuthStatus(d.router.AuthStats())
 		status.Watchdog, status.Fault = d.watchdogStatus(now), d.faultStatus(now)
 		for _, ifc := range d.ifaces {
 			i := control.Interface{Name: ifc.Name, Up: ifc.Up}

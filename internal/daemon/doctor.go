@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/aodv/wire"
 	"aodvd/internal/control"
 	"aodvd/internal/doctor"
 	"aodvd/internal/faultinject"
@@ -73,7 +72,7 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 		known.Interfaces = slices.Clone(b.d.config.Interfaces)
 		known.Wait = max(0, stats.WaitUntil-now)
 		known.Foreigner, known.ForeignerAge = stats.Foreigner, now-stats.ForeignerAt
-		known.Stranger = b.d.router.Auth.Stats().Stranger
+		known.Stranger = b.d.router.AuthStats().Stranger
 	})
 }
 
@@ -84,15 +83,6 @@ func doctorNeighbor(n control.Neighbor) doctor.Neighbor {
 
 // ScanMessage is a hello that asks to be acknowledged, as the engine's scan is.
 func (b backend) ScanMessage(ctx context.Context, self netip.Addr) (message []byte, err error) {
-	err = b.d.call(ctx, func(now time.Duration) {
-		r, params := b.d.router, b.d.config.Params
-		hello := wire.Message{Type: wire.TypeRREP, RREP: wire.RREP{
-			AckRequired: true, Dest: self, DestSeq: wire.Seq(r.Stats().Seq), Originator: self,
-			Lifetime: time.Duration(params.AllowedHelloLoss) * params.HelloInterval,
-		}}
-		if message = hello.Append(nil); r.Auth.Enabled() {
-			message = r.Auth.Sign(nil, now, self, &aodv.Action{Op: aodv.Send, TTL: 1, Data: message})
-		}
-	})
+	err = b.d.call(ctx, func(now time.Duration) { message = b.d.router.ScanMessage(now, self) })
 	return message, err
 }

@@ -107,7 +107,7 @@ func (n floodNetwork) Knows(a netip.Addr) bool {
 }
 
 func (n floodNetwork) Inject(q wire.RREQ) bool {
-	before := n.r.Engine.Stats().Sent[aodv.KindRREQ]
+	before := n.r.engine.Stats().Sent[aodv.KindRREQ]
 	n.r.Inject(n.r.now, q)
-	return n.r.Engine.Stats().Sent[aodv.KindRREQ] != before
+	return n.r.engine.Stats().Sent[aodv.KindRREQ] != before
 }

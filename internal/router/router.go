@@ -38,12 +38,13 @@ type Config struct {
 	Entropy [32]byte
 }
 
-// Router is one node. The engine's methods that it does not override work as they are.
+// Router is one node. Its engine is out of reach, so that every message passes
+// the guard and authentication on its way in, and is signed on its way out.
 type Router struct {
-	*aodv.Engine
 	Guard guard.Guard
-	Auth  *auth.Authenticator
 
+	engine *aodv.Engine
+	auth   *auth.Authenticator
 	watch  watch
 	faults faults
 
@@ -51,6 +52,8 @@ type Router struct {
 	ifaces   []aodv.Interface
 	prefixes []netip.Prefix
 	blocked  uint64
+	// helloLifetime is the lifetime that a hello of ours carries.
+	helloLifetime time.Duration
 
 	// own holds the actions of the pieces around the engine.
 	own      []aodv.Action
@@ -62,10 +65,10 @@ type Router struct {
 // New starts a router.
 func New(now time.Duration, c Config) *Router {
 	r := &Router{
-		Auth: auth.New(now, c.Entropy), now: now,
+		auth: auth.New(now, c.Entropy), now: now,
 		ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes),
 	}
-	r.Engine = aodv.New(now, aodv.Config{
+	r.engine = aodv.New(now, aodv.Config{
 		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, External: c.External, Seed: c.Seed, Saved: c.Saved,
 		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults, Rater: &r.watch},
 	})
@@ -78,7 +81,7 @@ func New(now time.Duration, c Config) *Router {
 // Reconfigure changes the settings. Routes, bans and marks stay.
 func (r *Router) Reconfigure(now time.Duration, s Settings) {
 	r.now = now
-	r.SetParams(now, s.Params)
+	r.engine.SetParams(now, s.Params)
 	r.reconfigureWatchdog(now, s)
 	r.reconfigureFaults(now, s)
 	r.configure(s)
@@ -86,20 +89,21 @@ func (r *Router) Reconfigure(now time.Duration, s Settings) {
 
 func (r *Router) configure(s Settings) {
 	r.Guard.Configure(s.Guard, s.Params)
-	r.Auth.SetKeys(s.Keys)
-	r.SetOverhead(r.Auth.Overhead())
+	r.auth.SetKeys(s.Keys)
+	r.engine.SetOverhead(r.auth.Overhead())
+	r.helloLifetime = time.Duration(s.Params.AllowedHelloLoss) * s.Params.HelloInterval
 }
 
 // SetInterface changes an interface's address, MTU or state.
 func (r *Router) SetInterface(now time.Duration, index int, i aodv.Interface) {
 	r.ifaces[index] = i
-	r.Engine.SetInterface(now, index, i)
+	r.engine.SetInterface(now, index, i)
 }
 
 // SetPrefixes changes the mesh's addresses.
 func (r *Router) SetPrefixes(now time.Duration, prefixes []netip.Prefix) {
 	r.prefixes = slices.Clone(prefixes)
-	r.Engine.SetPrefixes(now, prefixes)
+	r.engine.SetPrefixes(now, prefixes)
 }
 
 // Receive handles a control message. It reports whether the message can be
@@ -112,25 +116,25 @@ func (r *Router) Receive(now time.Duration, d aodv.Datagram) bool {
 	case r.Guard.Blocks(now, d.From):
 		r.blocked++
 		return false
-	case !r.Auth.Enabled():
-		r.Engine.Receive(now, d)
+	case !r.auth.Enabled():
+		r.engine.Receive(now, d)
 		return true
 	}
 	// Nothing unproven reaches the guard, so a forgery gets nobody banned.
-	result := r.Auth.Check(now, r.ifaces[d.Iface].Addr, d, r.accepted[:0])
+	result := r.auth.Check(now, r.ifaces[d.Iface].Addr, d, r.accepted[:0])
 	if result.Answer != nil {
 		r.emit(aodv.Action{Op: aodv.Send, Iface: d.Iface, Via: d.From, TTL: 1, Data: result.Answer})
 	}
 	r.accepted = result.Accepted
 	for _, d := range r.accepted {
-		r.Engine.Receive(now, d)
+		r.engine.Receive(now, d)
 	}
 	return result.Fresh
 }
 
 // Deadline is when Tick is next due.
 func (r *Router) Deadline() time.Duration {
-	return min(r.Engine.Deadline(), r.watchdogDeadline(), r.faultDeadline())
+	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline())
 }
 
 // Tick does what has fallen due.
@@ -138,13 +142,13 @@ func (r *Router) Tick(now time.Duration) {
 	r.now = now
 	r.tickWatchdog(now)
 	r.tickFaults(now)
-	r.Engine.Tick(now)
+	r.engine.Tick(now)
 }
 
 // Actions hands over what the node wants done, in order, with messages signed.
 // The slice and the payloads in it are valid until the next input.
 func (r *Router) Actions() []aodv.Action {
-	r.now = max(r.now, r.Now())
+	r.now = max(r.now, r.engine.Now())
 	for _, ban := range r.Guard.News() {
 		a := aodv.Action{Op: aodv.Notify, Event: aodv.Banned, Via: ban.Addr, Iface: -1, Detail: string(ban.Reason)}
 		if ban.Until != aodv.Never {
@@ -152,31 +156,21 @@ func (r *Router) Actions() []aodv.Action {
 		}
 		r.emit(a)
 	}
-	actions := r.conceal(r.Engine.Actions())
+	actions := r.conceal(r.engine.Actions())
 	r.observe(r.now, actions)
 	if len(r.own) > 0 {
 		r.actions = append(append(r.actions[:0], r.own...), actions...)
 		actions, r.own = r.actions, r.own[:0]
 	}
 	r.signed = r.signed[:0]
-	for i := 0; i < len(actions) && r.Auth.Enabled(); i++ {
+	for i := 0; i < len(actions) && r.auth.Enabled(); i++ {
 		if a := &actions[i]; a.Op == aodv.Send {
 			start := len(r.signed)
-			r.signed = r.Auth.Sign(r.signed, r.now, r.ifaces[a.Iface].Addr, a)
+			r.signed = r.auth.Sign(r.signed, r.now, r.ifaces[a.Iface].Addr, a)
 			a.Data = r.signed[start:]
 		}
 	}
 	return actions
-}
-
-// Stats returns the engine's counters, with what never reached it among the drops.
-func (r *Router) Stats() aodv.Stats {
-	s := r.Engine.Stats()
-	s.Dropped[aodv.DropPolicy] += r.blocked
-	for _, refused := range r.Auth.Stats().Refused {
-		s.Dropped[aodv.DropAuth] += refused
-	}
-	return s
 }
 
 // Block shuts a neighbour out at the operator's word, for a time or, given 0,

@@ -80,13 +80,13 @@ func (r *Router) obeyWatchdog(now time.Duration) {
 	for _, o := range r.watch.dog.Orders() {
 		switch o.Op {
 		case watchdog.Check:
-			r.Check(now, o.Iface, o.Addr)
+			r.engine.Check(now, o.Iface, o.Addr)
 		case watchdog.Mark:
 			r.emit(aodv.Action{Op: aodv.Notify, Event: aodv.Marked, Via: o.Addr, Iface: o.Iface, Took: o.For})
-			r.Avoid(now, o.Addr, now+o.For)
+			r.engine.Avoid(now, o.Addr, now+o.For)
 		case watchdog.Forgive:
 			r.emit(aodv.Action{Op: aodv.Notify, Event: aodv.Forgiven, Via: o.Addr, Iface: o.Iface})
-			r.Forgive(o.Addr)
+			r.engine.Forgive(o.Addr)
 		case watchdog.TestHearing:
 			r.testHearing(now, o.Iface, o.Addr)
 		}
