@@ -62,6 +62,9 @@ func (m medium) Check(p *lab.Plan) error {
 }
 
 func checkPlan(p *lab.Plan) error {
+	if err := (lab.Abilities{Drivers: []lab.Driver{lab.DriverCounters}}).Check("hwsim", p); err != nil {
+		return err
+	}
 	bulk := slices.IndexFunc(p.Flows, func(f lab.Flow) bool { return f.Transport == lab.TCP && f.Times == nil })
 	switch {
 	case p.Router == lab.Babeld:

@@ -42,6 +42,9 @@ type Plan struct {
 	Nodes []Node
 	// Links is a fixed topology of two-way links. It is nil if the nodes have tracks.
 	Links [][2]int
+	// Qualities lists the directions of Links that lose frames, ordered by their ends.
+	Qualities []Quality `json:",omitempty"`
+	Radio     Radio     `json:",omitzero"`
 	// Range, Width and Height are in metres.
 	Range, Width, Height float64
 
@@ -61,7 +64,16 @@ type Router string
 const (
 	Aodvd  Router = "aodvd"
 	Babeld Router = "babeld"
+
+	// These are ns-3's own protocols, which run only on the lockstep medium.
+	NS3AODV Router = "ns3-aodv"
+	NS3OLSR Router = "ns3-olsr"
+	NS3DSDV Router = "ns3-dsdv"
+	NS3DSR  Router = "ns3-dsr"
 )
+
+// InNS3 reports whether the router is one of ns-3's own.
+func (r Router) InNS3() bool { return r == NS3AODV || r == NS3OLSR || r == NS3DSDV || r == NS3DSR }
 
 // Queue is the discipline of a node's transmit queue.
 type Queue string

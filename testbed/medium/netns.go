@@ -27,6 +27,9 @@ const (
 type bridged struct{ aodvd string }
 
 func (m bridged) Check(p *lab.Plan) error {
+	if err := (lab.Abilities{Drivers: []lab.Driver{lab.DriverSilent}, Qualities: true}).Check("netns", p); err != nil {
+		return err
+	}
 	bulk := slices.IndexFunc(p.Flows, func(f lab.Flow) bool { return f.Transport == lab.TCP && f.Times == nil })
 	switch {
 	case len(p.Nodes) > netns.MaxRadios:
@@ -50,6 +53,9 @@ func (m bridged) Run(ctx context.Context, p *lab.Plan) (_ *lab.Trace, err error)
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, network.Close()) }()
+	if err := network.SetQualities(p.Qualities, p.Radio.Tries); err != nil {
+		return nil, err
+	}
 	stage := live.Stage{
 		Aodvd: m.aodvd,
 		Tap: func(report func(int, time.Time, []byte)) (func() error, error) {

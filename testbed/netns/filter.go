@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
@@ -90,24 +91,52 @@ func (f *filter) remove(d Direction, old Link) error {
 	return nil
 }
 
-func (f *filter) impair(chain *nftables.Chain, d Direction, link Link) {
-	const lossScale = 1_000_000
-	drop := &expr.Verdict{Kind: expr.VerdictDrop}
-	if link.BroadcastOnly {
-		// The low bit of the first byte marks a group address.
-		f.rule(chain,
-			&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseLLHeader, Len: 1},
-			&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{1}, Xor: []byte{0}},
-			&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: []byte{0}},
-			drop)
+// addressed matches frames to a group address, or else frames to one station.
+func addressed(toGroup bool) []expr.Any {
+	op := expr.CmpOpEq
+	if toGroup {
+		op = expr.CmpOpNeq
 	}
-	if link.Loss > 0 {
-		threshold := uint32(math.Round(link.Loss / 100 * lossScale))
-		f.rule(chain,
-			&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: lossScale},
-			&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
-			&expr.Cmp{Op: expr.CmpOpLt, Register: 1, Data: binary.BigEndian.AppendUint32(nil, threshold)},
-			drop)
+	// The low bit of the first byte marks a group address.
+	return []expr.Any{
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseLLHeader, Len: 1},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{1}, Xor: []byte{0}},
+		&expr.Cmp{Op: op, Register: 1, Data: []byte{0}},
+	}
+}
+
+// compare matches if the number in the first register, in the host's byte order, is as op says.
+func compare(op expr.CmpOp, n uint32) []expr.Any {
+	return []expr.Any{
+		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
+		&expr.Cmp{Op: op, Register: 1, Data: binary.BigEndian.AppendUint32(nil, n)},
+	}
+}
+
+// atRandom matches with a chance from 0 to 1.
+func atRandom(chance float64) []expr.Any {
+	const scale = 1_000_000
+	draw := []expr.Any{&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: scale}}
+	return append(draw, compare(expr.CmpOpLt, uint32(math.Round(chance*scale)))...)
+}
+
+func (f *filter) impair(chain *nftables.Chain, d Direction, link Link) {
+	drop := func(matches ...[]expr.Any) {
+		f.rule(chain, append(slices.Concat(matches...), &expr.Verdict{Kind: expr.VerdictDrop})...)
+	}
+	if link.BroadcastOnly {
+		drop(addressed(false))
+	}
+	if link.MaxSize > 0 {
+		// On a bridge the length leaves out the Ethernet header.
+		drop([]expr.Any{&expr.Meta{Key: expr.MetaKeyLEN, Register: 1}}, compare(expr.CmpOpGt, uint32(link.MaxSize)))
+	}
+	switch loss := link.Loss / 100; {
+	case loss > 0 && link.Tries > 1:
+		drop(addressed(true), atRandom(loss))
+		drop(addressed(false), atRandom(math.Pow(loss, float64(link.Tries))))
+	case loss > 0:
+		drop(atRandom(loss))
 	}
 	if link.Rate > 0 {
 		f.rule(chain,

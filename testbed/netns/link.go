@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
+
+	"aodvd/testbed/lab"
 )
 
 // Link is the state of one direction between two radios. The zero value is a
@@ -16,6 +18,11 @@ type Link struct {
 	Cut bool
 	// Loss is the share of frames lost at random, in percent.
 	Loss float64
+	// Tries is how often a unicast frame is sent, so that it is lost only if
+	// every try is. Zero is one.
+	Tries int
+	// MaxSize loses every frame that carries more bytes than this. Zero is no limit.
+	MaxSize int
 	// BroadcastOnly loses every unicast frame, as a grey zone does.
 	BroadcastOnly bool
 	// Rate limits the link, in bits a second, behind a queue of QueueBytes.
@@ -48,6 +55,19 @@ func (n *Network) SetDirection(from, to Endpoint, link Link) error {
 	return n.SetLinks(map[Direction]Link{{from.radio(), to.radio()}: link})
 }
 
+// SetQualities gives directions between the nodes' first radios the qualities of a
+// lab plan, with so many tries for a unicast frame.
+func (n *Network) SetQualities(qualities []lab.Quality, tries int) error {
+	changes := map[Direction]Link{}
+	for _, q := range qualities {
+		if min(q.From, q.To) < 0 || max(q.From, q.To) >= len(n.Nodes) {
+			return fmt.Errorf("a link's quality must join two of the %d nodes, not %d and %d", len(n.Nodes), q.From, q.To)
+		}
+		changes[Direction{n.Nodes[q.From].Radio, n.Nodes[q.To].Radio}] = Link{Loss: 100 * (1 - q.Delivery), Tries: tries, MaxSize: q.MaxSize}
+	}
+	return n.SetLinks(changes)
+}
+
 // Links returns every direction that is not cut.
 func (n *Network) Links() map[Direction]Link {
 	n.mu.Lock()
@@ -68,6 +88,8 @@ func (n *Network) SetLinks(changes map[Direction]Link) error {
 			return errors.New("a link must join two different radios of this network")
 		case !(link.Loss >= 0 && link.Loss <= 100):
 			return fmt.Errorf("a link's loss is 0 to 100 percent, not %v", link.Loss)
+		case link.Tries < 0 || link.MaxSize < 0:
+			return fmt.Errorf("a link's tries and largest size cannot be negative, as %d and %d are", link.Tries, link.MaxSize)
 		case link.Rate != 0 && link.Rate < minRate:
 			return fmt.Errorf("a link's rate is 0 (no limit) or at least %d bit/s, not %d", minRate, link.Rate)
 		}

@@ -28,6 +28,9 @@ type Medium struct{}
 
 // Check implements lab.Medium.
 func (Medium) Check(p *lab.Plan) error {
+	if err := (lab.Abilities{Drivers: []lab.Driver{lab.DriverFrames}}).Check("ns2", p); err != nil {
+		return err
+	}
 	if lack := lacks(p); lack != "" {
 		return fmt.Errorf("the ns2 medium runs ns-2's own AODV, and cannot do %s", lack)
 	}

@@ -32,6 +32,9 @@ type Medium struct {
 
 // Check implements lab.Medium.
 func (m Medium) Check(p *lab.Plan) error {
+	if err := (lab.Abilities{Drivers: []lab.Driver{lab.DriverFrames}}).Check("ns3", p); err != nil {
+		return err
+	}
 	if len(p.Nodes) > MaxNodes {
 		return fmt.Errorf("the ns3 medium has at most %d nodes, not %d: use sim", MaxNodes, len(p.Nodes))
 	}

@@ -53,6 +53,9 @@ func (m Mesh) keep(ctx context.Context, in io.Reader, ready func() error) error 
 		return err
 	}
 	defer k.network.Close()
+	if err := k.network.SetQualities(s.Qualities, s.Tries); err != nil {
+		return err
+	}
 	// An empty file stands in for the machine's own settings.
 	noFile := filepath.Join(m.Dir, "aodvd.yaml")
 	if err := os.WriteFile(noFile, nil, 0o600); err != nil {

@@ -51,6 +51,9 @@ type spec struct {
 	Aodvd    string
 	Links    [][2]int
 	Settings [][]string
+	// Qualities and Tries are the plan's.
+	Qualities []lab.Quality
+	Tries     int
 }
 
 // request with Link set changes the link between two nodes. Otherwise it asks for one node.
@@ -82,12 +85,15 @@ func Check(p *lab.Plan, aodvd string) error {
 	case len(p.Nodes) > netns.MaxRadios:
 		return fmt.Errorf("a mesh by hand has at most %d nodes, not %d", netns.MaxRadios, len(p.Nodes))
 	}
+	if err := (lab.Abilities{Drivers: []lab.Driver{lab.DriverSilent}, Qualities: true}).Check("netns", p); err != nil {
+		return err
+	}
 	return live.Check(&lab.Plan{Nodes: p.Nodes}, aodvd)
 }
 
 // Up starts a keeper with the plan's nodes as they are at time 0, and returns once all of them route.
 func (m Mesh) Up(ctx context.Context, p *lab.Plan, aodvd string) (err error) {
-	s := spec{Links: p.LinksAt(0)}
+	s := spec{Links: p.LinksAt(0), Qualities: p.Qualities, Tries: p.Radio.Tries}
 	for _, node := range p.Nodes {
 		s.Settings = append(s.Settings, node.Settings)
 	}

@@ -146,7 +146,7 @@ func (o *object) connections() (list []connection, err error) {
 	if agent.node == "" || agent.peer == nil || agent.peer.node == "" {
 		return nil, o.errorf("%.40s is started, but is not connected from one node to another", o.name)
 	}
-	c := connection{ends: namedPair{o.place, agent.node, agent.peer.node}}
+	c := connection{ends: namedPair{place: o.place, from: agent.node, to: agent.peer.node}}
 	if c.source, err = o.source(agent); err != nil {
 		return nil, err
 	}

@@ -19,20 +19,35 @@ import (
 type graph struct {
 	names []string
 	links [][2]int
+	// stated has an entry for each listing of a link that gives a quality.
+	stated []statedQuality
 }
 
 type namedPair struct {
 	place
 	from, to string
+	quality  linkQuality
 }
 
 // readPairs takes [a, b], {source: a, target: b} or {from: a, to: b} for each pair.
+// Under the key links, the last two forms may also give the link's quality.
 func readPairs(v *value, key string) (pairs []namedPair, err error) {
 	for _, item := range v.list() {
 		ends := slices.Clone(item.items)
+		var quality linkQuality
+		entries := slices.DeleteFunc(slices.Clone(item.entries), func(e entry) bool {
+			field := quality.field(e.key)
+			if field == nil || key != "links" {
+				return false
+			}
+			if !e.value.null {
+				*field = e.value.String()
+			}
+			return true
+		})
 		for _, names := range [][]string{{"source", "from"}, {"target", "to"}} {
-			for _, e := range item.entries {
-				if slices.Contains(names, e.key) && len(item.entries) == 2 {
+			for _, e := range entries {
+				if slices.Contains(names, e.key) && len(entries) == 2 {
 					ends = append(ends, e.value)
 					break
 				}
@@ -41,7 +56,7 @@ func readPairs(v *value, key string) (pairs []namedPair, err error) {
 		if len(ends) != 2 || ends[0].kind != yaml.ScalarNode || ends[1].kind != yaml.ScalarNode || ends[0].null || ends[1].null {
 			return nil, item.errorf("%s must list pairs of nodes, as in [[0, 1], [1, 2]]", key)
 		}
-		pairs = append(pairs, namedPair{item.place, ends[0].text, ends[1].text})
+		pairs = append(pairs, namedPair{item.place, ends[0].text, ends[1].text, quality})
 	}
 	return pairs, nil
 }
@@ -97,6 +112,9 @@ func newGraph(names []string, pairs []namedPair) (*graph, error) {
 		a, b := index[p.from], index[p.to]
 		if a == b {
 			return nil, p.errorf("a link from %.40q to itself", p.from)
+		}
+		if p.quality != (linkQuality{}) {
+			g.stated = append(g.stated, statedQuality{p.place, p.quality, a, b})
 		}
 		// NetJSON may list a link once for each direction.
 		if link := [2]int{min(a, b), max(a, b)}; !seen[link] {
@@ -155,7 +173,12 @@ func parseGraph(text, file string) (*graph, error) {
 				return nil, at(int(decoder.InputOffset())).errorf("%w", err)
 			}
 			here := at(int(decoder.InputOffset()) - len(raw))
-			var item struct{ ID, Source, Target jsonID }
+			var item struct {
+				ID, Source, Target jsonID
+				SourceTQ           json.RawMessage `json:"source_tq"`
+				TargetTQ           json.RawMessage `json:"target_tq"`
+				MaxSize            json.RawMessage `json:"max_size"`
+			}
 			if json.Unmarshal(raw, &item) != nil && key == "nodes" {
 				_ = json.Unmarshal(raw, &item.ID) // A bare name; anything else is refused below.
 			}
@@ -167,7 +190,8 @@ func parseGraph(text, file string) (*graph, error) {
 			case key != "nodes" && (item.Source == "" || item.Target == ""):
 				return nil, here.errorf("a link needs a source and a target, each a number or a string")
 			case key != "nodes":
-				pairs = append(pairs, namedPair{here, string(item.Source), string(item.Target)})
+				quality := linkQuality{jsonText(item.SourceTQ), jsonText(item.TargetTQ), jsonText(item.MaxSize)}
+				pairs = append(pairs, namedPair{here, string(item.Source), string(item.Target), quality})
 			case item.ID == "" || slices.Contains(names, string(item.ID)):
 				return nil, here.errorf("a node needs an id of its own")
 			default:

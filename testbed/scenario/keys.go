@@ -15,6 +15,7 @@ var keys = []struct{ name, preset string }{
 	{"duration", "30s"}, {"warmup", "0s"}, {"linger", "2s"},
 	{"nodes", ""}, {"area", "670x670"}, {"range", "250"}, {"topology", ""}, {"links", ""},
 	{"channel_rate", "default"}, {"queue", "default"}, {"battery", "0"},
+	{"radio.driver", "default"}, {"radio.fading", "none"}, {"radio.rate_control", "none"}, {"radio.tries", "default"}, {"radio.qualities", "true"},
 	{"movement.file", ""}, {"movement.speed", "0"}, {"movement.min_speed", ""}, {"movement.pause", "0s"},
 	{"traffic.file", ""}, {"traffic.flows", ""}, {"traffic.pairs", ""},
 	{"traffic.pattern", "cbr"}, {"traffic.transport", ""}, {"traffic.rate", "4"}, {"traffic.size", "512"},
@@ -97,7 +98,7 @@ func (l *layer) add(at place, key string, v *value) error {
 	key = strings.ToLower(key)
 	bare, group := splitKey(key)
 	_, known := preset(bare)
-	section := grouped(bare) || bare == "movement" || bare == "settings"
+	section := grouped(bare) || bare == "movement" || bare == "radio" || bare == "settings"
 	setting := strings.HasPrefix(key, "settings.")
 	switch {
 	case group >= maxGroups:
@@ -139,7 +140,7 @@ func unknownKey(at place, key string) error {
 	if _, ok := daemonKeys()[key]; ok {
 		return at.errorf("unknown key %q; did you mean settings.%s?", key, key)
 	}
-	names := append([]string{"movement", "traffic", "faults", "settings"}, outline...)
+	names := append([]string{"movement", "radio", "traffic", "faults", "settings"}, outline...)
 	for _, k := range keys {
 		names = append(names, k.name)
 	}

@@ -40,6 +40,7 @@ func (l *layout) read(r *reader, f *files, plan *lab.Plan) {
 			r.fail("movement.min_speed", "is above movement.speed")
 		}
 	}
+	r.flag("radio.qualities") // A wrong value is a mistake with any topology.
 	shape := strings.ToLower(r.text("topology"))
 	shapes := []string{"line", "grid", "ring"}
 	switch {
@@ -91,6 +92,11 @@ func (l *layout) adoptGraph(r *reader, g *graph, key string, plan *lab.Plan) {
 	l.adopt(r, g.names, key)
 	l.tracks, _ = arrange("ring", l.nodes, plan.Range*spacing)
 	plan.Links = g.links
+	if r.flag("radio.qualities") {
+		var err error
+		plan.Qualities, err = g.qualities()
+		r.keep(err)
+	}
 }
 
 // find gives the index of the node with a name.

@@ -52,10 +52,12 @@ func (p *Point) explain(err error) error {
 
 func (p *Point) read(r *reader, f *files) {
 	plan := &p.plan
-	plan.Router = lab.Router(r.word("router", string(lab.Aodvd), string(lab.Babeld)))
+	plan.Router = lab.Router(r.word("router", string(lab.Aodvd), string(lab.Babeld),
+		string(lab.NS3AODV), string(lab.NS3OLSR), string(lab.NS3DSDV), string(lab.NS3DSR)))
 	plan.Duration, plan.Warmup, plan.Linger = r.duration("duration", 100*time.Millisecond), r.duration("warmup", 0), r.duration("linger", 0)
 	plan.Range = r.number("range", "m", 1, maxMetres)
 	plan.ChannelRate = r.channelRate()
+	readRadio(r, plan)
 	if queue := r.word("queue", "default", string(lab.FIFO), string(lab.Priority)); queue != "default" {
 		plan.Queue = lab.Queue(queue)
 	}
@@ -72,12 +74,12 @@ func (p *Point) read(r *reader, f *files) {
 		p.readFaults(r, prefix)
 	}
 	// Each router gets only its own options, so that one scenario serves both.
-	if plan.Router == lab.Babeld {
+	if plan.Router != lab.Aodvd {
 		p.Settings = []string{}
-		if r.has("router_args") {
-			for _, arg := range r.get("router_args").list() {
-				plan.RouterArgs = append(plan.RouterArgs, arg.String())
-			}
+	}
+	if plan.Router == lab.Babeld && r.has("router_args") {
+		for _, arg := range r.get("router_args").list() {
+			plan.RouterArgs = append(plan.RouterArgs, arg.String())
 		}
 	}
 }

@@ -54,6 +54,9 @@ func New(options Options) lab.Medium {
 }
 
 func (m medium) Check(p *lab.Plan) error {
+	if err := (lab.Abilities{}).Check("ssh", p); err != nil {
+		return err
+	}
 	if m.Inventory == "" {
 		return errors.New("the ssh medium needs a list of machines: give --inventory FILE")
 	}
