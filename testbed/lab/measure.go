@@ -12,6 +12,8 @@ func Measure(p *Plan, t *Trace) Metrics {
 	m.measureDelivery(p, t)
 	m.measurePaths(p, t)
 	m.measureAir(p, t)
+	m.measureMessages(p, t)
+	m.measureLosses(p, t)
 	if p.Router != Babeld {
 		m.measureAccusations(p, t)
 	}
@@ -23,10 +25,11 @@ func Measure(p *Plan, t *Trace) Metrics {
 
 func (m *Metrics) measureDelivery(p *Plan, t *Trace) {
 	var delays []time.Duration
-	var delay, length mean
+	var delay, length, jitter mean
 	var bits float64
 	for flow, packets := range t.Packets {
 		m.Sent += len(packets)
+		jitter.addJitter(packets)
 		for _, packet := range packets {
 			if packet.Arrived == Lost {
 				continue
@@ -40,6 +43,7 @@ func (m *Metrics) measureDelivery(p *Plan, t *Trace) {
 		}
 	}
 	m.Received, m.DelayMeanMS, m.RouteLength = len(delays), delay.value(), length.value()
+	m.JitterMS = jitter.value()
 	m.ThroughputKbps = ratio(bits/1000, p.Duration.Seconds())
 	m.BandwidthUtilization = ratio(bits, p.Duration.Seconds()*float64(p.ChannelRate))
 	if n := len(delays); n > 0 {
@@ -64,10 +68,14 @@ func (m *Metrics) measurePaths(p *Plan, t *Trace) {
 	}
 	slices.SortStableFunc(all, func(a, b sending) int { return cmp.Compare(a.Sent, b.Sent) })
 
+	// Paths change when a node moves, and at these times.
 	var onsets []time.Duration
 	for _, n := range p.Nodes {
 		if n.Fault != "" {
 			onsets = append(onsets, n.FaultAt)
+		}
+		for _, o := range n.Outages {
+			onsets = append(onsets, o.Start, o.Stop)
 		}
 	}
 	slices.Sort(onsets)
@@ -86,8 +94,8 @@ func (m *Metrics) measurePaths(p *Plan, t *Trace) {
 		hops, ok := known[s.flow]
 		if !ok {
 			f := &p.Flows[s.flow]
-			hops.shortest = near.hops(f.From, f.To, func(int) bool { return true })
-			hops.honest = near.hops(f.From, f.To, func(node int) bool { return !p.Nodes[node].faulty(s.Sent) })
+			hops.shortest = near.hops(f.From, f.To, func(node int) bool { return !p.Nodes[node].Off(s.Sent) })
+			hops.honest = near.hops(f.From, f.To, func(node int) bool { return !p.Nodes[node].Off(s.Sent) && !p.Nodes[node].faulty(s.Sent) })
 			known[s.flow] = hops
 		}
 		arrived := s.Arrived != Lost

@@ -28,6 +28,21 @@ type Metrics struct {
 	LagMedianMS            *float64 `json:"lag_median_ms"`
 	LagP99MS               *float64 `json:"lag_p99_ms"`
 	LagMaxMS               *float64 `json:"lag_max_ms"`
+	JitterMS               *float64 `json:"jitter_ms"`
+	ControlRREQ            *float64 `json:"control_rreq"`
+	ControlRREP            *float64 `json:"control_rrep"`
+	ControlRERR            *float64 `json:"control_rerr"`
+	ControlHello           *float64 `json:"control_hello"`
+	ControlAck             *float64 `json:"control_ack"`
+	ControlOther           *float64 `json:"control_other"`
+	LostNoRoute            *float64 `json:"lost_no_route"`
+	LostLink               *float64 `json:"lost_link"`
+	LostQueue              *float64 `json:"lost_queue"`
+	LostFault              *float64 `json:"lost_fault"`
+	LostOff                *float64 `json:"lost_off"`
+	LostTTL                *float64 `json:"lost_ttl"`
+	LostPending            *float64 `json:"lost_pending"`
+	LostUnknown            *float64 `json:"lost_unknown"`
 }
 
 // Metric describes one figure.
@@ -94,6 +109,36 @@ var AllMetrics = []Metric{
 		func(m *Metrics) (float64, bool) { return defined(m.LagP99MS) }},
 	{"lag_max_ms", "Greatest lag", "ms", "The same at its worst.",
 		func(m *Metrics) (float64, bool) { return defined(m.LagMaxMS) }},
+	{"jitter_ms", "Jitter", "ms", "The mean change in delay from one received packet of a flow to the next, without its sign.",
+		func(m *Metrics) (float64, bool) { return defined(m.JitterMS) }},
+	{"control_rreq", "Route requests", "", "Transmissions of RREQ, each hop counted.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlRREQ) }},
+	{"control_rrep", "Route replies", "", "Transmissions of RREP, without hellos.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlRREP) }},
+	{"control_rerr", "Route errors", "", "Transmissions of RERR.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlRERR) }},
+	{"control_hello", "Hellos", "", "Transmissions of hellos.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlHello) }},
+	{"control_ack", "Acknowledgments", "", "Transmissions of RREP-ACK.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlAck) }},
+	{"control_other", "Other control messages", "", "The remaining control transmissions, such as the probes of the multipath modes.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlOther) }},
+	{"lost_no_route", "Lost for want of a route", "packets", "Packets that a node gave up because it had no route, or no room to keep them while it searched.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostNoRoute) }},
+	{"lost_link", "Lost on a link", "packets", "Packets that were transmitted and did not reach the next hop: it was out of range, or every try failed.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostLink) }},
+	{"lost_queue", "Lost in a transmit queue", "packets", "Packets that found a radio's queue full, or waited too long in it.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostQueue) }},
+	{"lost_fault", "Dropped by a faulty node", "packets", "Packets that a node dropped because of its fault.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostFault) }},
+	{"lost_off", "Lost at a node that was off", "packets", "Packets that were sent to a node without power, or that a node held when it lost power.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostOff) }},
+	{"lost_ttl", "Lost when the TTL ran out", "packets", "Packets that crossed too many links, as in a loop.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostTTL) }},
+	{"lost_pending", "Still on the way at the end", "packets", "Packets that were still waiting when the run ended, and all that TCP had not delivered by then.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostPending) }},
+	{"lost_unknown", "Lost, cause unknown", "packets", "Lost packets for which the medium cannot tell the cause.",
+		func(m *Metrics) (float64, bool) { return defined(m.LostUnknown) }},
 }
 
 // FindMetric looks a figure up by its name.

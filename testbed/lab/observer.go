@@ -44,6 +44,7 @@ type Observer struct {
 	mu                  sync.Mutex
 	near                *neighborhood
 	air                 []Air
+	messages            Messages
 	searches            map[searchKey]lastRequest
 	discoveries, formed int
 	message             wire.Message
@@ -110,6 +111,7 @@ func (o *Observer) control(at time.Duration, node, size int, to netip.Addr, ttl 
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.air[node].Control.add(size)
+	o.messages.count(to, payload)
 	o.hear(at, node, size)
 	switch m := &o.message; {
 	case wire.Decode(payload, m) != nil:
@@ -142,7 +144,9 @@ func (o *Observer) counts(at time.Duration, node int) bool {
 func (o *Observer) hear(at time.Duration, node, size int) {
 	o.near.moveTo(at)
 	for _, other := range o.near.of(node) {
-		o.air[other].Heard.add(size)
+		if !o.plan.Nodes[other].Off(at) {
+			o.air[other].Heard.add(size)
+		}
 	}
 }
 
@@ -158,9 +162,9 @@ func (o *Observer) Battery(node int) float64 {
 	return 100 * o.plan.charge(node, o.air[node])
 }
 
-// Fill sets a trace's Air, Discoveries and RoutesFormed.
+// Fill sets a trace's Air, Messages, Discoveries and RoutesFormed.
 func (o *Observer) Fill(t *Trace) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	t.Air, t.Discoveries, t.RoutesFormed = slices.Clone(o.air), o.discoveries, o.formed
+	t.Air, t.Messages, t.Discoveries, t.RoutesFormed = slices.Clone(o.air), o.messages, o.discoveries, o.formed
 }

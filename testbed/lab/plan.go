@@ -100,6 +100,8 @@ type Node struct {
 	Track []Waypoint
 	// Battery is in joules. Zero is mains power.
 	Battery float64
+	// Outages are in order, and apart. A flow has no packet at a time when its source is off.
+	Outages []Outage `json:",omitempty"`
 }
 
 // Waypoint is where a node is at a time.

@@ -46,6 +46,9 @@ type Run struct {
 	// Invalid says why the run is left out of plots and means, if it is.
 	Invalid string `json:"invalid,omitzero"`
 	Metrics
+	// Flows and Timeline are missing from the runs of older folders.
+	Flows    []FlowResult `json:"flows,omitempty"`
+	Timeline *Timeline    `json:"timeline,omitempty"`
 }
 
 // Replay is what a report needs to play one run again.

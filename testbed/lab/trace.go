@@ -10,8 +10,13 @@ const Lost = time.Duration(-1)
 type Trace struct {
 	// Packets lists what each of the plan's flows sent, in order.
 	Packets [][]Packet
+	// Drops says where and why packets ended, as far as the medium can tell. It
+	// may have several entries for a packet, and some for one that did arrive.
+	Drops []Drop
 	// Air is what each node sent and heard during the plan's Duration and Linger.
 	Air []Air
+	// Messages divides the control transmissions of Air by type.
+	Messages Messages
 	// Discoveries counts the searches that were seen to begin on the air.
 	// RoutesFormed counts those whose originator was sent a reply.
 	Discoveries, RoutesFormed int
