@@ -1,12 +1,11 @@
 package doctor
 
 import (
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
 	"time"
-
-	"aodvd/internal/kernelroute"
 )
 
 const (
@@ -18,7 +17,15 @@ const (
 
 var allOnes = netip.AddrFrom4([4]byte{255, 255, 255, 255})
 
-func broadcastOf(p netip.Prefix) netip.Addr { return kernelroute.Link{Addr: p}.Broadcast() }
+// broadcastOf is a subnet's broadcast address, or all ones if it has none.
+func broadcastOf(p netip.Prefix) netip.Addr {
+	if !p.IsValid() || p.Bits() >= 31 {
+		return allOnes
+	}
+	addr := p.Addr().As4()
+	binary.BigEndian.PutUint32(addr[:], binary.BigEndian.Uint32(addr[:])|^uint32(0)>>p.Bits())
+	return netip.AddrFrom4(addr)
+}
 
 func (l Link) answering() (addrs []netip.Addr) {
 	for _, s := range l.Senders {
