@@ -215,7 +215,7 @@ func TestRefusals(t *testing.T) {
 		{"a.yaml", "profile: default\n---\nprofile: rfc3561", "second YAML document"},
 		{"a.yaml", "\n```yaml\nprofile: default\n```", "a.yaml:2: remove this Markdown fence"},
 		{"a.yaml", "log:\n\tlevel: info", "not tabs"},
-		{"a.yaml", "a: &a {b: *a, c: *a}", "unknown setting"},
+		{"a.yaml", "a: &a {b: *a, c: *a}", "nested deeper"},
 		{"a.yaml", "profile = 'default'", "end the file's name in .toml"},
 		{"a.yaml", strings.Repeat("#", maxFileSize+1), "larger than the limit"},
 		{"a.toml", "[protocol]\nhello_interval = 1000", "has no unit"},

@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"path/filepath"
 	"regexp"
@@ -12,12 +11,13 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 	"go.yaml.in/yaml/v3"
+
+	"aodvd/internal/yamlfile"
 )
 
 const (
 	maxFileSize = 256 << 10
-	// maxErrors also ends the walk through a file of nested aliases.
-	maxErrors = 20
+	maxErrors   = 20
 )
 
 // fileReader flattens a file into entries. Viper's own readers would not do:
@@ -32,11 +32,11 @@ type fileReader struct {
 
 func parseFile(name, text string) ([]entry, error) {
 	r := fileReader{name: name, seen: map[string]bool{}}
-	// Text pasted from a web page has no-break spaces. Inside a value they stay.
-	text = beforeValue.ReplaceAllStringFunc(text, func(s string) string { return strings.ReplaceAll(s, "\u00a0", " ") })
-	if start := fence.FindStringIndex(text); start != nil {
-		r.fail(r.line(1+strings.Count(text[:start[0]], "\n")), "remove this Markdown fence")
-	} else if isTOML(name, text) {
+	text, err := yamlfile.Unpaste(name, text)
+	if err != nil {
+		return nil, err
+	}
+	if isTOML(name, text) {
 		r.readTOML(text)
 	} else {
 		r.readYAML(text)
@@ -44,11 +44,7 @@ func parseFile(name, text string) ([]entry, error) {
 	return r.entries, errors.Join(r.errs...)
 }
 
-var (
-	beforeValue = regexp.MustCompile(`(?m)^[- \xa0]*([\w."']+[ \xa0]*[:=][ \xa0]*)?`)
-	fence       = regexp.MustCompile("(?m)^```")
-	tomlStart   = regexp.MustCompile(`\A(\s|#.*\n)*(\[|[\w."' -]+=)`)
-)
+var tomlStart = regexp.MustCompile(`\A(\s|#.*\n)*(\[|[\w."' -]+=)`)
 
 // isTOML goes by the first line that is no comment, where the name does not tell.
 func isTOML(name, text string) bool {
@@ -104,42 +100,24 @@ func (r *fileReader) opens(key, origin string, size int) bool {
 }
 
 func (r *fileReader) readYAML(text string) {
-	decoder := yaml.NewDecoder(strings.NewReader(text))
-	for read := false; len(r.errs) == 0; {
-		var doc yaml.Node
-		if err := decoder.Decode(&doc); errors.Is(err, io.EOF) {
-			return
-		} else if err != nil {
-			r.fail(r.name, "not valid YAML: %s%s", strings.TrimPrefix(err.Error(), "yaml: "), yamlHint(text))
-			return
-		}
-		switch root := doc.Content[0]; {
-		case root.Tag == "!!null":
-		case read:
-			r.fail(r.line(root.Line), "a second YAML document; remove the --- above it")
-		case root.Kind != yaml.MappingNode:
-			r.fail(r.line(root.Line), `expected lines of "key: value"%s`, yamlHint(text))
-		default:
-			r.walkYAML("", root)
-			read = true
-		}
+	root, err := yamlfile.Parse(r.name, text)
+	if root != nil && root.Kind != yaml.MappingNode {
+		err = yamlfile.Errorf(r.name, root, `expected lines of "key: value"`)
 	}
-}
-
-func yamlHint(text string) string {
 	switch {
-	case tomlStart.MatchString(text):
-		return "; if this is TOML, end the file's name in .toml"
-	case strings.Contains(text, "\n\t"):
-		return "; indent with spaces, not tabs"
+	case err != nil && tomlStart.MatchString(text):
+		r.errs = append(r.errs, fmt.Errorf("%w; if this is TOML, end the file's name in .toml", err))
+	case err != nil:
+		r.errs = append(r.errs, err)
+	case root != nil:
+		r.walkYAML("", root)
 	}
-	return ""
 }
 
 func (r *fileReader) walkYAML(prefix string, mapping *yaml.Node) {
 	for i := 0; i+1 < len(mapping.Content) && len(r.errs) < maxErrors; i += 2 {
-		name, value := mapping.Content[i], unalias(mapping.Content[i+1])
-		key, origin := prefix+strings.TrimSpace(unalias(name).Value), r.line(name.Line)
+		name, value := mapping.Content[i], mapping.Content[i+1]
+		key, origin := prefix+strings.TrimSpace(name.Value), r.line(name.Line)
 		if !r.first(key, origin) {
 			continue
 		}
@@ -155,23 +133,16 @@ func (r *fileReader) walkYAML(prefix string, mapping *yaml.Node) {
 	}
 }
 
-func unalias(n *yaml.Node) *yaml.Node {
-	if n.Kind == yaml.AliasNode {
-		return n.Alias
-	}
-	return n
-}
-
 func yamlValues(n *yaml.Node) (values []string, ok bool) {
 	items := []*yaml.Node{n}
 	if n.Kind == yaml.SequenceNode {
 		items = n.Content
 	}
 	for _, item := range items {
-		if item = unalias(item); item.Kind != yaml.ScalarNode {
+		if item.Kind != yaml.ScalarNode {
 			return nil, false
 		}
-		if item.Tag != "!!null" {
+		if !yamlfile.IsNull(item) {
 			values = append(values, item.Value)
 		}
 	}

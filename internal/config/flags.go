@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
+	"aodvd/internal/spelling"
 	"aodvd/internal/textfile"
 )
 
@@ -154,7 +155,7 @@ func strayVariables() (warnings []string) {
 			continue
 		}
 		warning := name + " is no setting, and is ignored"
-		if near := nearest(foldKey(rest)); near != "" {
+		if near := spelling.Nearest(rest, settingKeys()); near != "" {
 			warning += "; did you mean " + envName(near) + "?"
 		}
 		warnings = append(warnings, warning)

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/agnivade/levenshtein"
+	"aodvd/internal/spelling"
 )
 
 func foldKey(key string) string { return strings.ToLower(strings.TrimSpace(key)) }
@@ -19,10 +19,7 @@ func lookup(key string) (*setting, error) {
 	if s := firstOfSection(folded); s != nil {
 		return nil, fmt.Errorf("%s is a section and takes no value; it holds settings such as %s", folded, s.key)
 	}
-	if near := nearest(folded); near != "" {
-		return nil, fmt.Errorf("unknown setting %.80q; did you mean %s?", key, near)
-	}
-	return nil, fmt.Errorf("unknown setting %.80q; aodvd --print-settings lists them all", key)
+	return nil, spelling.UnknownOr("setting", key, settingKeys(), "aodvd --print-settings lists them all")
 }
 
 func firstOfSection(name string) *setting {
@@ -34,27 +31,12 @@ func firstOfSection(name string) *setting {
 	return nil
 }
 
-// nearest finds the key that was likely meant: one that is misspelt, cut short,
-// or in the wrong section. It returns "" if none is close.
-func nearest(key string) string {
-	if len(key) > 80 {
-		return ""
+func settingKeys() []string {
+	keys := make([]string, len(settings))
+	for i := range settings {
+		keys[i] = settings[i].key
 	}
-	leaf := func(k string) string { return k[strings.LastIndexByte(k, '.')+1:] }
-	best, bestScore := "", len(key)+2
-	for _, s := range settings {
-		score := 2 * levenshtein.ComputeDistance(key, s.key)
-		if d := levenshtein.ComputeDistance(leaf(key), leaf(s.key)); d <= len(leaf(key))/3 {
-			score = min(score, 2*d+3)
-		}
-		if len(key) >= 4 && strings.HasPrefix(s.key, key) {
-			score = min(score, 5)
-		}
-		if score < bestScore {
-			best, bestScore = s.key, score
-		}
-	}
-	return best
+	return keys
 }
 
 const envPrefix = "AODVD_"

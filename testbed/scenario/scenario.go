@@ -34,8 +34,6 @@ const (
 	maxGroups       = 100
 	maxScenarioSize = 1 << 20
 	maxDataSize     = 256 << 20
-	maxValues       = 500_000
-	maxDepth        = 20
 )
 
 // Options are what the command line lays over a scenario.

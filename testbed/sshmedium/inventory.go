@@ -1,10 +1,8 @@
 package sshmedium
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -13,7 +11,9 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"aodvd/internal/spelling"
 	"aodvd/internal/textfile"
+	"aodvd/internal/yamlfile"
 )
 
 const (
@@ -31,8 +31,6 @@ const (
 var (
 	hostPattern      = regexp.MustCompile(`^([\w][\w.-]*@)?[\w:][\w.:%-]*$`)
 	interfacePattern = regexp.MustCompile(`^\w[\w.-]{0,14}$`)
-	oddSpace         = regexp.MustCompile(`(?m)^ *\t|^[^#\n]*\x{a0}`)
-	yamlLine         = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 )
 
 // Inventory lists real machines. The first is node 0.
@@ -59,47 +57,24 @@ func LoadInventory(path string) (*Inventory, error) {
 		return nil, err
 	}
 	inventory, err := parseInventory(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s:%w", path, err)
+	if placed, ok := errors.AsType[*yamlfile.Error](err); ok {
+		placed.File = path
 	}
-	return inventory, nil
+	return inventory, err
 }
 
+// errorAt leaves the file's name to LoadInventory.
 func errorAt(n *yaml.Node, format string, args ...any) error {
-	return fmt.Errorf("%d: %s", n.Line, fmt.Sprintf(format, args...))
-}
-
-func parseYAML(text string) (*yaml.Node, error) {
-	var root *yaml.Node
-	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
-		var document yaml.Node
-		switch err := decoder.Decode(&document); {
-		case errors.Is(err, io.EOF) && root == nil:
-			return nil, errors.New("1: the inventory is empty; it needs version and machines")
-		case errors.Is(err, io.EOF):
-			return root, nil
-		case err != nil:
-			line, cause := "1", err.Error()
-			if m := yamlLine.FindStringSubmatch(cause); m != nil {
-				line, cause = cmp.Or(m[1], line), cause[len(m[0]):]
-			}
-			if at := oddSpace.FindStringIndex(text); at != nil {
-				cause += fmt.Sprintf("; line %d has a tab or a no-break space where YAML needs plain spaces", 1+strings.Count(text[:at[0]], "\n"))
-			}
-			return nil, fmt.Errorf("%s: not valid YAML: %s", line, cause)
-		case len(document.Content) == 0 || document.Content[0].Tag == "!!null":
-		case root != nil:
-			return nil, errorAt(&document, "an inventory is one YAML document, and here begins another")
-		default:
-			root = document.Content[0]
-		}
-	}
+	return yamlfile.Errorf("", n, format, args...)
 }
 
 func parseInventory(text string) (*Inventory, error) {
-	root, err := parseYAML(text)
+	root, err := yamlfile.Parse("", text)
 	if err != nil {
 		return nil, err
+	}
+	if root == nil {
+		return nil, errorAt(&yaml.Node{Line: 1}, "the inventory is empty; it needs version and machines")
 	}
 	top, err := mapping(root, "the inventory", "version", "impose_links", "defaults", "machines")
 	// A newer format's keys would only give a confusing error.
@@ -131,7 +106,7 @@ func parseInventory(text string) (*Inventory, error) {
 	}
 	for _, item := range list.Content {
 		m := defaults
-		if err := m.read(resolve(item), "a machine", machineKeys); err != nil {
+		if err := m.read(item, "a machine", machineKeys); err != nil {
 			return nil, err
 		}
 		if m.Host == "" || !m.Address.IsValid() {
@@ -208,7 +183,7 @@ func sshArgs(v *yaml.Node) ([]string, error) {
 	var args []string
 	wantValue := false
 	for _, item := range v.Content {
-		arg, err := word(resolve(item), "each of ssh_args")
+		arg, err := word(item, "each of ssh_args")
 		switch {
 		case err != nil:
 			return nil, err
@@ -229,39 +204,28 @@ func sshArgs(v *yaml.Node) ([]string, error) {
 
 // mapping returns the known keys even if it fails.
 func mapping(n *yaml.Node, what string, keys ...string) (values map[string]*yaml.Node, err error) {
-	known := strings.Join(keys, ", ")
 	if n.Kind != yaml.MappingNode {
-		return nil, errorAt(n, "%s must be a mapping, with the keys %s", what, known)
+		return nil, errorAt(n, "%s must be a mapping, with the keys %s", what, strings.Join(keys, ", "))
 	}
 	values = map[string]*yaml.Node{}
 	for pair := range slices.Chunk(n.Content, 2) {
 		switch key := strings.ToLower(pair[0].Value); {
 		case slices.Contains(keys, key) && values[key] == nil:
-			values[key] = resolve(pair[1])
+			values[key] = pair[1]
 		case err != nil:
 		case values[key] != nil:
 			err = errorAt(pair[0], "%s is given twice", key)
 		default:
-			err = errorAt(pair[0], "unknown key %.40q in %s; the keys are %s", pair[0].Value, what, known)
+			err = errorAt(pair[0], "in %s, %w", what, spelling.Unknown("key", pair[0].Value, keys))
 		}
 	}
 	return values, err
 }
 
-func resolve(n *yaml.Node) *yaml.Node {
-	if n.Kind == yaml.AliasNode {
-		return n.Alias
-	}
-	return n
-}
-
 func word(v *yaml.Node, key string) (string, error) {
 	text := strings.TrimSpace(v.Value)
-	switch {
-	case v.Kind != yaml.ScalarNode || v.Tag == "!!null" || text == "" || strings.ContainsFunc(text, unicode.IsControl):
+	if v.Kind != yaml.ScalarNode || yamlfile.IsNull(v) || text == "" || strings.ContainsFunc(text, unicode.IsControl) {
 		return "", errorAt(v, "%s must be one line of text", key)
-	case textfile.Garbled(text):
-		return "", errorAt(v, "%s is not UTF-8; save the file as UTF-8", key)
 	}
 	return text, nil
 }

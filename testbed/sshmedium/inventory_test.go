@@ -45,27 +45,29 @@ func TestInventory(t *testing.T) {
 }
 
 func TestBadInventories(t *testing.T) {
+	column := regexp.MustCompile(`(\.yaml:\d+):\d+`)
 	for _, c := range [][3]string{
 		{sample, "# nothing", "1: the inventory is empty"},
 		{"version: 1", "version: 2\nnew: 1", `1: version "2"`},
 		{"version: 1", "", "2: the inventory needs `version: 1`"},
-		{"sudo: true", "host: x", `2: unknown key "host" in defaults`},
+		{"sudo: true", "host: x", `2: in defaults, unknown key "host"`},
+		{"interface: wlan1", "interfce: wlan1", `7: in a machine, unknown key "interfce"; did you mean interface?`},
 		{"attic", "-oPort=1", `5: host "-oPort=1" is not HOST`},
 		{"attic", "a b", `5: host "a b"`},
-		{"attic", "caf\xe9", "5: host is not UTF-8"},
+		{"attic", "caf\xe9", "5: \"caf\uFFFD\" is not UTF-8"},
 		{"    address: 192.168.7.2\n", "", "5: a machine needs a host and an address"},
 		{"7.2", "7.1", "5: the address 192.168.7.1 is also that of the machine on line 4"},
 		{"7.2", "7.2/24", `6: address "192.168.7.2/24"`},
 		{"interface: wlan1", "address: 10.0.0.1", "7: address is given twice"},
 		{"interface: wlan1", "interface: a: b", "7: not valid YAML"},
-		{"  - {host", "\t- {host", "4: not valid YAML: found character that cannot start any token; line 4 has a tab"},
+		{"  - {host", "\t- {host", "4: a tab in the indentation"},
 		{"false", "maybe", "8: sudo must be true or false"},
 		{"-4]", "other]", `9: ssh_args: "other" is not an option`},
 		{"-4]", "-4i]", "9: ssh_args: -4i needs a value"},
 		{"bin/", "~/", "10: aodvlab"},
-		{"bin/aodvlab\n", "x\n---\na: b\n", "11: an inventory is one YAML document"},
+		{"bin/aodvlab\n", "x\n---\na: b\n", "12: a second YAML document"},
 	} {
-		if _, err := load(t, strings.Replace(sample, c[0], c[1], 1)); err == nil || !strings.Contains(err.Error(), "lab.yaml:"+c[2]) {
+		if _, err := load(t, strings.Replace(sample, c[0], c[1], 1)); err == nil || !strings.Contains(column.ReplaceAllString(err.Error(), "$1"), "lab.yaml:"+c[2]) {
 			t.Errorf("with %q: got %v, want %q", c[1], err, c[2])
 		}
 	}
@@ -74,7 +76,7 @@ func TestBadInventories(t *testing.T) {
 func FuzzInventory(f *testing.F) {
 	f.Add(sample)
 	f.Add("{version: 1, machines: [&a {host: a, address: 10.0.0.1, ssh_args: [*a]}, *a]}")
-	line := regexp.MustCompile(`^\d+: `)
+	line := regexp.MustCompile(`^:\d+:`)
 	f.Fuzz(func(t *testing.T, text string) {
 		inventory, err := parseInventory(text)
 		if err != nil {
