@@ -20,6 +20,7 @@ type runFlags struct {
 	medium      medium.Options
 	jobs        int
 	pcap, check bool
+	slurm       slurmFlags
 }
 
 func (f *runFlags) add(cmd *cobra.Command) {
@@ -30,6 +31,7 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.medium.Inventory, "inventory", "", "the `FILE` that lists the machines of the ssh medium")
 	flags.StringVar(&f.medium.Aodvd, "aodvd", "", "the daemon's `PATH` (default: beside aodvlab, or on $PATH)")
 	flags.BoolVar(&f.check, "check", false, "check the scenario against its medium, and run nothing")
+	f.slurm.add(cmd)
 }
 
 func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
@@ -45,16 +47,23 @@ func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
 		}
 	}
 	f.medium.Log = cmd.ErrOrStderr()
-	batch, err := runner.Prepare(cmd.Context(), s, runner.Options{
+	options := runner.Options{
 		Dir: f.out, Jobs: f.jobs, Pcap: f.pcap, Out: cmd.OutOrStdout(), Log: cmd.ErrOrStderr(),
 		Open: func(name string) (lab.Medium, error) { return medium.Open(name, f.medium) },
-	})
+	}
+	if f.slurm.ticket != "" {
+		return runner.RunTicket(cmd.Context(), s, options, f.slurm.ticket)
+	}
+	batch, err := runner.Prepare(cmd.Context(), s, options)
 	if err != nil {
 		return refusal{err}
 	}
 	if f.check {
 		_, err := fmt.Fprintln(cmd.OutOrStdout(), batch.Describe())
 		return err
+	}
+	if f.slurm.wanted() {
+		return f.slurm.run(cmd, s, batch, options)
 	}
 	return batch.Run(cmd.Context())
 }

@@ -24,7 +24,7 @@ var ErrInterrupted = errors.New("interrupted")
 // Run does the runs that the folder lacks, and writes the results. If ctx ends
 // or a run fails, it still writes those that are done.
 func (b *Batch) Run(ctx context.Context) error {
-	store, err := openStore(b.options.Dir, b.scenario)
+	store, err := b.open()
 	if err != nil {
 		return err
 	}
@@ -32,11 +32,6 @@ func (b *Batch) Run(ctx context.Context) error {
 	pending, err := b.pending(store)
 	if err != nil {
 		return err
-	}
-	if b.options.Pcap {
-		if err := os.MkdirAll(filepath.Join(b.options.Dir, pcapDir), 0o755); err != nil {
-			return err
-		}
 	}
 	workers := b.workers(pending)
 	progress := newProgress(b.options.Log, pending, workers)
@@ -52,11 +47,26 @@ func (b *Batch) Run(ctx context.Context) error {
 	if ctx.Err() != nil {
 		err = ErrInterrupted
 	}
+	return b.conclude(store, progress.say, err)
+}
+
+func (b *Batch) open() (*store, error) {
+	store, err := openStore(b.options.Dir, b.scenario)
+	if err == nil && b.options.Pcap {
+		if err = os.MkdirAll(filepath.Join(b.options.Dir, pcapDir), 0o755); err != nil {
+			store.close()
+		}
+	}
+	return store, err
+}
+
+// conclude writes the results, and adds to the error that ended the runs what became of them.
+func (b *Batch) conclude(store *store, say func(string), err error) error {
 	results, writeErr := store.publish(b.scenario)
 	if len(results.Runs) > 0 && writeErr == nil {
 		writeErr = summarize(b.options.Out, results, b.options.Dir)
 	}
-	store.warnOfVersions(progress.say)
+	store.warnOfVersions(say)
 	switch invalid := store.countInvalid(b.jobs); {
 	case err != nil && len(results.Runs) > 0:
 		err = fmt.Errorf("%w\n%s kept in %s; the same command goes on from there", err, count(len(results.Runs), "run"), b.options.Dir)
