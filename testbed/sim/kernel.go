@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/router"
+	"aodvd/testbed/lab"
 )
 
 // dataTTL is the TTL that a data packet starts with.
@@ -56,8 +56,10 @@ func (n *Node) Send(dst netip.Addr, size int, id uint64) {
 	if !Prefix.Contains(dst) && !slices.Contains(n.net.outside, dst) {
 		n.net.outside = append(n.net.outside, dst)
 	}
-	if n.powered && !n.leaves(dst) {
-		p := Packet{Src: n.Addr, Dst: dst, Size: size, ID: id, Sent: n.net.now}
+	p := Packet{Src: n.Addr, Dst: dst, Size: size, ID: id, Sent: n.net.now}
+	if !n.powered {
+		n.drop(&p, lab.CauseOff)
+	} else if !n.leaves(dst) {
 		n.count(&p, netip.Addr{})
 		n.route(p)
 	}
@@ -93,21 +95,21 @@ func (n *Node) receiveData(f *Frame) {
 		if n.net.OnDeliver != nil {
 			n.net.OnDeliver(&p)
 		}
-	case n.net.chance(n.Drops):
-	case n.Router != nil && n.Router.FaultEffect().Silent && !n.Router.Forwards(n.net.now, p.Src, p.Dst):
+	case n.net.chance(n.Drops), n.Router != nil && n.Router.FaultEffect().Silent && !n.Router.Forwards(n.net.now, p.Src, p.Dst):
+		n.drop(&p, lab.CauseFault)
 	case p.Hops < dataTTL:
 		n.route(p)
+	default:
+		n.drop(&p, lab.CauseTTL)
 	}
 }
 
 func (n *Node) route(p Packet) {
 	if via := n.NextHop(p.Dst); via.IsValid() {
 		n.sendData(p, via)
-		return
+	} else {
+		n.catch(p)
 	}
-	n.Do(func(r *router.Router, now time.Duration) {
-		r.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})
-	})
 }
 
 func (n *Node) release(a *aodv.Action) {
@@ -118,10 +120,12 @@ func (n *Node) release(a *aodv.Action) {
 
 func (n *Node) sendData(p Packet, via netip.Addr) {
 	if r := n.Router; r != nil && !r.FaultEffect().Silent && !r.Forwards(n.net.now, p.Src, p.Dst) {
+		n.drop(&p, lab.CauseFault)
 		return
 	}
-	p.Hops++
-	n.net.transmit(Frame{From: n, To: via, Data: &p})
+	sent := p
+	sent.Hops++
+	n.net.transmit(Frame{From: n, To: via, Data: &sent})
 }
 
 func (n *Node) count(p *Packet, from netip.Addr) {

@@ -50,6 +50,9 @@ type Network struct {
 	OnTransmit func(Frame)
 	// OnDeliver sees every data packet that arrives.
 	OnDeliver func(*Packet)
+	// OnDrop sees a data packet end at a node, or begin to wait there. The daemon
+	// may yet send it again, so only the last word on a packet holds.
+	OnDrop func(p Packet, at *Node, cause lab.Cause)
 
 	now    time.Duration
 	agenda agenda

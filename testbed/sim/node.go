@@ -8,7 +8,9 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/faultinject"
 	"aodvd/internal/router"
+	"aodvd/testbed/lab"
 )
 
 // feedbackDelay is how long a radio tries before it reports a frame as lost.
@@ -45,13 +47,17 @@ type Node struct {
 	journal journal
 	// numbers holds the entries as of the last check, by their destination's index.
 	numbers []standing
+	// held are the packets in the engine's queue. They are kept only for OnDrop.
+	held []Packet
+	// added is when the node was first started.
+	added time.Duration
 	// networksChanged asks for a check once a batch of actions is done.
 	networksChanged bool
 }
 
 // Add starts a node that hears nobody yet.
 func (w *Network) Add(c NodeConfig) *Node {
-	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c}
+	n := &Node{Index: len(w.Nodes), Addr: Addr(len(w.Nodes)), net: w, config: c, added: w.now}
 	w.Nodes = append(w.Nodes, n)
 	n.start(aodv.SavedState{Own: c.Seq})
 	return n
@@ -64,7 +70,7 @@ func (n *Node) start(past aodv.SavedState) {
 	var entropy [32]byte
 	binary.BigEndian.PutUint64(entropy[:], n.net.Rand.Uint64())
 	n.Router = router.New(n.net.now, router.Config{
-		Settings:   n.config.Settings,
+		Settings:   n.settings(),
 		Entropy:    entropy,
 		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback, FullFeedback: n.config.Feedback}},
 		Prefixes:   []netip.Prefix{Prefix},
@@ -73,6 +79,23 @@ func (n *Node) start(past aodv.SavedState) {
 		Saved:      past,
 	})
 	n.settle()
+}
+
+// settings are the configured ones, with a fault that keeps to its times across restarts.
+func (n *Node) settings() router.Settings {
+	s := n.config.Settings
+	f, elapsed := &s.Fault.Fault, n.net.now-n.added
+	switch past := elapsed - f.After; {
+	case past <= 0:
+		f.After -= elapsed
+	case f.For == 0:
+		f.After = 0
+	case past < f.For:
+		f.After, f.For = 0, f.For-past
+	default:
+		*f = faultinject.Fault{}
+	}
+	return s
 }
 
 // Do gives the engine an input, if the daemon is running, and carries out what follows.
@@ -88,6 +111,7 @@ func (n *Node) settle() {
 	actions := n.Router.Actions()
 	for i := range actions {
 		n.trace(&actions[i])
+		n.followHeld(&actions[i])
 		n.perform(&actions[i])
 	}
 	n.testHearing()
@@ -135,6 +159,8 @@ func (n *Node) perform(a *aodv.Action) {
 
 func (n *Node) receive(f *Frame) {
 	switch {
+	case !n.powered && f.Data != nil:
+		f.From.drop(f.Data, lab.CauseOff)
 	case !n.powered:
 	case f.Data != nil:
 		n.receiveData(f)

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"aodvd/testbed/lab"
 )
 
 // Radio is what the air does to every frame.
@@ -15,6 +17,8 @@ type Radio struct {
 	Loss, Duplication float64
 	// Switched lets nobody overhear.
 	Switched bool
+	// Tries is how often a unicast frame is sent before it is lost. 0 is once.
+	Tries int
 }
 
 // Link is one direction between two nodes.
@@ -23,6 +27,8 @@ type Link struct {
 	Loss float64
 	// BroadcastOnly loses every unicast frame.
 	BroadcastOnly bool
+	// MaxSize, if set, is the longest IP packet that arrives.
+	MaxSize int
 }
 
 type hearer struct {
@@ -38,6 +44,14 @@ type Frame struct {
 	TTL     uint8
 	Control []byte
 	Data    *Packet
+}
+
+// size is that of the IP packet.
+func (f *Frame) size() int {
+	if f.Data != nil {
+		return f.Data.Size
+	}
+	return lab.HeaderSize + len(f.Control)
 }
 
 // Reach lets b hear a.
@@ -99,30 +113,41 @@ func (w *Network) transmit(f Frame) {
 		w.OnTransmit(f)
 	}
 	if !f.To.IsValid() {
-		w.carry(&f, f.From.hearers)
+		w.carry(&f, f.From.hearers, w.Radio.Delay)
 		return
 	}
 	w.overhear(&f)
-	hearers := f.From.hearers
-	if i := f.From.hearerIndex(w.node(f.To)); i < 0 || hearers[i].BroadcastOnly || !w.carry(&f, hearers[i:i+1]) {
-		f.From.frameLost(&f)
+	to, cause := w.node(f.To), lab.CauseLink
+	if i := f.From.hearerIndex(to); i >= 0 && !f.From.hearers[i].BroadcastOnly {
+		for try := range max(w.Radio.Tries, 1) {
+			if w.carry(&f, f.From.hearers[i:i+1], time.Duration(try+1)*w.Radio.Delay) {
+				return
+			}
+		}
 	}
+	if to != nil && !to.powered {
+		cause = lab.CauseOff
+	}
+	if f.Data != nil {
+		f.From.drop(f.Data, cause)
+	}
+	f.From.frameLost(&f)
 }
 
 // carry takes a frame to those of the hearers that do not lose it, and reports
 // whether one of them is on.
-func (w *Network) carry(f *Frame, hearers []hearer) (arrived bool) {
+func (w *Network) carry(f *Frame, hearers []hearer, delay time.Duration) (arrived bool) {
 	// Without a spread all hear it at once, which takes a single event.
 	var together []*Node
 	deliver := func(to *Node) {
 		if w.Radio.Spread > 0 || len(hearers) == 1 {
-			w.After(w.Radio.Delay+w.upTo(w.Radio.Spread), func() { to.receive(f) })
+			w.After(delay+w.upTo(w.Radio.Spread), func() { to.receive(f) })
 		} else {
 			together = append(slices.Grow(together, len(hearers)-min(len(together), len(hearers))), to)
 		}
 	}
 	for _, h := range hearers {
-		if w.chance(w.Radio.Loss) || w.chance(h.Loss) {
+		if h.MaxSize > 0 && f.size() > h.MaxSize || w.chance(w.Radio.Loss) || w.chance(h.Loss) {
 			continue
 		}
 		arrived = arrived || h.node.powered
@@ -131,7 +156,7 @@ func (w *Network) carry(f *Frame, hearers []hearer) (arrived bool) {
 		}
 	}
 	if all := together; len(all) > 0 {
-		w.After(w.Radio.Delay, func() {
+		w.After(delay, func() {
 			for _, to := range all {
 				to.receive(f)
 			}

@@ -8,6 +8,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/router"
+	"aodvd/testbed/lab"
 )
 
 // Outage is a way for a daemon to end and start again.
@@ -57,6 +58,7 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	if n.Router.Stats().WaitUntil > 0 {
 		past.Wait = wait
 	}
+	n.endHeld(netip.Addr{}, lab.CauseOff)
 	n.Router = nil
 	n.net.After(downtime, func() { n.start(past) })
 }

@@ -47,6 +47,9 @@ func refuse(p *lab.Plan) error {
 	if p.Router == lab.Babeld {
 		return errors.New("the sim medium cannot run babeld, only aodvd's own engine; choose another medium")
 	}
+	if err := (lab.Abilities{Qualities: true, Drivers: []lab.Driver{lab.DriverFrames, lab.DriverSilent}}).Check("sim", p); err != nil {
+		return err
+	}
 	if p.Queue != "" {
 		return fmt.Errorf("the sim medium has no transmit queues, so no %s queue; leave the queue out, or choose another medium", p.Queue)
 	}
@@ -80,6 +83,7 @@ func configure(p *lab.Plan) ([]sim.NodeConfig, error) {
 		if c.Fault.Fault.IsSet() {
 			c.Fault.Fault.After += p.Warmup
 		}
+		c.Feedback = c.Feedback && p.Radio.Driver != lab.DriverSilent
 		nodes[i] = c
 	}
 	return nodes, nil

@@ -217,12 +217,14 @@ func TestAnEmptyBatterySwitchesANodeOff(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for name, spoil := range map[string]func(*lab.Plan){
-		"babeld":          func(p *lab.Plan) { p.Router = lab.Babeld },
-		"TCP":             func(p *lab.Plan) { p.Flows[0].Transport = lab.TCP },
-		"priority queue":  func(p *lab.Plan) { p.Queue = lab.Priority },
-		"fragment":        func(p *lab.Plan) { p.Flows[0].Size = 1473 },
-		"link.min_signal": func(p *lab.Plan) { p.Nodes[1].Settings = []string{"link.min_signal=-70"} },
-		"nonsense":        func(p *lab.Plan) { p.Nodes[1].Settings = []string{"nonsense=1"} },
+		"babeld":               func(p *lab.Plan) { p.Router = lab.Babeld },
+		"TCP":                  func(p *lab.Plan) { p.Flows[0].Transport = lab.TCP },
+		"priority queue":       func(p *lab.Plan) { p.Queue = lab.Priority },
+		"fragment":             func(p *lab.Plan) { p.Flows[0].Size = 1473 },
+		"link.min_signal":      func(p *lab.Plan) { p.Nodes[1].Settings = []string{"link.min_signal=-70"} },
+		"radio.fading":         func(p *lab.Plan) { p.Radio.Fading = lab.Nakagami },
+		"radio.driver: totals": func(p *lab.Plan) { p.Radio.Driver = lab.DriverTotals },
+		"nonsense":             func(p *lab.Plan) { p.Nodes[1].Settings = []string{"nonsense=1"} },
 	} {
 		p := line(2)
 		spoil(p)

@@ -22,24 +22,37 @@ type run struct {
 	trace    *lab.Trace
 	places   []sim.Point
 	paths    [][]int
+	// fates holds the last that is known of each packet, by flow and number.
+	fates [][]fate
+}
+
+// fate is where a packet was last seen, and why it went no further if it did not.
+type fate struct {
+	node  int
+	cause lab.Cause
 }
 
 func newRun(p *lab.Plan, nodes []sim.NodeConfig) *run {
 	r := &run{
 		plan: p, net: sim.New(p.Seed), observer: lab.NewObserver(p),
 		trace:  &lab.Trace{Packets: make([][]lab.Packet, len(p.Flows)), DaemonVersion: version.String()},
-		places: make([]sim.Point, len(p.Nodes)), paths: make([][]int, len(p.Flows)),
+		places: make([]sim.Point, len(p.Nodes)), paths: make([][]int, len(p.Flows)), fates: make([][]fate, len(p.Flows)),
 	}
 	r.net.Unchecked, r.net.OnTransmit, r.net.OnDeliver = true, r.transmitted, r.delivered
+	r.net.OnDrop, r.net.Radio.Tries = r.dropped, p.Radio.Tries
 	for i, c := range nodes {
 		r.net.Add(c).OnEvent = func(a aodv.Action) { r.noticed(i, a) }
 	}
 	for _, l := range p.Links {
 		r.net.Join(l[0], l[1])
 	}
+	for _, q := range p.Qualities {
+		r.net.Reach(q.From, q.To, sim.Link{Loss: 1 - q.Delivery, MaxSize: q.MaxSize})
+	}
 	if p.Links == nil {
 		r.place()
 	}
+	r.scheduleOutages()
 	for flow := range p.Flows {
 		r.scheduleNext(flow)
 	}
@@ -61,6 +74,7 @@ func (r *run) play(ctx context.Context) error {
 		}
 		if r.now() >= end {
 			r.observer.Fill(r.trace)
+			r.fillDrops()
 			return nil
 		}
 		if moves {
@@ -85,6 +99,7 @@ func (r *run) scheduleNext(flow int) {
 	}
 	r.net.After(f.Times[number]-r.now(), func() {
 		r.trace.Packets[flow] = append(r.trace.Packets[flow], lab.Packet{Sent: r.now(), Arrived: lab.Lost})
+		r.fates[flow] = append(r.fates[flow], fate{f.From, lab.CauseUnknown})
 		r.net.Nodes[f.From].Send(lab.Addr(f.To), lab.HeaderSize+f.Size, uint64(flow)<<32|uint64(number))
 		r.scheduleNext(flow)
 	})
@@ -96,11 +111,26 @@ func (r *run) delivered(p *sim.Packet) {
 	}
 }
 
+func (r *run) dropped(p sim.Packet, at *sim.Node, cause lab.Cause) {
+	r.fates[p.ID>>32][uint32(p.ID)] = fate{at.Index, cause}
+}
+
+func (r *run) fillDrops() {
+	for flow, packets := range r.trace.Packets {
+		for number, packet := range packets {
+			if f := r.fates[flow][number]; packet.Arrived == lab.Lost {
+				r.trace.Drops = append(r.trace.Drops, lab.Drop{Flow: flow, Number: number, Node: f.node, Cause: f.cause})
+			}
+		}
+	}
+}
+
 // transmitted runs before the radio carries a frame, and so can set its delay.
 func (r *run) transmitted(f sim.Frame) {
 	size := lab.HeaderSize + len(f.Control)
 	if f.Data != nil {
 		size = f.Data.Size
+		r.dropped(*f.Data, f.From, lab.CausePending)
 		r.observer.Data(r.now(), f.From.Index, size)
 	} else {
 		r.observer.Control(r.now(), f.From.Index, f.To, f.TTL, f.Control)
