@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/net/ipv4"
@@ -55,14 +56,17 @@ type Datagram struct {
 	TTL       uint8
 	Broadcast bool
 	Payload   []byte
+	// Arrived is when the kernel received it, with a monotonic reading.
+	Arrived time.Time
 }
 
 // Socket is UDP port 654 on one interface.
 type Socket struct {
-	config  Config
-	conn    *ipv4.PacketConn
-	raw     syscall.RawConn
-	senders *senders
+	config   Config
+	conn     *ipv4.PacketConn
+	raw      syscall.RawConn
+	senders  *senders
+	arrivals arrivals
 
 	batch   []Datagram
 	buffers []byte
@@ -91,9 +95,11 @@ func Listen(config Config) (*Socket, error) {
 		config:  config,
 		conn:    ipv4.NewPacketConn(conn),
 		buffers: make([]byte, BatchSize*(config.MaxSize+1)),
-		recvOOB: ipv4.NewControlMessage(ipv4.FlagTTL | ipv4.FlagDst),
+		recvOOB: make([]byte, len(ipv4.NewControlMessage(ipv4.FlagTTL|ipv4.FlagDst))+stampSpace),
 		sendOOB: sendControl(config),
 	}
+	s.arrivals.at(clocks())
+	s.arrivals.emptied()
 	if err := s.configure(conn.(*net.UDPConn)); err != nil {
 		_ = s.Close()
 		return nil, fmt.Errorf("set up UDP port %d on %s: %w", Port, config.Name, err)
@@ -106,6 +112,9 @@ func (s *Socket) configure(conn *net.UDPConn) (err error) {
 		return err
 	}
 	if err := s.conn.SetControlMessage(ipv4.FlagTTL|ipv4.FlagDst, true); err != nil {
+		return err
+	}
+	if err := withFD(s.raw, enableStamps); err != nil {
 		return err
 	}
 	if s.config.Ethernet {
@@ -202,7 +211,8 @@ func (s *Socket) fill(fd int) error {
 	for i := range BatchSize {
 		buffer := s.buffers[i*size:][:size:size]
 		n, oobn, _, from, err := unix.Recvmsg(fd, buffer, s.recvOOB, unix.MSG_DONTWAIT)
-		if err != nil {
+		if s.arrivals.at(clocks()); err != nil {
+			s.arrivals.emptied()
 			return err
 		}
 		var control ipv4.ControlMessage
@@ -219,6 +229,7 @@ func (s *Socket) fill(fd int) error {
 			TTL:       uint8(control.TTL),
 			Broadcast: dst == allOnes || dst == s.config.Subnet || dst.IsMulticast(),
 			Payload:   buffer[:n],
+			Arrived:   clockStart.Add(s.arrivals.of(s.recvOOB[:oobn])),
 		})
 	}
 	return nil
