@@ -18,6 +18,9 @@ const (
 	UplinkMissing   UplinkState = "missing"
 	UplinkDown      UplinkState = "down"
 	UplinkNoDefault UplinkState = "no_default_route"
+	// These two are found by asking, which Border does not do.
+	UplinkRouterSilent UplinkState = "router_silent"
+	UplinkCheckFailed  UplinkState = "check_failed"
 )
 
 // Border is what the node reaches by routes that are not the daemon's.
@@ -25,6 +28,8 @@ type Border struct {
 	OwnDefault bool
 	// Uplink is "" if none was asked about.
 	Uplink UplinkState
+	// Exit is set while the uplink is ready.
+	Exit Exit
 	// Attached lists the networks asked about that have a route, and OnUplink
 	// those of them that the uplink leads to.
 	Attached, OnUplink []netip.Prefix
@@ -63,6 +68,11 @@ func (r *Routes) Border(uplink string, networks []netip.Prefix) (Border, error) 
 	if uplink != "" {
 		if b.Uplink = own.uplink(uplink); b.Uplink != UplinkMissing {
 			b.Interfaces = []string{uplink}
+		}
+		if b.Uplink == UplinkReady {
+			if b.Exit, err = r.exit(own, uplink); err != nil {
+				return Border{}, err
+			}
 		}
 	}
 	for _, p := range networks {
