@@ -65,8 +65,7 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 	if len(addrs) == 0 {
 		return Link{}, NotReadyError{fmt.Errorf("%s has no IPv4 address: give it one, as in `ip address add 10.0.0.1/24 dev %s`", name, name)}
 	}
-	// The kernel lists link-local addresses first, but they are the last resort.
-	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int { return a.Scope - b.Scope })
+	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int { return preference(a) - preference(b) })
 	for _, a := range addrs {
 		prefix := toPrefix(a.IPNet)
 		if len(mesh) > 0 && !slices.ContainsFunc(mesh, func(p netip.Prefix) bool { return p.Contains(prefix.Addr()) }) {
@@ -82,6 +81,31 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 		}, nil
 	}
 	return Link{}, NotReadyError{fmt.Errorf("%s has no address inside the mesh prefix %v: give it one, or change the `prefix` setting", name, mesh)}
+}
+
+// preference is lower for a better address. A link-local one is the last resort,
+// even with the global scope that dhcpcd gives it when no server answers.
+func preference(a netlink.Addr) int {
+	if a.IP.IsLinkLocalUnicast() {
+		return a.Scope + unix.RT_SCOPE_NOWHERE
+	}
+	return a.Scope
+}
+
+// Aliases lists the further addresses that a link has within the mesh.
+func Aliases(l Link, mesh []netip.Prefix) (aliases []netip.Addr, err error) {
+	device := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: l.Index}}
+	addrs, err := dump(func() ([]netlink.Addr, error) { return netlink.AddrList(device, netlink.FAMILY_V4) })
+	if err != nil {
+		return nil, fmt.Errorf("list the addresses of %s: %w", l.Name, err)
+	}
+	for _, a := range addrs {
+		addr := toPrefix(a.IPNet).Addr()
+		if addr != l.Addr.Addr() && slices.ContainsFunc(mesh, func(p netip.Prefix) bool { return p.Contains(addr) }) {
+			aliases = append(aliases, addr)
+		}
+	}
+	return aliases, nil
 }
 
 func hasCarrier(l *netlink.LinkAttrs) bool {
