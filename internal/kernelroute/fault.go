@@ -42,7 +42,7 @@ func faultTable(l Link) *nftables.Table {
 // OpenFaults deletes any fault that an earlier run on links left. One can be
 // left only before Linux 5.12, where a table cannot have an owner.
 func OpenFaults(links []Link) (*Faults, error) {
-	conn, err := nftables.New()
+	conn, err := openNftables()
 	if err != nil {
 		return nil, fmt.Errorf("open nftables: %w", err)
 	}
@@ -98,7 +98,7 @@ func (f *Faults) Apply(e faultinject.Effect, links []Link, catcher int) error {
 
 func (f *Faults) create() error {
 	var socket *netlink.Conn
-	conn, err := nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
+	conn, err := openNftables(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
 		socket = c
 		return nil
 	}))

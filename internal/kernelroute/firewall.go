@@ -27,6 +27,8 @@ type Firewall struct {
 	table *nftables.Table
 	meter meter
 	hooks Hooks
+	// meterStats outlast a rebuilt table.
+	meterStats MeterStats
 	// SenderLogs may change only right before Build.
 	SenderLogs []SenderLog
 	// Entering, if set before Build, also records what other interfaces forward into the mesh.
@@ -36,7 +38,7 @@ type Firewall struct {
 // OpenFirewall prepares a table named after first, one of the daemon's
 // interfaces, so that daemons on other interfaces have tables of their own.
 func OpenFirewall(first Link) (*Firewall, error) {
-	conn, err := nftables.New(nftables.AsLasting())
+	conn, err := openNftables(nftables.AsLasting())
 	if err != nil {
 		return nil, fmt.Errorf("open nftables (the kernel needs nf_tables): %w", err)
 	}
@@ -76,7 +78,7 @@ func (f *Firewall) Sweep(links []Link) (int, error) {
 // A flow is remembered for keep after its last packet.
 func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) error {
 	// A connection of its own takes a half-made batch with it on failure.
-	conn, err := nftables.New()
+	conn, err := openNftables()
 	if err != nil {
 		return fmt.Errorf("open nftables: %w", err)
 	}

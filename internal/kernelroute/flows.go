@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/google/nftables"
@@ -12,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// MaxFlows bounds each set of flows. Packets of further flows pass unrecorded.
+// MaxFlows bounds each set of flows. Packets of further flows pass unrecorded, and are counted.
 const MaxFlows = 8192
 
 // FlowKey tells flows apart.
@@ -43,6 +44,7 @@ type meter struct {
 	// entering is as in Firewall.
 	entering bool
 	chains   []*nftables.Chain
+	overflow overflow
 }
 
 func newMeter(links []Link, keep time.Duration) *meter {
@@ -100,15 +102,20 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 		if err != nil {
 			return err
 		}
-		addRule(conn, in, match, received)
+		if err := m.overflow.record(conn, in, match, received); err != nil {
+			return err
+		}
 
 		sent, err := m.update(conn, table, "sent", sentFields)
 		if err != nil {
 			return err
 		}
-		addRule(conn, out, metaIs(expr.MetaKeyOIF, ifindex(l)...),
+		match = slices.Concat(metaIs(expr.MetaKeyOIF, ifindex(l)...),
 			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpLt, 224, 0, 0, 0),
-			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpNeq, l.Broadcast().AsSlice()...), sent)
+			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpNeq, l.Broadcast().AsSlice()...))
+		if err := m.overflow.record(conn, out, match, sent); err != nil {
+			return err
+		}
 	}
 	if m.entering {
 		return m.countEntering(conn, table)
@@ -127,7 +134,9 @@ func (m *meter) countEntering(conn *nftables.Conn, table *nftables.Table) error 
 		if err != nil {
 			return err
 		}
-		addRule(conn, chain, metaIs(expr.MetaKeyOIF, ifindex(l)...), sent)
+		if err := m.overflow.record(conn, chain, metaIs(expr.MetaKeyOIF, ifindex(l)...), sent); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -178,12 +187,13 @@ func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kin
 // now. The result is valid until the next call.
 func (f *Firewall) Flows(now time.Duration) ([]Flow, error) {
 	m := &f.meter
-	m.report = m.report[:0]
+	m.report, f.meterStats.Flows = m.report[:0], 0
 	for _, set := range m.sets {
 		elements, err := f.conn.GetSetElements(set)
 		if err != nil {
 			return m.report, fmt.Errorf("read set %s of nftables table %s: %w", set.Name, f.table.Name, err)
 		}
+		f.meterStats.Flows += len(elements)
 		for _, e := range elements {
 			if e.Counter != nil {
 				m.observe(Flow{parseKey(e.Key), e.Counter.Packets, e.Counter.Bytes, now - max(0, m.keep-e.Expires)})
@@ -192,7 +202,14 @@ func (f *Firewall) Flows(now time.Duration) ([]Flow, error) {
 	}
 	// Totals go by age and not by absence, as a dump can miss a live element.
 	maps.DeleteFunc(m.totals, func(_ FlowKey, total Flow) bool { return now-total.Last > m.keep })
-	return m.report, nil
+	// Expired flows take up room until the kernel collects them, so a set can
+	// be full well before it seems so. A small one is spared the extra read.
+	if f.meterStats.Flows < MaxFlows/16 {
+		return m.report, nil
+	}
+	unrecorded, err := m.overflow.collect(f.conn)
+	f.meterStats.Unrecorded += unrecorded
+	return m.report, err
 }
 
 func (m *meter) observe(total Flow) {

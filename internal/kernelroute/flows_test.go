@@ -108,19 +108,26 @@ func TestFullSetDropsNothing(t *testing.T) {
 	for i := range MaxFlows + 100 {
 		many = append(many, fmt.Sprintf("10.64.%d.%d:9", i>>8, i&0xff))
 	}
-	sendUDP(t, a, many...)
-	a.Run("ping -c1 10.0.0.2")
 	seen := map[FlowKey]bool{}
-	nstest.Eventually(t, "the full set and the reply are reported", func() bool {
+	nstest.Eventually(t, "the full set, the reply and the overflow are reported", func() bool {
+		// A busy kernel can lack the memory for a new element, so the flows go on.
+		sendUDP(t, a, many...)
+		a.Run("ping -c1 10.0.0.2")
 		flows, err := firewall.Flows(0)
 		check(t, err)
 		for _, f := range flows {
 			seen[f.FlowKey] = true
 		}
-		return len(seen) > MaxFlows
+		return len(seen) > MaxFlows && firewall.MeterStats().Unrecorded >= 100
 	})
 	if len(seen) > MaxFlows+10 || !seen[FlowKey{Src: ip("10.0.0.2"), Dst: ip("10.0.0.1"), Index: link.Index}] {
 		t.Errorf("got %d flows, want about %d with the reply among them", len(seen), MaxFlows+1)
+	}
+	before := firewall.MeterStats().Unrecorded
+	sendUDP(t, a, many...)
+	_, err = firewall.Flows(0)
+	if check(t, err); firewall.MeterStats().Unrecorded != before+100 {
+		t.Errorf("%d more packets are unrecorded, want 100", firewall.MeterStats().Unrecorded-before)
 	}
 }
 

@@ -48,7 +48,7 @@ func (f *Firewall) commit() error {
 		return nil
 	}
 	// The rest of the failed batch's answers would be taken for those to the next.
-	conn, failure := nftables.New(nftables.AsLasting())
+	conn, failure := openNftables(nftables.AsLasting())
 	if failure == nil {
 		failure, f.conn = f.conn.CloseLasting(), conn
 	}
