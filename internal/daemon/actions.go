@@ -11,13 +11,11 @@ import (
 	"aodvd/internal/kernelroute"
 )
 
-// act does what the engine asks. It must follow every input to the engine.
-func (d *daemon) act() {
-	defer d.syncWatchdog()
-	defer d.syncFault()
+// perform does what the router asks. The driver calls it after every input.
+func (d *daemon) perform(actions []aodv.Action) {
+	defer d.followRouter()
 	// The meter must count before a reply of ours draws data.
 	d.syncHooks()
-	actions := d.router.Actions()
 	if len(actions) == 0 {
 		return
 	}
@@ -34,10 +32,11 @@ func (d *daemon) act() {
 				refused = a.Prefix()
 			}
 		case aodv.Remove:
-			d.routeFailed(d.routes.Remove(a.Prefix()))
+			d.routeFailed(d.kernel.routes.Remove(a.Prefix()))
 			d.announce(a)
 		case aodv.Catch, aodv.Uncatch:
-			d.hold(a)
+			d.external.holdDown(a)
+			d.healer.renew(partRoutes)
 		case aodv.Release:
 			if refused.Contains(a.Dest) || d.ifaces[a.Iface].releaser == nil || !d.mayRelease(a.Data) {
 				continue
@@ -46,7 +45,7 @@ func (d *daemon) act() {
 				d.log.Warn("lost a packet", "error", err)
 			}
 		case aodv.Reject:
-			if err := d.rejecter.Reject(d.now(), a.Data); err != nil {
+			if err := d.kernel.rejecter.Reject(d.now(), a.Data); err != nil {
 				d.log.Warn("cannot report an unreachable host", "error", err)
 			}
 		case aodv.Notify:
@@ -54,15 +53,33 @@ func (d *daemon) act() {
 			if a.Event == aodv.WaitOver {
 				defer d.reportState()
 			}
-			if endsDiscovery(a.Event) && len(d.discoveries[a.Dest]) > 0 {
+			if endsDiscovery(a.Event) && len(d.waiters[a.Dest]) > 0 {
 				ended = append(ended, a)
 			}
 		}
 	}
 	// Answering calls the engine, which must wait until its actions are done.
 	for _, a := range ended {
-		d.answerDiscovery(a)
+		d.waiters.answer(d.now(), a, d.router, d.ifaces)
 	}
+}
+
+// followRouter updates the pieces that any input may concern.
+func (d *daemon) followRouter() {
+	d.faults.follow()
+	for _, ifc := range d.ifaces {
+		ifc.overhearing.follow(&d.config.Watchdog)
+	}
+	for _, test := range d.router.HearingTests() {
+		d.ifaces[test.Iface].overhearing.test(test)
+	}
+}
+
+// mayRelease judges a queued packet, which a fault's rules will not see again.
+func (d *daemon) mayRelease(packet []byte) bool {
+	const ipHeader = 20
+	return len(packet) < ipHeader || d.isLocal(netip.AddrFrom4([4]byte(packet[12:]))) ||
+		d.router.Forwards(d.now(), netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:])))
 }
 
 func (d *daemon) send(a aodv.Action) {
@@ -81,10 +98,10 @@ func (d *daemon) send(a aodv.Action) {
 func (d *daemon) install(a aodv.Action) bool {
 	ifc := d.ifaces[a.Iface]
 	d.prime(ifc, a.Via)
-	if err := d.routes.Install(a.Prefix(), kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
+	if err := d.kernel.routes.Install(a.Prefix(), kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
 		d.routeFailed(err)
 		// A next hop that the engine has given up could make a loop.
-		d.routeFailed(d.routes.Remove(a.Prefix()))
+		d.routeFailed(d.kernel.routes.Remove(a.Prefix()))
 		return false
 	}
 	d.announce(a)
@@ -108,7 +125,7 @@ func (d *daemon) prime(ifc *iface, neighbor netip.Addr) {
 		return
 	}
 	if mac, due := ifc.senders.toPrime(d.now(), neighbor); due {
-		if err := d.neighbors.Prime(ifc.Link, neighbor, mac); err != nil {
+		if err := d.kernel.neighbors.Prime(ifc.Link, neighbor, mac); err != nil {
 			d.log.Debug("leaving a neighbour to ARP", "error", err)
 		}
 	}
@@ -116,8 +133,10 @@ func (d *daemon) prime(ifc *iface, neighbor netip.Addr) {
 
 // announce tells monitors and the log of a route change or an event.
 func (d *daemon) announce(a aodv.Action) {
-	d.measure(a)
-	if event, ok := control.NewEvent(a, d.ifaceName(a.Iface), time.Now()); ok {
+	if d.metrics != nil && a.Event == aodv.DiscoveryDone {
+		d.metrics.Discovered(a.Took)
+	}
+	if event, ok := control.NewEvent(a, d.ifaces.name(a.Iface), time.Now()); ok {
 		d.server.Publish(event)
 		logEvent(d.log, a.Event, event)
 	}

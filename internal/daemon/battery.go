@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"aodvd/internal/router"
 	"aodvd/internal/textfile"
 )
 
@@ -17,25 +17,23 @@ const (
 	batteryPause  = time.Second
 )
 
-func (d *daemon) pollBattery() {
-	if d.fault.battery = nil; !d.router.WantsBattery() {
-		d.fault.batteryFailed = false
+func (f *faults) pollBattery() {
+	if f.battery = nil; !f.router.WantsBattery() {
+		f.batteryFailed = false
 		return
 	}
-	err := d.updateBattery()
-	if err != nil && !d.fault.batteryFailed {
-		d.log.Warn("keeping the last battery level", "error", err)
+	f.battery = f.loop.after(batteryPause, func(time.Duration) { f.pollBattery() })
+	err := f.updateBattery()
+	if err != nil && !f.batteryFailed {
+		f.log.Warn("keeping the last battery level", "error", err)
 	}
-	d.fault.batteryFailed = err != nil
-	d.fault.battery = time.AfterFunc(batteryPause, func() {
-		_ = d.call(context.Background(), func(time.Duration) { d.pollBattery() }) // It fails only once we have stopped.
-	})
+	f.batteryFailed = err != nil
 }
 
-func (d *daemon) updateBattery() error {
-	level, err := readBattery(d.config.Fault.BatteryFile, powerSupplies)
+func (f *faults) updateBattery() error {
+	level, err := readBattery(f.batteryFile, powerSupplies)
 	if err == nil {
-		d.router.SetBattery(level)
+		f.router.Do(func(r *router.Router, _ time.Duration) { r.SetBattery(level) })
 	}
 	return err
 }

@@ -10,7 +10,6 @@ import (
 	"net/netip"
 	"os"
 	"slices"
-	"sync"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -18,56 +17,43 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
-	"aodvd/internal/kernelroute"
-	"aodvd/internal/rawsock"
+	"aodvd/internal/metrics"
 	"aodvd/internal/router"
 	"aodvd/internal/state"
 	"aodvd/internal/version"
 )
 
-// daemon belongs to the goroutine of Run. Others use only its channels.
+// daemon joins the pieces, and belongs to the goroutine of Run. Others reach it
+// only through the event loop.
 type daemon struct {
+	*eventLoop
 	config  *config.Config
 	options Options
 	log     *slog.Logger
 	level   slog.LevelVar
-	started time.Time
 
-	router   *router.Router
+	router   *router.Driver
 	prefixes []netip.Prefix
-	// ifaces are in the engine's order.
-	ifaces []*iface
+	ifaces   ifaceList
+	external external
 
-	routes    *kernelroute.Routes
-	neighbors *kernelroute.Neighbors
-	firewall  *kernelroute.Firewall
-	catcher   *rawsock.Catcher
-	rejecter  *rawsock.Rejecter
-	store     *state.Store
-	server    *control.Server
-	// undo holds a step of the shutdown for each step of the start.
-	undo []func() error
+	kernel    kernel
+	healer    healer
+	events    events
+	senderLog senderLog
+	faults    *faults
+	flows     []aodv.Flow
 
-	// calls brings work from other goroutines, until stopped is closed.
-	calls    chan func()
-	stopped  chan struct{}
-	watchers sync.WaitGroup
-	// fatal ends the loop.
-	fatal error
+	store   *state.Store
+	server  *control.Server
+	waiters waiters
+	// metrics is nil unless metrics.listen is set.
+	metrics *metrics.Server
+	systemd notifier
 	// reloading is full during a reload.
 	reloading chan struct{}
-	// reported is the status that systemd was last given.
-	reported string
-
-	discoveries map[netip.Addr][]chan<- discovery
-	flows       []aodv.Flow
-	senderLog   senderLog
-	healing     healing
-	reach       reachState
-	overhearing overhearing
-	metrics     metricsState
-	feedback    feedback
-	fault       faultState
+	// undo holds a step of the shutdown for each step of the start.
+	undo []func() error
 }
 
 // Options connect a daemon to its process.
@@ -82,16 +68,13 @@ type Options struct {
 // Run routes until ctx ends, and then leaves the kernel as it found it.
 func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d := &daemon{
-		config:      cfg,
-		options:     options,
-		reloading:   make(chan struct{}, 1),
-		started:     time.Now(),
-		calls:       make(chan func()),
-		stopped:     make(chan struct{}),
-		discoveries: map[netip.Addr][]chan<- discovery{},
+		eventLoop: newEventLoop(), config: cfg, options: options, reloading: make(chan struct{}, 1), waiters: waiters{},
+		external: external{gateway: cfg.Gateway, subnets: cfg.Subnets},
 	}
 	d.level.Set(cfg.Log.Level)
 	d.log = newLogger(options.Log, cfg.Log.Format, &d.level)
+	d.systemd.log = d.log
+	d.healer = healer{loop: d.eventLoop, log: d.log, restore: d.restore}
 	defer func() { err = errors.Join(err, d.close()) }()
 	if err := d.open(); err != nil {
 		return err
@@ -102,13 +85,12 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d.log.Info("started", "version", version.String(), "profile", cfg.Profile, "interfaces", cfg.Interfaces, "prefixes", d.prefixes)
 	d.server.Start(backend{d})
 	d.reportState()
-	d.notify(systemd.SdNotifyReady)
+	d.systemd.notify(systemd.SdNotifyReady)
 	go d.serveHangups()
 	err = d.loop(ctx)
-	d.notify(systemd.SdNotifyStopping)
+	d.systemd.notify(systemd.SdNotifyStopping)
 	d.log.Info("stopping")
-	d.router.Stop(d.now())
-	d.act()
+	d.router.Do((*router.Router).Stop)
 	return err
 }
 
@@ -122,37 +104,17 @@ func (d *daemon) close() error {
 	return errors.Join(errs...)
 }
 
-// now is the engine's clock, which is monotonic.
-func (d *daemon) now() time.Duration {
-	return time.Since(d.started)
-}
-
-func (d *daemon) engineInterface(index int) aodv.Interface {
-	ifc := d.ifaces[index]
-	return aodv.Interface{
-		Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up,
-		Feedback: d.hasFeedback(index), FullFeedback: d.hasFeedback(index) && d.config.Link.Feedback == config.FeedbackFrames,
-	}
-}
-
 // describe tells the router of a change to an interface.
-func (d *daemon) describe(index int) {
-	d.router.SetInterface(d.now(), index, d.engineInterface(index))
-	d.act()
+func (d *daemon) describe(ifc *iface) {
+	d.router.Do(func(r *router.Router, now time.Duration) { r.SetInterface(now, ifc.position, ifc.forEngine()) })
 	d.reportState()
-}
-
-func (d *daemon) ifaceName(index int) string {
-	if index < 0 || index >= len(d.ifaces) {
-		return ""
-	}
-	return d.ifaces[index].Name
-}
-
-func (d *daemon) isOwn(addr netip.Addr) bool {
-	return slices.ContainsFunc(d.ifaces, func(ifc *iface) bool { return ifc.Addr.Addr() == addr })
 }
 
 func (d *daemon) inMesh(addr netip.Addr) bool {
 	return slices.ContainsFunc(d.prefixes, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// isLocal knows all of the node's addresses, in the mesh or not.
+func (d *daemon) isLocal(addr netip.Addr) bool {
+	return d.ifaces.isOwn(addr) || d.external.isLocal(addr)
 }

@@ -2,11 +2,13 @@ package daemon
 
 import (
 	"errors"
+	"log/slog"
 	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/linkmon"
+	"aodvd/internal/router"
 )
 
 // freshAck is how long an acknowledgment outweighs three lost ARP requests,
@@ -16,97 +18,123 @@ const freshAck = time.Second
 // flushTime lets `ip route flush` end, as it goes on for as long as routes come back.
 const flushTime = 20 * time.Millisecond
 
-// subscribe opens the subscriptions, but nobody reads them before watchEvents.
-func (d *daemon) subscribe() (err error) {
-	h := &d.healing
-	if h.kernel, err = linkmon.OpenKernel(d.config.RouteProtocol, d.routes.Port(), d.othersRoutes()); err != nil {
+// events listens to the kernel, and tells the healer which parts need a look.
+type events struct {
+	loop   *eventLoop
+	log    *slog.Logger
+	healer *healer
+	ifaces ifaceList
+	// These say which routes and which table are of interest.
+	protocol int
+	ownPort  uint32
+	others   linkmon.Others
+	table    string
+	// isCatcher recognises the catch device by its index.
+	isCatcher func(index int) bool
+	// failed is told of each neighbour that ARP gives up on.
+	failed func(linkmon.FailedNeighbor)
+
+	kernel  *linkmon.Kernel
+	ruleset *linkmon.Ruleset
+}
+
+// subscribe opens the subscriptions, but nobody reads them before watch.
+func (e *events) subscribe() (err error) {
+	if e.kernel, err = linkmon.OpenKernel(e.protocol, e.ownPort, e.others); err != nil {
 		return err
 	}
-	h.ruleset, err = linkmon.OpenRuleset(d.firewall.Name())
+	e.ruleset, err = linkmon.OpenRuleset(e.table)
 	return err
 }
 
-func (h *healing) unsubscribe() (err error) {
-	if h.kernel != nil {
-		err = h.kernel.Close()
+func (e *events) close() (err error) {
+	if e.kernel != nil {
+		err = e.kernel.Close()
 	}
-	if h.ruleset != nil {
-		err = errors.Join(err, h.ruleset.Close())
+	if e.ruleset != nil {
+		err = errors.Join(err, e.ruleset.Close())
 	}
-	h.kernel, h.ruleset = nil, nil
+	e.kernel, e.ruleset = nil, nil
 	return err
 }
 
-func (d *daemon) resubscribe() error {
-	_ = d.healing.unsubscribe() // They have failed already.
-	if err := d.subscribe(); err != nil {
+func (e *events) resubscribe() error {
+	_ = e.close() // They have failed already.
+	if err := e.subscribe(); err != nil {
 		return err
 	}
-	d.watchEvents()
-	d.renew(partInterfaces, partCatcher, partSysctls, partTable, partRoutes, partBorder)
+	e.watch()
+	e.healer.renew(partInterfaces, partCatcher, partSysctls, partTable, partRoutes, partBorder)
 	return nil
 }
 
-func (d *daemon) watchEvents() {
-	h := &d.healing
-	kernel, ruleset := h.kernel, h.ruleset
+// expectOwnChange announces a transaction that we have just made on our table.
+func (e *events) expectOwnChange() {
+	if e.ruleset != nil {
+		e.ruleset.Expect()
+	}
+}
+
+func (e *events) watch() {
+	kernel, ruleset := e.kernel, e.ruleset
 	failed := func(err error) {
-		if h.kernel == kernel {
-			d.log.Warn("lost the kernel's events", "error", err)
-			_ = h.unsubscribe()
-			d.suspect(partEvents)
+		if e.kernel == kernel {
+			e.log.Warn("lost the kernel's events", "error", err)
+			_ = e.close()
+			e.healer.suspect(partEvents)
 		}
 	}
-	d.watchOr(kernel.Wait, func() {
+	e.loop.watch(kernel.Wait, func() {
 		if news, err := kernel.Read(); err != nil {
 			failed(err)
 		} else {
-			d.hear(news)
+			e.hear(news)
 		}
 	}, failed)
-	d.watchOr(ruleset.Wait, func() {
+	e.loop.watch(ruleset.Wait, func() {
 		if tampered, err := ruleset.Read(); err != nil {
 			failed(err)
 		} else if tampered {
-			d.suspect(partTable)
+			e.healer.suspect(partTable)
 		}
 	}, failed)
 }
 
-func (d *daemon) hear(news linkmon.KernelNews) {
+func (e *events) hear(news linkmon.KernelNews) {
 	if news.Missed {
-		d.log.Info("missed some of the kernel's events, so everything is checked")
+		e.log.Info("missed some of the kernel's events, so everything is checked")
 	}
 	// An interface that goes down or loses an address takes routes with it, in silence.
-	ours := news.Missed || slices.ContainsFunc(news.Interfaces, func(i int) bool { return i == d.catcher.Index || d.ifaceAt(i) >= 0 })
-	lacking := slices.ContainsFunc(d.ifaces, func(ifc *iface) bool { return ifc.Index == 0 })
+	ours := news.Missed || slices.ContainsFunc(news.Interfaces, func(i int) bool { return e.isCatcher(i) || e.ifaces.at(i) != nil })
+	lacking := slices.ContainsFunc(e.ifaces, func(ifc *iface) bool { return ifc.Index == 0 })
 	if ours || lacking && len(news.Interfaces) > 0 {
-		d.renew(partInterfaces)
+		e.healer.renew(partInterfaces)
 	}
 	if ours {
-		d.suspect(partCatcher, partSysctls, partRoutes)
+		e.healer.suspect(partCatcher, partSysctls, partRoutes)
 	}
 	if news.Missed || news.OthersRoutes || len(news.Interfaces) > 0 {
-		d.renew(partBorder)
+		e.healer.renew(partBorder)
 	}
 	if news.Sysctls {
-		d.suspect(partSysctls)
+		e.healer.suspect(partSysctls)
 	}
 	if news.RoutesDeleted {
-		d.putOff(partRoutes, flushTime)
+		e.healer.putOff(partRoutes, flushTime)
 	}
 	for _, failed := range news.Failed {
-		d.neighborFailed(failed)
+		e.failed(failed)
 	}
 }
 
 func (d *daemon) neighborFailed(failed linkmon.FailedNeighbor) {
-	index, now := d.ifaceAt(failed.Index), d.now()
-	if index < 0 {
+	ifc := d.ifaces.at(failed.Index)
+	if ifc == nil {
 		return
 	}
-	if n, known := d.router.Neighbor(index, failed.Addr); known && n.Acked < now-freshAck {
-		d.router.LinkLost(now, index, failed.Addr, aodv.ByLinkLayer)
-		d.act()
+	if n, known := d.router.Neighbor(ifc.position, failed.Addr); known && n.Acked < d.now()-freshAck {
+		d.router.Do(func(r *router.Router, now time.Duration) {
+			r.LinkLost(now, ifc.position, failed.Addr, aodv.ByLinkLayer)
+		})
 	}
 }

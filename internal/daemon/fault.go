@@ -4,17 +4,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
+	"log/slog"
 	"time"
 
 	"aodvd/internal/control"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/router"
 )
 
-// faultState is the daemon's state for faults.
-type faultState struct {
-	kernel  *kernelroute.Faults
+// faults keeps the kernel's rules in step with the router's fault, and reads the
+// battery for a selfish node.
+type faults struct {
+	loop   *eventLoop
+	log    *slog.Logger
+	router *router.Driver
+	kernel *kernelroute.Faults
+	// where names the interfaces that the rules cover, and the catch device.
+	where       func() ([]kernelroute.Link, int)
+	batteryFile string
+
 	applied faultinject.Effect
 	// relink says that the interfaces may have changed since.
 	relink bool
@@ -23,116 +32,102 @@ type faultState struct {
 	batteryFailed bool
 }
 
-// openFaults runs once the router has started.
-func (d *daemon) openFaults() (err error) {
-	if d.fault.kernel, err = kernelroute.OpenFaults(d.allLinks()); err != nil {
-		return err
+func (f *faults) close() error {
+	if f.battery != nil {
+		f.battery.Stop()
 	}
-	d.undo = append(d.undo, func() error {
-		if d.fault.battery != nil {
-			d.fault.battery.Stop()
-		}
-		return d.fault.kernel.Close()
-	})
-	return d.applyFault()
+	return f.kernel.Close()
 }
 
-// syncFault runs at the end of every act.
-func (d *daemon) syncFault() {
-	if d.fault.kernel == nil {
-		return
+// follow runs after every input to the router.
+func (f *faults) follow() {
+	if f.battery == nil && f.router.WantsBattery() {
+		f.pollBattery()
 	}
-	if d.fault.battery == nil && d.router.WantsBattery() {
-		d.pollBattery()
-	}
-	if err := d.applyFault(); err != nil {
-		d.abandonFault(err)
+	if err := f.apply(); err != nil {
+		f.abandon(err)
 	}
 }
 
-func (d *daemon) applyFault() error {
-	effect := d.router.FaultEffect()
-	if effect.Equal(d.fault.applied) && !d.fault.relink {
+func (f *faults) apply() error {
+	effect := f.router.FaultEffect()
+	if effect.Equal(f.applied) && !f.relink {
 		return nil
 	}
-	if effect.Run != d.fault.applied.Run {
-		d.countFault()
+	if effect.Run != f.applied.Run {
+		f.count()
 	}
-	if err := d.fault.kernel.Apply(effect, d.links(), d.catcher.Index); err != nil {
+	links, catcher := f.where()
+	if err := f.kernel.Apply(effect, links, catcher); err != nil {
 		return err
 	}
-	d.fault.applied, d.fault.relink = effect, false
+	f.applied, f.relink = effect, false
 	return nil
 }
 
-// abandonFault keeps status from showing a fault that the kernel does not have.
-func (d *daemon) abandonFault(cause error) {
-	d.log.Error("cannot apply the fault", "error", cause)
-	d.router.ClearFault(d.now())
-	if err := d.applyFault(); err != nil {
-		// Stopping takes the rules away.
-		d.fatal, d.fault.applied, d.fault.relink = fmt.Errorf("end a fault: %w", err), faultinject.Effect{}, false
+// abandon keeps status from showing a fault that the kernel does not have.
+func (f *faults) abandon(cause error) {
+	f.log.Error("cannot apply the fault", "error", cause)
+	f.router.Do(func(r *router.Router, now time.Duration) {
+		r.ClearFault(now)
+		if err := f.apply(); err != nil {
+			// Stopping takes the rules away.
+			f.loop.fatal, f.applied, f.relink = fmt.Errorf("end a fault: %w", err), faultinject.Effect{}, false
+		}
+	})
+}
+
+func (f *faults) count() {
+	if err := f.kernel.Collect(f.router.CreditFault); err != nil {
+		f.log.Error("cannot count what the fault dropped", "error", err)
 	}
-	d.act()
 }
 
-func (d *daemon) countFault() {
-	if err := d.fault.kernel.Collect(d.router.CreditFault); err != nil {
-		d.log.Error("cannot count what the fault dropped", "error", err)
-	}
+func (f *faults) status(now time.Duration) control.Fault {
+	f.count()
+	return control.NewFault(f.router.Fault(), now)
 }
 
-// mayRelease judges a queued packet, which the forward hook will not see again.
-func (d *daemon) mayRelease(packet []byte) bool {
-	const ipHeader = 20
-	return len(packet) < ipHeader || d.isLocal(netip.AddrFrom4([4]byte(packet[12:]))) ||
-		d.router.Forwards(d.now(), netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:])))
-}
-
-func (d *daemon) faultStatus(now time.Duration) control.Fault {
-	d.countFault()
-	return control.NewFault(d.router.Fault(), now)
-}
-
-func (d *daemon) setFault(now time.Duration, f faultinject.Fault) error {
-	if err := d.router.CheckFault(f); err != nil {
+func (f *faults) set(fault faultinject.Fault) error {
+	if err := f.router.CheckFault(fault); err != nil {
 		return err
 	}
-	if f.BelowBattery > 0 {
-		if err := d.updateBattery(); err != nil {
+	if fault.BelowBattery > 0 {
+		if err := f.updateBattery(); err != nil {
 			return err
 		}
 	}
-	if err := d.router.SetFault(now, f); err != nil {
-		return err
-	}
-	if err := d.applyFault(); err != nil {
-		d.abandonFault(err)
-		return fmt.Errorf("%w; the node now has no fault", err)
-	}
-	d.act()
-	return nil
+	var refusal error
+	f.router.Do(func(r *router.Router, now time.Duration) {
+		if refusal = r.SetFault(now, fault); refusal != nil {
+			return
+		}
+		if err := f.apply(); err != nil {
+			f.abandon(err)
+			refusal = fmt.Errorf("%w; the node now has no fault", err)
+		}
+	})
+	return refusal
 }
 
 func (b backend) Fault(ctx context.Context) (fault control.Fault, err error) {
-	err = b.d.call(ctx, func(now time.Duration) { fault = b.d.faultStatus(now) })
+	err = b.d.call(ctx, func(now time.Duration) { fault = b.d.faults.status(now) })
 	return fault, err
 }
 
 func (b backend) SetFault(ctx context.Context, f faultinject.Fault) (fault control.Fault, err error) {
 	var refusal error
-	err = b.d.call(ctx, func(now time.Duration) {
-		refusal = b.d.setFault(now, f)
-		fault = b.d.faultStatus(now)
+	err = b.d.call(ctx, func(time.Duration) {
+		refusal = b.d.faults.set(f)
+		fault = b.d.faults.status(b.d.now())
 	})
 	return fault, errors.Join(err, refusal)
 }
 
 func (b backend) ClearFault(ctx context.Context) (fault control.Fault, err error) {
-	err = b.d.call(ctx, func(now time.Duration) {
-		b.d.router.ClearFault(now)
-		b.d.act()
-		fault = b.d.faultStatus(now)
+	err = b.d.call(ctx, func(time.Duration) {
+		b.d.router.Do((*router.Router).ClearFault)
+		fault = b.d.faults.status(b.d.now())
 	})
 	return fault, err
 }

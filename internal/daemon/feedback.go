@@ -1,234 +1,214 @@
 package daemon
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"maps"
+	"log/slog"
+	"net"
 	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
 	"aodvd/internal/config"
 	"aodvd/internal/linkmon"
 	"aodvd/internal/rawsock"
+	"aodvd/internal/router"
 )
 
-// maxJudged is the most links followed on one interface. Hellos cover the rest.
-const maxJudged = 256
-
-// feedback is the daemon's state for link-layer feedback.
+// feedback tells the router what one interface's link layer knows: lost frames,
+// and weak signals. With neither radio nor frames, that is nothing, and the node
+// still routes. The judging is linkmon's.
 type feedback struct {
-	// sources are in the order of the interfaces.
-	sources []*feedbackSource
-	// reported is the time of the last traffic report.
-	reported time.Duration
+	loop   *eventLoop
+	log    *slog.Logger
+	router *router.Driver
+	ifc    *iface
+	config *config.Config
+	// changed is called when reportsLoss changes by itself.
+	changed func()
+
+	opened feedbackSetup
+	radio  *linkmon.Radio
+	frames *linkmon.FailureFrames
+	// timer runs only while links has any to poll.
+	links linkmon.Links
+	timer *time.Timer
+	gate  linkmon.SignalGate
 	// weak counts the messages that link.min_signal kept out.
 	weak uint64
 }
 
-// feedbackSource is what one interface's link layer tells. With neither radio
-// nor frames, that is nothing.
-type feedbackSource struct {
-	opened feedbackSetup
-	radio  *linkmon.Radio
-	frames *linkmon.FailureFrames
-	// proven says that lost frames are known to be reported.
-	proven bool
-	// links are those that carry our data. timer runs only while there are any.
-	links map[netip.Addr]*judgedLink
-	timer *time.Timer
-	gate  linkmon.SignalGate
-}
-
-// feedbackSetup is what a source must be opened anew for.
+// feedbackSetup is what the sources must be opened anew for.
 type feedbackSetup struct {
 	index int
 	mode  config.Feedback
 }
 
-type judgedLink struct {
-	linkmon.Judge
-	until, due, pause time.Duration
-	// packets counts those of the current traffic report.
-	packets uint64
-}
-
-// openFeedback runs once the router has started.
-func (d *daemon) openFeedback() error {
-	for range d.ifaces {
-		d.feedback.sources = append(d.feedback.sources, &feedbackSource{})
+// follow takes the settings, and any change to the interface.
+func (f *feedback) follow(cfg *config.Config) {
+	f.config = cfg
+	want := feedbackSetup{f.ifc.Index, cfg.Link.Feedback}
+	if want == f.opened {
+		return
 	}
-	d.undo = append(d.undo, func() (err error) {
-		for _, s := range d.feedback.sources {
-			err = errors.Join(err, s.close())
-		}
-		return err
-	})
-	d.syncFeedback()
-	return nil
-}
-
-// syncFeedback follows changes to the interfaces and the settings. A node
-// without feedback still routes.
-func (d *daemon) syncFeedback() {
-	for index, old := range d.feedback.sources {
-		want := feedbackSetup{d.ifaces[index].Index, d.config.Link.Feedback}
-		if want == old.opened {
-			continue
-		}
-		s := &feedbackSource{opened: want, links: map[netip.Addr]*judgedLink{}}
-		d.feedback.sources[index] = s
-		err := old.close()
-		// A missing interface has the index 0, which to a packet socket means all.
-		if want.index != 0 {
-			err = errors.Join(err, d.openRadio(index, s), d.openFailureFrames(index, s))
-		}
-		if err != nil {
-			d.log.Warn("no link-layer feedback", "interface", d.ifaceName(index), "error", err)
-		}
-		if s.proven != old.proven {
-			d.describe(index)
-		}
+	reported := f.reportsLoss()
+	err := f.close()
+	f.opened, f.links, f.gate = want, linkmon.Links{}, linkmon.SignalGate{}
+	// A missing interface has the index 0, which to a packet socket means all.
+	if want.index != 0 {
+		err = errors.Join(err, f.openRadio(), f.openFailureFrames())
+	}
+	if err != nil {
+		f.log.Warn("no link-layer feedback", "interface", f.ifc.Name, "error", err)
+	}
+	if f.reportsLoss() != reported {
+		f.changed()
 	}
 }
 
-func (d *daemon) openRadio(index int, s *feedbackSource) error {
-	radio, err := linkmon.OpenRadio(s.opened.index)
+// reportsLoss says that lost frames are known to be reported.
+func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.links.Proven() }
+
+func (f *feedback) reportsEveryLoss() bool { return f.frames != nil }
+
+func (f *feedback) polled() bool { return f.radio != nil && f.opened.mode == config.FeedbackAuto }
+
+func (f *feedback) openRadio() error {
+	radio, err := linkmon.OpenRadio(f.opened.index)
 	if errors.Is(err, linkmon.ErrNotWifi) {
-		if d.config.Link.MinSignal != 0 {
-			d.log.Warn("link.min_signal has no effect on an interface that is not wifi", "interface", d.ifaceName(index))
+		if f.config.Link.MinSignal != 0 {
+			f.log.Warn("link.min_signal has no effect on an interface that is not wifi", "interface", f.ifc.Name)
 		}
 		return nil
 	} else if err != nil {
 		return fmt.Errorf("open nl80211: %w", err)
 	}
-	s.radio = radio
-	s.timer = time.AfterFunc(aodv.Never, func() {
-		_ = d.call(context.Background(), func(now time.Duration) { d.readStations(now, index, s) })
-	})
-	relayFeedback(d, radio.Next, func(now time.Duration, events []linkmon.StationEvent) {
-		for _, event := range events {
-			switch addr := d.ifaces[index].senders.addrOf(event.MAC); {
-			case s.opened.mode != config.FeedbackAuto:
-			case event.Gone || event.Failures >= d.config.Link.Failures:
-				d.passVerdict(now, index, addr, linkmon.Lost)
-			default:
-				d.passVerdict(now, index, addr, linkmon.Doubted)
-			}
-		}
-	})
+	f.radio, f.timer = radio, f.loop.after(aodv.Never, f.poll)
+	relay(f.loop, radio.Next, f.stationEvents)
 	return nil
 }
 
-func (d *daemon) openFailureFrames(index int, s *feedbackSource) (err error) {
-	if s.opened.mode != config.FeedbackFrames {
+func (f *feedback) openFailureFrames() (err error) {
+	if f.opened.mode != config.FeedbackFrames {
 		return nil
 	}
-	if s.frames, err = linkmon.OpenFailureFrames(s.opened.index); err != nil {
+	if f.frames, err = linkmon.OpenFailureFrames(f.opened.index); err != nil {
 		return fmt.Errorf("listen for reports of lost frames: %w", err)
 	}
-	s.proven = true
-	relayFeedback(d, s.frames.Next, func(now time.Duration, failure linkmon.Failure) {
-		addr := d.ifaces[index].senders.addrOf(failure.Station)
-		if n, ok := d.router.Neighbor(index, addr); ok && n.Routes > 0 {
-			if l := s.follow(addr, now+d.config.Params.ActiveRouteTimeout); l != nil {
-				d.passVerdict(now, index, addr, l.Failed(now, n.Acked, d.config.Link.Failures))
-			}
-		}
-		if p, ok := rawsock.ParseData(failure.Packet); ok {
-			d.router.Undelivered(now, index, addr, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
-			d.act()
-		}
-	})
+	relay(f.loop, f.frames.Next, f.frameLost)
 	return nil
 }
 
-// relayFeedback has the loop handle what next returns, until its source is closed.
-func relayFeedback[T any](d *daemon, next func() (T, error), handle func(time.Duration, T)) {
-	d.watchers.Go(func() {
-		for {
-			news, err := next()
-			if err != nil || d.call(context.Background(), func(now time.Duration) { handle(now, news) }) != nil {
-				return
-			}
-		}
-	})
-}
-
-func (s *feedbackSource) close() (err error) {
-	if s.radio != nil {
-		s.timer.Stop()
-		err = s.radio.Close()
+func (f *feedback) close() (err error) {
+	if f.radio != nil {
+		f.timer.Stop()
+		err = f.radio.Close()
 	}
-	if s.frames != nil {
-		err = errors.Join(err, s.frames.Close())
+	if f.frames != nil {
+		err = errors.Join(err, f.frames.Close())
 	}
-	s.radio, s.frames = nil, nil
+	f.radio, f.frames = nil, nil
 	return err
 }
 
-// follow returns nil if there is no room.
-func (s *feedbackSource) follow(addr netip.Addr, until time.Duration) *judgedLink {
-	l := s.links[addr]
-	if l == nil {
-		if len(s.links) >= maxJudged {
-			return nil
-		}
-		l = &judgedLink{}
-		s.links[addr] = l
+func (f *feedback) stationEvents(_ time.Duration, events []linkmon.StationEvent) {
+	if !f.polled() {
+		return
 	}
-	l.until = max(l.until, until)
-	return l
+	for _, event := range events {
+		verdict := linkmon.Doubted
+		if event.Gone || event.Failures >= f.config.Link.Failures {
+			verdict = linkmon.Lost
+		}
+		f.pass(f.ifc.senders.addrOf(event.MAC), verdict)
+	}
 }
 
-func (s *feedbackSource) dropIdle(now time.Duration) {
-	maps.DeleteFunc(s.links, func(_ netip.Addr, l *judgedLink) bool { return now >= l.until })
-}
-
-// hasFeedback gives aodv.Interface.Feedback. Call d.describe when it changes.
-func (d *daemon) hasFeedback(index int) bool {
-	return index < len(d.feedback.sources) && d.feedback.sources[index].proven
+func (f *feedback) frameLost(now time.Duration, failure linkmon.Failure) {
+	addr := f.ifc.senders.addrOf(failure.Station)
+	if n, ok := f.router.Neighbor(f.ifc.position, addr); ok {
+		f.pass(addr, f.links.Failed(now, &f.config.Params, n, f.config.Link.Failures))
+	}
+	if p, ok := rawsock.ParseData(failure.Packet); ok {
+		f.router.Do(func(r *router.Router, now time.Duration) {
+			r.Undelivered(now, f.ifc.position, addr, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
+		})
+	}
 }
 
 // sawTraffic follows each traffic report.
-func (d *daemon) sawTraffic(now time.Duration, flows []aodv.Flow) {
-	d.syncFeedback()
-	// Reports come at least once a hello interval, and a link must outlast the pause.
-	keep := max(d.config.Params.ActiveRouteTimeout, 2*d.config.Params.HelloInterval)
-	span := min(now-d.feedback.reported, d.config.Params.HelloInterval)
-	d.feedback.reported = now
-	for index, s := range d.feedback.sources {
-		polled := s.radio != nil && s.opened.mode == config.FeedbackAuto
-		if !polled && s.frames == nil {
-			continue
-		}
-		s.dropIdle(now)
-		for _, f := range flows {
-			if route, ok := d.router.Lookup(f.Dst); ok && route.State == aodv.Valid && route.Iface == index {
-				if l := s.follow(route.NextHop, f.Last+keep); l != nil {
-					l.packets += f.Packets
-				}
-			}
-		}
-		for _, l := range s.links {
-			l.Carried(l.packets, span)
-			l.packets = 0
-		}
-		if polled {
-			d.readStations(now, index, s)
-		}
+func (f *feedback) sawTraffic(now time.Duration, flows []aodv.Flow) {
+	if !f.polled() && f.frames == nil {
+		return
+	}
+	f.links.Carried(now, &f.config.Params, flows, func(dst netip.Addr) (netip.Addr, bool) {
+		route, ok := f.router.Lookup(dst)
+		return route.NextHop, ok && route.State == aodv.Valid && route.Iface == f.ifc.position
+	})
+	f.poll(now)
+}
+
+// poll reads the stations that are due, and sets the timer for the next.
+func (f *feedback) poll(now time.Duration) {
+	if !f.polled() {
+		return
+	}
+	proven := f.links.Proven()
+	for _, finding := range f.links.Poll(now, f.config.Link.Failures, f.readStation) {
+		f.pass(finding.Neighbor, finding.Verdict)
+	}
+	if f.links.Proven() && !proven {
+		f.log.Info("the driver reports lost frames, so links need no routine probes", "interface", f.ifc.Name)
+		f.changed()
+	}
+	if next := f.links.Deadline(); next != aodv.Never {
+		f.timer.Reset(next - now)
 	}
 }
 
-func (d *daemon) passVerdict(now time.Duration, index int, addr netip.Addr, verdict linkmon.Verdict) {
+func (f *feedback) readStation(addr netip.Addr) (linkmon.Counters, bool) {
+	address, ok := f.ifc.senders.stationOf(addr)
+	if !ok {
+		return linkmon.Counters{}, false
+	}
+	station, err := f.radio.Station(address)
+	return station.Counters, err == nil
+}
+
+func (f *feedback) pass(addr netip.Addr, verdict linkmon.Verdict) {
 	switch verdict {
 	case linkmon.Fine:
-		return
 	case linkmon.Doubted:
-		d.router.LinkDoubted(now, index, addr)
+		f.router.Do(func(r *router.Router, now time.Duration) { r.LinkDoubted(now, f.ifc.position, addr) })
 	case linkmon.Lost:
-		d.router.LinkLost(now, index, addr, aodv.ByLinkLayer)
+		f.router.Do(func(r *router.Router, now time.Duration) { r.LinkLost(now, f.ifc.position, addr, aodv.ByLinkLayer) })
 	}
-	d.act()
+}
+
+// admits keeps out the requests and hellos of a neighbour in the grey zone,
+// where broadcasts arrive and data does not.
+func (f *feedback) admits(now time.Duration, m *aodv.Datagram) bool {
+	threshold := f.config.Link.MinSignal
+	if threshold == 0 || len(m.Payload) == 0 {
+		return true
+	}
+	if kind := wire.Type(m.Payload[0]); kind != wire.TypeRREQ && (kind != wire.TypeRREP || !m.Broadcast) {
+		return true
+	}
+	if f.radio != nil && f.gate.Due(now) {
+		stations, err := f.radio.Stations()
+		if err != nil {
+			f.log.Debug("cannot read the neighbours' signals", "error", err)
+		}
+		for _, weak := range f.gate.Survey(now, stations, threshold) {
+			f.log.Info("ignoring a station whose signal is too weak", "interface", f.ifc.Name,
+				"station", net.HardwareAddr(weak.MAC[:]).String(), "dbm", weak.Signal)
+		}
+	}
+	if f.gate.Weak(m.Station) {
+		f.weak++
+		return false
+	}
+	return true
 }

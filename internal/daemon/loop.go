@@ -8,6 +8,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/rawsock"
+	"aodvd/internal/router"
 )
 
 // catchUpBatches bounds what is read before a deadline is served, so that a
@@ -15,18 +16,18 @@ import (
 const catchUpBatches = 8
 
 func (d *daemon) loop(ctx context.Context) error {
-	for index := range d.ifaces {
-		d.watchSocket(index)
+	for _, ifc := range d.ifaces {
+		d.watchSocket(ifc)
 	}
 	d.watchCatcher()
-	d.watchEvents()
+	d.events.watch()
 	// Nothing told of what changed before we subscribed.
-	d.renew(partInterfaces, partRoutes, partBorder)
+	d.healer.renew(partInterfaces, partRoutes, partBorder)
 
 	timer := time.NewTimer(aodv.Never)
 	defer timer.Stop()
 	armed := aodv.Never
-	heartbeat := d.heartbeat()
+	heartbeat := d.systemd.heartbeat()
 	for d.fatal == nil {
 		if deadline := d.router.Deadline(); deadline != armed {
 			armed = deadline
@@ -38,7 +39,7 @@ func (d *daemon) loop(ctx context.Context) error {
 		case call := <-d.calls:
 			call()
 		case <-heartbeat:
-			d.notify(systemd.SdNotifyWatchdog)
+			d.systemd.notify(systemd.SdNotifyWatchdog)
 		case <-timer.C:
 			armed = aodv.Never
 			d.tick()
@@ -47,30 +48,8 @@ func (d *daemon) loop(ctx context.Context) error {
 	return d.fatal
 }
 
-// watchOr has the loop call read whenever wait returns, and ends by calling
-// failed. Sources take turns on the one channel, so a busy one cannot starve the others.
-func (d *daemon) watchOr(wait func() error, read func(), failed func(error)) {
-	d.watchers.Go(func() {
-		var failure error
-		serve := func(time.Duration) {
-			if failure != nil {
-				failed(failure)
-				return
-			}
-			read()
-		}
-		for failure == nil {
-			failure = wait()
-			if d.call(context.Background(), serve) != nil {
-				return
-			}
-		}
-	})
-}
-
 // receive handles one batch of control messages, and says if more may wait.
-func (d *daemon) receive(index int) bool {
-	ifc := d.ifaces[index]
+func (d *daemon) receive(ifc *iface) bool {
 	if ifc.socket == nil {
 		return false
 	}
@@ -82,38 +61,40 @@ func (d *daemon) receive(index int) bool {
 		now := d.now()
 		guessed := d.missedByLog(now, ifc, m)
 		if guessed {
-			m.MAC, _ = d.stationOf(index, m.From)
+			m.MAC, _ = ifc.senders.stationOf(m.From)
 			if !d.senderLog.admitGuess(now, m) {
 				continue
 			}
 		}
-		datagram := aodv.Datagram{Iface: index, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload}
-		genuine := d.admits(now, &datagram) && d.router.Receive(now, datagram)
-		if genuine && !guessed && m.MAC != (mac{}) && d.inMesh(m.From) {
-			ifc.senders.heard(now, m.From, m.MAC)
-		}
-		d.act()
+		datagram := aodv.Datagram{Iface: ifc.position, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload}
+		d.router.Do(func(r *router.Router, now time.Duration) {
+			genuine := ifc.feedback.admits(now, &datagram) && r.Receive(now, datagram)
+			if genuine && !guessed && m.MAC != (mac{}) && d.inMesh(m.From) {
+				ifc.senders.heard(now, m.From, m.MAC)
+			}
+		})
 	}
 	return len(batch) == rawsock.BatchSize
 }
 
 func (d *daemon) catch() {
-	batch, err := d.catcher.Read()
+	batch, err := d.kernel.catcher.Read()
 	if err != nil {
 		defer d.lostCatcher()
 	}
 	for _, p := range batch {
-		d.router.Routeless(d.now(), aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
-		d.act()
+		d.router.Do(func(r *router.Router, now time.Duration) {
+			r.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
+		})
 	}
 }
 
 // tick serves a deadline. It first reads what has arrived, so that an answer
 // is not taken for lost only because this process was slow.
 func (d *daemon) tick() {
-	for index := range d.ifaces {
+	for _, ifc := range d.ifaces {
 		for range catchUpBatches {
-			if !d.receive(index) {
+			if !d.receive(ifc) {
 				break
 			}
 		}
@@ -121,10 +102,10 @@ func (d *daemon) tick() {
 	now := d.now()
 	if d.router.WantsTraffic(now) {
 		d.pollTraffic(now)
-		if now-d.healing.sysctlsRead > sysctlPause {
-			d.suspect(partSysctls)
+		if now-d.kernel.sysctlsRead > sysctlPause {
+			d.healer.suspect(partSysctls)
 		}
 	}
-	d.router.Tick(now)
-	d.act()
+	// The deadlines served are those that the traffic was read for.
+	d.router.Do(func(r *router.Router, _ time.Duration) { r.Tick(now) })
 }

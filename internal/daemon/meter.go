@@ -5,28 +5,30 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/router"
 )
 
 func (d *daemon) pollTraffic(now time.Duration) {
 	flows := d.readFlows(now)
-	d.router.Traffic(now, flows)
-	d.act()
-	d.sawTraffic(now, flows)
+	d.router.Do(func(r *router.Router, _ time.Duration) { r.Traffic(now, flows) })
+	for _, ifc := range d.ifaces {
+		ifc.feedback.sawTraffic(now, flows)
+	}
 }
 
 func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
 	if d.router.Resting() {
 		return nil
 	}
-	flows, err := d.firewall.Flows(now)
+	flows, err := d.kernel.firewall.Flows(now)
 	if err != nil {
 		d.log.Error("cannot see which routes are in use", "error", err)
 	}
 	d.flows = d.flows[:0]
 	for _, f := range flows {
 		flow := aodv.Flow{Src: f.Src, Dst: f.Dst, Packets: f.Packets, Bytes: f.Bytes, Last: f.Last}
-		if index := d.ifaceAt(f.Index); index >= 0 {
-			flow.Iface, flow.From = index, d.ifaces[index].senders.addrOf(f.From)
+		if ifc := d.ifaces.at(f.Index); ifc != nil {
+			flow.Iface, flow.From = ifc.position, ifc.senders.addrOf(f.From)
 		}
 		d.flows = append(d.flows, flow)
 	}
@@ -40,18 +42,18 @@ func (d *daemon) syncHooks() {
 	want := kernelroute.Hooks{Meter: counting, SenderLog: counting || d.now() < d.senderLog.wantedUntil}
 	// Without a log there is nothing to rest. With link.min_signal, a station
 	// that is too weak is never learned, so no guess would name it.
-	if len(d.firewall.SenderLogs) == 0 || d.config.Link.MinSignal != 0 {
+	if len(d.kernel.firewall.SenderLogs) == 0 || d.config.Link.MinSignal != 0 {
 		want.SenderLog = true
 	}
-	if want == d.firewall.Hooks() {
+	if want == d.kernel.firewall.Hooks() {
 		return
 	}
 	d.endSenderGap()
-	if err := d.firewall.SetHooks(want); err != nil {
+	if err := d.kernel.firewall.SetHooks(want); err != nil {
 		// Most likely someone has just deleted the table.
 		d.log.Debug("cannot rest or wake the meter", "error", err)
-		d.putOff(partTable, firstRetry)
-	} else if d.healing.ruleset != nil {
-		d.healing.ruleset.Expect()
+		d.healer.putOff(partTable, firstRetry)
+	} else {
+		d.events.expectOwnChange()
 	}
 }

@@ -2,25 +2,34 @@ package daemon
 
 import (
 	"fmt"
+	"log/slog"
 	"os"
 	"strings"
 	"time"
 
+	"aodvd/internal/router"
+
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 )
 
-// notify tells systemd of a change, if systemd has asked to be told.
-func (d *daemon) notify(lines ...string) {
+// notifier speaks to systemd, if systemd has asked for that.
+type notifier struct {
+	log *slog.Logger
+	// reported is the status that it was last given.
+	reported string
+}
+
+func (n *notifier) notify(lines ...string) {
 	if _, err := systemd.SdNotify(false, strings.Join(lines, "\n")); err != nil {
-		d.log.Warn("cannot notify systemd", "error", err)
+		n.log.Warn("cannot notify systemd", "error", err)
 	}
 }
 
 // heartbeat ticks when systemd's watchdog is to be fed, and never if it is off.
-func (d *daemon) heartbeat() <-chan time.Time {
+func (n *notifier) heartbeat() <-chan time.Time {
 	limit, err := systemd.SdWatchdogEnabled(false)
 	if err != nil {
-		d.log.Warn("cannot feed systemd's watchdog", "error", err)
+		n.log.Warn("cannot feed systemd's watchdog", "error", err)
 	}
 	return time.Tick(limit / 3)
 }
@@ -30,19 +39,19 @@ func (d *daemon) reportState() {
 	if os.Getenv("NOTIFY_SOCKET") == "" {
 		return
 	}
-	if line := d.stateLine(); line != d.reported {
-		d.reported = line
-		d.notify("STATUS=" + line)
+	if line := stateLine(d.router, d.ifaces); line != d.systemd.reported {
+		d.systemd.reported = line
+		d.systemd.notify("STATUS=" + line)
 	}
 }
 
-func (d *daemon) stateLine() string {
-	if d.router.Stats().WaitUntil != 0 {
+func stateLine(r router.View, ifaces ifaceList) string {
+	if r.Stats().WaitUntil != 0 {
 		return "Waiting for the neighbours to forget an earlier run"
 	}
 	var parts []string
-	for index, ifc := range d.ifaces {
-		if d.engineInterface(index).Up {
+	for _, ifc := range ifaces {
+		if ifc.Up {
 			parts = append(parts, fmt.Sprintf("Routing on %s as %v", ifc.Name, ifc.Addr.Addr()))
 		} else {
 			parts = append(parts, "Waiting for "+ifc.Name)

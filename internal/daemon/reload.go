@@ -10,6 +10,7 @@ import (
 
 	"aodvd/internal/config"
 	"aodvd/internal/control"
+	"aodvd/internal/router"
 )
 
 func (b backend) Reload(ctx context.Context) (control.Reloaded, error) { return b.d.reload(ctx) }
@@ -37,8 +38,8 @@ func (d *daemon) reload(ctx context.Context) (outcome control.Reloaded, err erro
 	case <-ctx.Done():
 		return outcome, errors.New("an earlier reload is still reading its files")
 	}
-	d.notify(systemd.SdNotifyReloading, systemd.SdNotifyMonotonicUsec())
-	defer d.notify(systemd.SdNotifyReady)
+	d.systemd.notify(systemd.SdNotifyReloading, systemd.SdNotifyMonotonicUsec())
+	defer d.systemd.notify(systemd.SdNotifyReady)
 
 	next, err := d.options.Load()
 	if err == nil {
@@ -83,21 +84,21 @@ func (d *daemon) adopt(now time.Duration, next *config.Config) (control.Reloaded
 		}
 	}
 	d.level.Set(next.Log.Level)
-	d.router.Reconfigure(now, next.Settings)
-	d.act()
+	d.faults.batteryFile = next.Fault.BatteryFile
+	d.router.Do(func(r *router.Router, now time.Duration) { r.Reconfigure(now, next.Settings) })
 	d.reconfigureInterfaces()
 	return control.Reloaded{Changed: changed, NeedRestart: needRestart, Warnings: next.Warnings}, nil
 }
 
 // reconfigureInterfaces passes on the settings that each interface has a copy of.
 func (d *daemon) reconfigureInterfaces() {
-	d.syncFeedback()
-	for index, ifc := range d.ifaces {
+	for _, ifc := range d.ifaces {
+		ifc.feedback.follow(d.config)
 		if ifc.socket != nil {
 			if err := ifc.socket.Reconfigure(d.config.Broadcast == config.BroadcastAllOnes, d.config.Priority); err != nil {
 				d.log.Error("cannot change the priority of messages", "error", err)
 			}
 		}
-		d.describe(index)
+		d.describe(ifc)
 	}
 }

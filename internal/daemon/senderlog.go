@@ -51,13 +51,13 @@ func (l *senderLog) admitGuess(now time.Duration, m rawsock.Datagram) bool {
 
 // missedByLog reports whether a message has no link address because it came in a gap.
 func (d *daemon) missedByLog(now time.Duration, ifc *iface, m rawsock.Datagram) bool {
-	return m.MAC == mac{} && ifc.socket.LogGroup() != 0 && !d.isOwn(m.From) &&
-		(!d.firewall.Hooks().SenderLog || now < d.senderLog.gapReadBy)
+	return m.MAC == mac{} && ifc.socket.LogGroup() != 0 && !d.ifaces.isOwn(m.From) &&
+		(!d.kernel.firewall.Hooks().SenderLog || now < d.senderLog.gapReadBy)
 }
 
 // endSenderGap comes before each change that may put the log back to work.
 func (d *daemon) endSenderGap() {
-	if !d.firewall.Hooks().SenderLog {
+	if !d.kernel.firewall.Hooks().SenderLog {
 		d.senderLog.gapReadBy = d.now() + gapRead
 	}
 }
@@ -69,13 +69,4 @@ func (d *daemon) trySenderLog() error {
 		d.log.Warn("every frame must pass a packet socket, which slows forwarding", "reason", err)
 	}
 	return nil
-}
-
-func (d *daemon) senderLogs() (logs []kernelroute.SenderLog) {
-	for _, ifc := range d.ifaces {
-		if ifc.socket != nil && ifc.socket.LogGroup() != 0 {
-			logs = append(logs, kernelroute.SenderLog{Link: ifc.Link, Group: ifc.socket.LogGroup()})
-		}
-	}
-	return logs
 }

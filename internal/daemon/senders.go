@@ -62,3 +62,8 @@ func (s *senders) toPrime(now time.Duration, addr netip.Addr) (mac, bool) {
 	s.byAddr.Put(addr, known)
 	return known.mac, true
 }
+
+func (s *senders) stationOf(addr netip.Addr) (mac, bool) {
+	known, ok := s.byAddr.Get(addr)
+	return known.mac, ok
+}

@@ -13,6 +13,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/metrics"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
 	"aodvd/internal/state"
@@ -26,7 +27,7 @@ func (d *daemon) open() error {
 			return err
 		}
 	}
-	recovered, err := d.recoverPast()
+	recovered, err := d.recoverState()
 	if err != nil {
 		return err
 	}
@@ -45,10 +46,12 @@ func (d *daemon) open() error {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
 	d.startRouter(recovered.Saved)
-	if err := errors.Join(d.openFeedback(), d.openWatchdog(), d.openFaults(), d.openMetrics()); err != nil {
+	if err := errors.Join(d.openFaults(), d.openMetrics()); err != nil {
 		return err
 	}
-	d.act()
+	d.openLinkLayer()
+	// This carries out what the start itself asks for.
+	d.router.Do(func(*router.Router, time.Duration) {})
 	return nil
 }
 
@@ -84,7 +87,7 @@ func (d *daemon) listen() (err error) {
 		if ifc.Index == 0 {
 			continue
 		}
-		if err := d.openSockets(ifc); err != nil {
+		if err := ifc.openSockets(d.config, d.senderLog.works); err != nil {
 			return err
 		}
 	}
@@ -92,30 +95,30 @@ func (d *daemon) listen() (err error) {
 }
 
 func (d *daemon) openNetlink() (err error) {
-	if d.routes, err = kernelroute.OpenRoutes(d.config.RouteProtocol); err != nil {
+	if d.kernel.routes, err = kernelroute.OpenRoutes(d.config.RouteProtocol); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, d.routes.Close)
-	if d.neighbors, err = kernelroute.OpenNeighbors(); err != nil {
+	d.undo = append(d.undo, d.kernel.routes.Close)
+	if d.kernel.neighbors, err = kernelroute.OpenNeighbors(); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, d.neighbors.Close)
-	d.firewall, err = kernelroute.OpenFirewall(d.ifaces[0].Link)
+	d.undo = append(d.undo, d.kernel.neighbors.Close)
+	d.kernel.firewall, err = kernelroute.OpenFirewall(d.ifaces[0].Link)
 	if err != nil {
 		return err
 	}
-	d.firewall.Entering = d.config.Gateway.Offer != "" || len(d.config.Subnets.Announce) > 0
-	d.undo = append(d.undo, d.firewall.Close)
+	d.kernel.firewall.Entering = d.config.Gateway.Offer != "" || len(d.config.Subnets.Announce) > 0
+	d.undo = append(d.undo, d.kernel.firewall.Close)
 	return nil
 }
 
-// recoverPast sweeps away what a killed run left, and opens the state store.
-func (d *daemon) recoverPast() (state.Recovered, error) {
-	tables, err := d.firewall.Sweep(d.allLinks())
+// recoverState sweeps away what a killed run left, and opens the state store.
+func (d *daemon) recoverState() (state.Recovered, error) {
+	tables, err := d.kernel.firewall.Sweep(d.ifaces.allLinks())
 	if err != nil {
 		return state.Recovered{}, err
 	}
-	routes, err := d.routes.Sweep(d.links())
+	routes, err := d.kernel.routes.Sweep(d.ifaces.links())
 	if err != nil {
 		return state.Recovered{}, err
 	}
@@ -130,42 +133,42 @@ func (d *daemon) recoverPast() (state.Recovered, error) {
 		Leftovers:    routes+tables > 0,
 	})
 	d.undo = append(d.undo, func() error {
-		past := recovered.Saved
+		saved := recovered.Saved
 		if d.router != nil {
-			past = d.router.SavedState()
+			saved = d.router.SavedState()
 		}
-		d.warnOfState(d.store.Close(past))
+		d.warnOfState(d.store.Close(saved))
 		return nil
 	})
 	return recovered, nil
 }
 
 func (d *daemon) setSysctls(earlier kernelroute.Sysctls) error {
-	d.healing.sysctls = earlier
-	d.undo = append(d.undo, func() error { return d.healing.sysctls.Restore() })
+	d.kernel.sysctls = earlier
+	d.undo = append(d.undo, func() error { return d.kernel.sysctls.Restore() })
 	_, err := d.restoreSysctls()
 	return err
 }
 
 func (d *daemon) openEvents() error {
-	d.undo = append(d.undo, func() error {
-		for p := range parts {
-			d.healing.paces[p].cancel()
-		}
-		return d.healing.unsubscribe()
-	})
-	return d.subscribe()
+	d.events = events{
+		loop: d.eventLoop, log: d.log, healer: &d.healer, ifaces: d.ifaces,
+		protocol: d.config.RouteProtocol, ownPort: d.kernel.routes.Port(), others: d.external.othersRoutes(), table: d.kernel.firewall.Name(),
+		isCatcher: func(index int) bool { return index == d.kernel.catcher.Index }, failed: d.neighborFailed,
+	}
+	d.undo = append(d.undo, d.events.close, d.healer.close)
+	return d.events.subscribe()
 }
 
 func (d *daemon) openCatcher() (err error) {
-	if d.rejecter, err = rawsock.OpenRejecter(d.isLocal); err != nil {
+	if d.kernel.rejecter, err = rawsock.OpenRejecter(d.isLocal); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, d.rejecter.Close)
-	if d.catcher, err = rawsock.OpenCatcher(d.catchMTU()); err != nil {
+	d.undo = append(d.undo, d.kernel.rejecter.Close)
+	if d.kernel.catcher, err = rawsock.OpenCatcher(d.ifaces.smallestMTU()); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, func() error { return d.catcher.Close() })
+	d.undo = append(d.undo, func() error { return d.kernel.catcher.Close() })
 	return nil
 }
 
@@ -178,13 +181,52 @@ func (d *daemon) addCatchRoutes() error {
 	return err
 }
 
-func (d *daemon) startRouter(past aodv.SavedState) {
-	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, External: d.engineExternal(), Seed: rand.Uint64(), Saved: past}
+func (d *daemon) startRouter(saved aodv.SavedState) {
+	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, External: d.external.forEngine(), Seed: rand.Uint64(), Saved: saved}
 	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
-	for index := range d.ifaces {
-		cfg.Interfaces = append(cfg.Interfaces, d.engineInterface(index))
+	for _, ifc := range d.ifaces {
+		cfg.Interfaces = append(cfg.Interfaces, ifc.forEngine())
 	}
-	d.router = router.New(d.now(), cfg)
+	d.router = router.Drive(cfg, d.now, d.perform)
+}
+
+// openLinkLayer cannot fail, since a node routes without feedback or overhearing.
+func (d *daemon) openLinkLayer() {
+	for _, ifc := range d.ifaces {
+		if _, err := rawsock.SweepMonitor(ifc.Index); err != nil {
+			d.log.Warn("cannot remove what an earlier run left", "error", err)
+		}
+		ifc.feedback = feedback{loop: d.eventLoop, log: d.log, router: d.router, ifc: ifc, changed: func() { d.describe(ifc) }}
+		ifc.overhearing = overhearing{loop: d.eventLoop, log: d.log, router: d.router, ifc: ifc}
+		d.undo = append(d.undo, ifc.feedback.close, ifc.overhearing.close)
+	}
+	for _, ifc := range d.ifaces {
+		ifc.feedback.follow(d.config)
+	}
+}
+
+func (d *daemon) openFaults() error {
+	rules, err := kernelroute.OpenFaults(d.ifaces.allLinks())
+	if err != nil {
+		return err
+	}
+	d.faults = &faults{
+		loop: d.eventLoop, log: d.log, router: d.router, kernel: rules, batteryFile: d.config.Fault.BatteryFile,
+		where: func() ([]kernelroute.Link, int) { return d.ifaces.links(), d.kernel.catcher.Index },
+	}
+	d.undo = append(d.undo, d.faults.close)
+	return d.faults.apply()
+}
+
+func (d *daemon) openMetrics() (err error) {
+	if !d.config.Metrics.Listen.IsValid() {
+		return nil
+	}
+	if d.metrics, err = metrics.Listen(d.config.Metrics.Listen, backend{d}.Status, d.log); err != nil {
+		return err
+	}
+	d.undo = append(d.undo, d.metrics.Close)
+	return nil
 }
 
 func (d *daemon) warnOfState(err error) {

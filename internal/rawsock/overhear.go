@@ -38,8 +38,8 @@ type Overheard struct {
 	Dst netip.Addr
 }
 
-// Ear reads a sample of the unicast frames in range of an interface.
-type Ear struct {
+// Overhearer reads a sample of the unicast frames in range of an interface.
+type Overhearer struct {
 	// Monitor names the monitor interface that it listens on, if any.
 	Monitor string
 
@@ -56,9 +56,9 @@ type Ear struct {
 	buffer [overhearSnap]byte
 }
 
-// OpenEar listens to everything on an interface with 48-bit addresses. On wifi
+// OpenOverhearer listens to everything on an interface with 48-bit addresses. On wifi
 // it adds a monitor interface, since promiscuous mode hears nothing there.
-func OpenEar(index int) (*Ear, error) {
+func OpenOverhearer(index int) (*Overhearer, error) {
 	iface, err := net.InterfaceByIndex(index)
 	if err != nil {
 		return nil, err
@@ -66,7 +66,7 @@ func OpenEar(index int) (*Ear, error) {
 	if len(iface.HardwareAddr) != 6 {
 		return nil, fmt.Errorf("%s has no 48-bit link address", iface.Name)
 	}
-	e := &Ear{iface: iface, self: [6]byte(iface.HardwareAddr), seed: maphash.MakeSeed(), remove: func() error { return nil }}
+	e := &Overhearer{iface: iface, self: [6]byte(iface.HardwareAddr), seed: maphash.MakeSeed(), remove: func() error { return nil }}
 	source := iface
 	if monitor, err := addMonitor(iface); err != nil {
 		return nil, fmt.Errorf("add a monitor interface beside %s: %w", iface.Name, explain(err, "CAP_NET_ADMIN"))
@@ -80,7 +80,7 @@ func OpenEar(index int) (*Ear, error) {
 	return e, nil
 }
 
-func (e *Ear) listen(source *net.Interface) error {
+func (e *Overhearer) listen(source *net.Interface) error {
 	filter, err := e.filter(1)
 	if err != nil {
 		return err
@@ -100,12 +100,12 @@ func (e *Ear) listen(source *net.Interface) error {
 	return e.conn.SetPromiscuous(true)
 }
 
-func (e *Ear) filter(share float64) ([]bpf.RawInstruction, error) {
+func (e *Overhearer) filter(share float64) ([]bpf.RawInstruction, error) {
 	return bpf.Assemble(sampleFilter(e.radio != nil, share, rand.Uint32()))
 }
 
 // Sample has the kernel pass a share of the packets, chosen anew.
-func (e *Ear) Sample(share float64) error {
+func (e *Overhearer) Sample(share float64) error {
 	filter, err := e.filter(share)
 	if err != nil {
 		return err
@@ -114,11 +114,11 @@ func (e *Ear) Sample(share float64) error {
 }
 
 // Wait blocks until there is something to read.
-func (e *Ear) Wait() error { return waitReadable(e.raw) }
+func (e *Overhearer) Wait() error { return waitReadable(e.raw) }
 
 // Read returns the frames that wait, which are valid until the next call. read
 // also counts those of no use. complete is false if any may have been missed.
-func (e *Ear) Read() (frames []Overheard, read int, complete bool) {
+func (e *Overhearer) Read() (frames []Overheard, read int, complete bool) {
 	e.frames, complete = e.frames[:0], true
 	err := withFD(e.raw, func(fd int) error {
 		for ; read < overhearBatch; read++ {
@@ -138,7 +138,7 @@ func (e *Ear) Read() (frames []Overheard, read int, complete bool) {
 }
 
 // take adds a frame to the batch, and reports whether it hid no other packets.
-func (e *Ear) take(b []byte) bool {
+func (e *Overhearer) take(b []byte) bool {
 	var f linkFrame
 	var ok bool
 	if e.radio != nil {
@@ -208,7 +208,7 @@ func packetKey(seed maphash.Seed, b []byte, own bool) (uint64, netip.Addr) {
 // whether we can overhear. It is an ARP probe, which changes no cache, with the
 // other station as the place to answer. A switch knows where that station is,
 // and keeps the answer from us.
-func (e *Ear) Provoke(neighbor netip.Addr, station, other [6]byte) error {
+func (e *Overhearer) Provoke(neighbor netip.Addr, station, other [6]byte) error {
 	probe := []byte{0, unix.ARPHRD_ETHER, unix.ETH_P_IP >> 8, 0, 6, 4, 0, 1}
 	probe = append(probe, other[:]...)
 	probe = append(probe, make([]byte, 4+6)...)
@@ -226,7 +226,7 @@ func (e *Ear) Provoke(neighbor netip.Addr, station, other [6]byte) error {
 }
 
 // Close leaves the interface as it was.
-func (e *Ear) Close() error {
+func (e *Overhearer) Close() error {
 	var err error
 	if e.conn != nil {
 		err = e.conn.Close()

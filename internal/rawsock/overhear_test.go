@@ -102,12 +102,12 @@ func TestKernelTakesFilters(t *testing.T) {
 	nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
 	mesh, err := net.InterfaceByName("mesh0")
 	check(t, err)
-	ear, err := OpenEar(mesh.Index)
+	overhearer, err := OpenOverhearer(mesh.Index)
 	check(t, err)
-	defer ear.Close()
-	for _, ear.radio = range []*radioReader{nil, {}} {
+	defer overhearer.Close()
+	for _, overhearer.radio = range []*radioReader{nil, {}} {
 		for _, share := range []float64{0, 0.01, 1} {
-			check(t, ear.Sample(share))
+			check(t, overhearer.Sample(share))
 		}
 	}
 }
@@ -163,7 +163,7 @@ func FuzzOverheard(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		for _, radio := range []*radioReader{nil, {}} {
-			e := Ear{radio: radio, self: stationB, seed: maphash.MakeSeed()}
+			e := Overhearer{radio: radio, self: stationB, seed: maphash.MakeSeed()}
 			e.take(b)
 			for _, o := range e.frames {
 				if o.To[0]&1 != 0 || o.Own && o.Foreign || o.Key != 0 && (o.Encrypted || !o.Dst.Is4()) {

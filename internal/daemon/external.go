@@ -1,0 +1,93 @@
+package daemon
+
+import (
+	"log/slog"
+	"net/netip"
+	"slices"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/config"
+	"aodvd/internal/control"
+	"aodvd/internal/kernelroute"
+	"aodvd/internal/linkmon"
+)
+
+// external is the node's part in routing beyond the mesh: what the settings ask
+// for, and what its own routes make possible. Only a restart changes those settings.
+type external struct {
+	gateway config.Gateway
+	subnets config.Subnets
+	border  kernelroute.Border
+	// heldDown lists the networks that the engine wants caught.
+	heldDown []netip.Prefix
+}
+
+// othersRoutes says which of the node's own routes matter to the settings.
+func (e *external) othersRoutes() linkmon.Others {
+	switch {
+	case len(e.subnets.Announce) > 0:
+		return linkmon.AllRoutes
+	case e.gateway.Use || e.gateway.Offer != "":
+		return linkmon.DefaultRoutes
+	}
+	return linkmon.NoRoutes
+}
+
+func (e *external) logChange(log *slog.Logger, old kernelroute.Border) {
+	switch e.border.Uplink {
+	case old.Uplink:
+	case kernelroute.UplinkReady:
+		log.Info("offering a gateway", "uplink", e.gateway.Offer)
+	default:
+		log.Warn("not offering a gateway", "uplink", e.gateway.Offer, "reason", e.border.Uplink)
+	}
+	if e.gateway.Use && e.border.OwnDefault != old.OwnDefault {
+		log.Info("the node's own default route changed", "present", e.border.OwnDefault)
+	}
+	if !slices.Equal(e.border.Attached, old.Attached) {
+		log.Info("announcing networks", "prefixes", e.border.Attached)
+	}
+}
+
+func (e *external) forEngine() aodv.External {
+	return aodv.External{
+		Announce: e.border.Attached, Accept: e.subnets.Accept,
+		Gateway: e.border.Uplink == kernelroute.UplinkReady, UseGateway: e.gateway.Use, OwnDefault: e.border.OwnDefault,
+	}
+}
+
+// isLocal knows the node's addresses on an uplink or a LAN.
+func (e *external) isLocal(addr netip.Addr) bool {
+	return slices.ContainsFunc(e.border.Local, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// holdDown carries out Catch and Uncatch.
+func (e *external) holdDown(a aodv.Action) {
+	e.heldDown = slices.DeleteFunc(e.heldDown, func(p netip.Prefix) bool { return p == a.Prefix() })
+	if a.Op == aodv.Catch {
+		e.heldDown = append(e.heldDown, a.Prefix())
+	}
+}
+
+// caught lists the prefixes outside the mesh whose routeless packets come to the daemon.
+func (e *external) caught() []netip.Prefix {
+	caught := slices.Concat(e.subnets.Accept, e.heldDown)
+	if e.gateway.Use {
+		caught = append(caught, netip.PrefixFrom(aodv.Anywhere, 0))
+	}
+	return caught
+}
+
+func (e *external) masquerades() bool { return e.gateway.Offer != "" && e.gateway.Masquerade }
+
+func (e *external) addStatus(status *control.Status) {
+	g, s := &status.Gateway, &status.Subnets
+	g.Use, g.OwnDefault = e.gateway.Use, e.border.OwnDefault
+	g.Uplink, g.UplinkState, g.Offering = e.gateway.Offer, string(e.border.Uplink), e.border.Uplink == kernelroute.UplinkReady
+	s.Announced, s.Accepted = append(s.Announced, e.border.Attached...), append(s.Accepted, e.subnets.Accept...)
+	for _, p := range e.subnets.Announce {
+		if !slices.Contains(e.border.Attached, p) {
+			s.Withheld = append(s.Withheld, p)
+		}
+	}
+}
