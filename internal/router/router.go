@@ -13,6 +13,7 @@ import (
 	"aodvd/internal/auth"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/guard"
+	"aodvd/internal/identity"
 	"aodvd/internal/watchdog"
 )
 
@@ -33,6 +34,9 @@ type Config struct {
 	Prefixes   []netip.Prefix
 	External   aodv.External
 	Saved      aodv.SavedState
+	// Self and Version are what the node says of itself. One without an ID says nothing, and asks nothing.
+	Self    identity.Node
+	Version string
 	// Seed decides all that need not be secret, and Entropy the rest.
 	Seed    uint64
 	Entropy [32]byte
@@ -47,6 +51,7 @@ type Router struct {
 	auth   *auth.Authenticator
 	watch  watch
 	faults faults
+	roster roster
 
 	now      time.Duration
 	ifaces   []aodv.Interface
@@ -74,6 +79,7 @@ func New(now time.Duration, c Config) *Router {
 	})
 	r.startWatchdog(now, c)
 	r.startFaults(now, c)
+	r.startRoster(c)
 	r.configure(c.Settings)
 	return r
 }
@@ -90,6 +96,7 @@ func (r *Router) Reconfigure(now time.Duration, s Settings) {
 func (r *Router) configure(s Settings) {
 	r.Guard.Configure(s.Guard, s.Params)
 	r.auth.SetKeys(s.Keys)
+	r.roster.configure(r.now, s.Params)
 	r.engine.SetOverhead(r.auth.Overhead())
 	r.helloLifetime = time.Duration(s.Params.AllowedHelloLoss) * s.Params.HelloInterval
 }
@@ -98,6 +105,7 @@ func (r *Router) configure(s Settings) {
 func (r *Router) SetInterface(now time.Duration, index int, i aodv.Interface) {
 	r.ifaces[index] = i
 	r.engine.SetInterface(now, index, i)
+	r.roster.followInterfaces(now)
 }
 
 // SetPrefixes changes the mesh's addresses.
@@ -117,7 +125,7 @@ func (r *Router) Receive(now time.Duration, d aodv.Datagram) bool {
 		r.blocked++
 		return false
 	case !r.auth.Enabled():
-		r.engine.Receive(now, d)
+		r.deliver(now, d)
 		return true
 	}
 	// Nothing unproven reaches the guard, so a forgery gets nobody banned.
@@ -127,14 +135,21 @@ func (r *Router) Receive(now time.Duration, d aodv.Datagram) bool {
 	}
 	r.accepted = result.Accepted
 	for _, d := range r.accepted {
-		r.engine.Receive(now, d)
+		r.deliver(now, d)
 	}
 	return result.Fresh
 }
 
+// deliver hands on a message that has passed the checks.
+func (r *Router) deliver(now time.Duration, d aodv.Datagram) {
+	if !r.roster.receive(now, d) {
+		r.engine.Receive(now, d)
+	}
+}
+
 // Deadline is when Tick is next due.
 func (r *Router) Deadline() time.Duration {
-	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline())
+	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline(), r.roster.deadline())
 }
 
 // Tick does what has fallen due.
@@ -142,6 +157,7 @@ func (r *Router) Tick(now time.Duration) {
 	r.now = now
 	r.tickWatchdog(now)
 	r.tickFaults(now)
+	r.roster.tick(now)
 	r.engine.Tick(now)
 }
 
@@ -158,6 +174,7 @@ func (r *Router) Actions() []aodv.Action {
 	}
 	actions := r.conceal(r.engine.Actions())
 	r.observe(r.now, actions)
+	r.roster.observe(r.now, actions)
 	if len(r.own) > 0 {
 		r.actions = append(append(r.actions[:0], r.own...), actions...)
 		actions, r.own = r.actions, r.own[:0]

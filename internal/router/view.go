@@ -34,6 +34,10 @@ type View interface {
 	Watchdog() *watchdog.Watchdog
 	HearingTests() []HearingTest
 
+	RosterNews() RosterNews
+	RosterStatus() RosterStatus
+	AddressTaken(addr netip.Addr) bool
+
 	Fault() faultinject.Report
 	FaultEffect() faultinject.Effect
 	CheckFault(f faultinject.Fault) error

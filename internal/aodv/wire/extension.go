@@ -38,6 +38,9 @@ const (
 	// ExtChallenge and ExtResponse prove that a sender's counter is fresh.
 	ExtChallenge ExtensionType = 81
 	ExtResponse  ExtensionType = 82
+	// ExtHolder has a key of the node that holds a RREQ's originator address or
+	// a RREP's destination address, to show when two nodes have one address.
+	ExtHolder ExtensionType = 90
 
 	firstUnskippable ExtensionType = 128
 )

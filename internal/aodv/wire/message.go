@@ -36,6 +36,12 @@ const (
 	TypeRefresh Type = 33
 )
 
+// The messages of package directory, which has their format. Plain nodes drop them.
+const (
+	TypeQuery  Type = 34
+	TypeAnswer Type = 35
+)
+
 // The sizes of the messages, without extensions.
 const (
 	RREQSize        = 24

@@ -1,0 +1,202 @@
+package router
+
+import (
+	"crypto/sha256"
+	"errors"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/directory"
+	"aodvd/internal/duplicate"
+)
+
+// roster joins the two pieces that know who is in the mesh: the directory, and
+// the detector of duplicate addresses. While it is off, they have no interface.
+type roster struct {
+	router    *Router
+	directory *directory.Directory
+	detector  *duplicate.Detector
+	// named says that the node has an identity, and on that it also uses extensions.
+	named, on bool
+	gateway   bool
+
+	tagged []byte
+	news   directory.News
+}
+
+// RosterNews is what the roster wants of its host.
+type RosterNews struct {
+	directory.News
+	// Frames are signed, and are to be broadcast below IP.
+	Frames []duplicate.Frame
+	Events []duplicate.Event
+}
+
+// RosterStatus is the roster's state and counters.
+type RosterStatus struct {
+	directory.Stats
+	Conflicts  []duplicate.Conflict
+	NameServer netip.Addr
+}
+
+func (r *Router) startRoster(c Config) {
+	// Nonces must not be guessed, so they come from the entropy, and not from the seed.
+	random := rand.New(rand.NewChaCha8(sha256.Sum256(c.Entropy[:])))
+	s := &r.roster
+	s.router, s.named = r, c.Self.ID != 0
+	s.directory = directory.New(c.Self, c.Version, len(c.Interfaces), s, random)
+	s.detector = duplicate.New(c.Self, len(c.Interfaces), s.InMesh, random)
+}
+
+func (s *roster) configure(now time.Duration, p aodv.Params) {
+	s.on = s.named && p.Extensions
+	s.followInterfaces(now)
+}
+
+func (s *roster) followInterfaces(now time.Duration) {
+	for index, i := range s.router.ifaces {
+		var addr netip.Addr
+		if s.on && i.Up {
+			addr = i.Addr
+		}
+		s.directory.SetAddress(now, index, addr)
+		s.detector.SetAddress(now, index, addr)
+	}
+}
+
+// InMesh implements directory.Host.
+func (s *roster) InMesh(addr netip.Addr) bool {
+	return slices.ContainsFunc(s.router.prefixes, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// LinkCost implements directory.Host.
+func (s *roster) LinkCost(int, netip.Addr) uint8 { return 1 }
+
+// IsGateway implements directory.Host.
+func (s *roster) IsGateway() bool { return s.gateway }
+
+// CensusHeard implements directory.Host.
+func (s *roster) CensusHeard(now time.Duration, epoch uint32) { s.detector.CensusHeard(now, epoch) }
+
+// receive sees each message that has passed authentication, and reports whether it is not for the engine.
+func (s *roster) receive(now time.Duration, d aodv.Datagram) (taken bool) {
+	switch {
+	case !s.on:
+		return false
+	case !directory.Handles(d.Payload):
+		s.detector.Heard(now, d.Payload)
+		return false
+	case s.router.Guard.Shuns(now, d.From, d.Station):
+		s.router.blocked++
+	default:
+		s.directory.Receive(now, d)
+	}
+	return true
+}
+
+func (s *roster) deadline() time.Duration { return min(s.directory.Deadline(), s.detector.Deadline()) }
+
+func (s *roster) tick(now time.Duration) {
+	s.detector.Tick(now)
+	if s.detector.AuditDue(now) {
+		s.directory.TakeCensus(now)
+	}
+	s.directory.Tick(now)
+}
+
+// observe tags the engine's messages, and adds the directory's.
+func (s *roster) observe(now time.Duration, actions []aodv.Action) {
+	if !s.named {
+		return
+	}
+	s.tagged = s.tagged[:0]
+	for i := 0; i < len(actions) && s.on; i++ {
+		switch a := &actions[i]; {
+		case a.Op == aodv.Send:
+			start := len(s.tagged)
+			s.tagged = s.detector.Tag(s.tagged, now, a.Iface, a.Data)
+			a.Data = s.tagged[start:]
+		case a.Op == aodv.Install && a.Dest == aodv.Anywhere:
+			route, _ := s.router.engine.Lookup(aodv.Anywhere)
+			s.directory.UseGateway(now, route.Gateway)
+		}
+	}
+	s.router.own = append(s.router.own, s.directory.Sends()...)
+	if s.news = s.directory.News(); s.news.Census != nil {
+		s.detector.Counted(now, s.news.Census.Holders())
+	}
+}
+
+// RosterNews hands over what followed from the last input. It must be called after Actions, and before the next input.
+func (r *Router) RosterNews() RosterNews {
+	s := &r.roster
+	news := RosterNews{News: s.news, Frames: s.detector.Frames(), Events: s.detector.Events()}
+	s.news = directory.News{}
+	for i := range news.Frames {
+		news.Frames[i].Data = r.auth.SealFrame(news.Frames[i].Data)
+	}
+	return news
+}
+
+// RosterStatus returns the roster's state and counters.
+func (r *Router) RosterStatus() RosterStatus {
+	s := &r.roster
+	status := RosterStatus{Stats: s.directory.Stats(), Conflicts: s.detector.Conflicts(), NameServer: s.directory.NameServer()}
+	status.Refused += s.detector.Refused()
+	return status
+}
+
+// AddressTaken reports whether some node is known to have an address.
+func (r *Router) AddressTaken(addr netip.Addr) bool { return r.roster.detector.Taken(addr) }
+
+// ReceiveFrame handles a frame that a neighbour's RosterNews asked for.
+func (r *Router) ReceiveFrame(now time.Duration, iface int, station [6]byte, frame []byte) {
+	r.now = now
+	if !r.roster.on || !r.ifaces[iface].Up {
+		return
+	}
+	if r.Guard.Shuns(now, netip.IPv4Unspecified(), station) {
+		r.blocked++
+	} else if message, ok := r.auth.OpenFrame(frame); ok {
+		r.roster.detector.Receive(now, station, message)
+	}
+}
+
+// The errors of TakeCensus.
+var (
+	ErrNoExtensions = errors.New("this node cannot ask the mesh, since protocol.extensions is off, as in the profile rfc3561")
+	ErrNoInterface  = errors.New("this node cannot ask the mesh, since none of its interfaces is up: run `aodvctl doctor`")
+)
+
+// TakeCensus asks the mesh who is there. The result comes in RosterNews.
+func (r *Router) TakeCensus(now time.Duration) error {
+	switch r.now = now; {
+	case !r.roster.on:
+		return ErrNoExtensions
+	case !slices.ContainsFunc(r.ifaces, func(i aodv.Interface) bool { return i.Up }):
+		return ErrNoInterface
+	}
+	r.roster.directory.TakeCensus(now)
+	return nil
+}
+
+// ResolveName looks for the node with a name. If there is one, it comes in RosterNews.
+func (r *Router) ResolveName(now time.Duration, name string) {
+	r.now = now
+	r.roster.directory.Resolve(now, name)
+}
+
+// SetGateway says whether the node offers an uplink, and with which name server, if any.
+func (r *Router) SetGateway(now time.Duration, offering bool, nameServer netip.Addr) {
+	r.now, r.roster.gateway = now, offering
+	r.roster.directory.OfferNameServer(now, nameServer)
+}
+
+// WantNameServer asks for a gateway's name server before any gateway is in use.
+func (r *Router) WantNameServer(now time.Duration) {
+	r.now = now
+	r.roster.directory.WantNameServer(now)
+}
