@@ -3,6 +3,7 @@ package medium_test
 import (
 	"encoding/binary"
 	"os"
+	"slices"
 	"testing"
 
 	"aodvd/testbed/lab"
@@ -11,8 +12,9 @@ import (
 )
 
 var (
-	everywhere = []string{"netns", "ns3", "sim", "ns2"}
-	withAodvd  = []string{"netns", "ns3", "sim"}
+	everywhere = []string{"netns", "ns3", "sim", "lockstep", "ns2"}
+	withAodvd  = []string{"netns", "ns3", "sim", "lockstep"}
+	withTCP    = []string{"netns", "ns3", "lockstep"}
 	inRealTime = []string{"netns", "ns3"}
 )
 
@@ -141,7 +143,7 @@ var handWorked = []struct {
 		o.TookPath(0, 0, 2, 3)
 	}},
 
-	{"tcp", inRealTime, func() *lab.Plan {
+	{"tcp", withTCP, func() *lab.Plan {
 		p := row(0, 200, 400)
 		addFlow(p, 0, 2, 50).Transport = lab.TCP
 		return p
@@ -151,7 +153,7 @@ var handWorked = []struct {
 		o.Is("route_length", 2)
 	}},
 
-	{"bulk tcp", inRealTime, func() *lab.Plan {
+	{"bulk tcp", withTCP, func() *lab.Plan {
 		p := row(0, 200)
 		p.ChannelRate = 1e6
 		addFlow(p, 0, 1, 0).Transport = lab.TCP
@@ -210,7 +212,7 @@ func TestHandWorked(t *testing.T) {
 			t.Run(c.name+"/"+name, func(t *testing.T) {
 				t.Parallel()
 				p := c.plan()
-				if name == "netns" || name == "ns3" {
+				if slices.Contains(withTCP, name) {
 					p.Pcap = t.TempDir() + "/air.pcap"
 				}
 				c.check(run(t, name, p))
@@ -241,7 +243,7 @@ func checkLine(o *outcome) {
 	// A frame takes 192 µs and 564 bytes at 2 Mb/s, on each of three hops.
 	const frameMS = 2.448
 	least := 0.0
-	if o.medium == "ns3" || o.medium == "ns2" {
+	if o.medium == "ns3" || o.medium == "lockstep" || o.medium == "ns2" {
 		least = 0.9 * 3 * frameMS
 	}
 	median := o.Within("delay_median_ms", least, least+50)

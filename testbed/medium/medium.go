@@ -6,6 +6,7 @@ import (
 	"io"
 	"strings"
 
+	"aodvd/internal/lab/lockstep"
 	"aodvd/testbed/hwsimmedium"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/ns2"
@@ -15,7 +16,7 @@ import (
 )
 
 // Names lists the media. The first is the default.
-var Names = []string{"netns", "ns3", "hwsim", "sim", "ssh", "ns2"}
+var Names = []string{"netns", "ns3", "hwsim", "sim", "lockstep", "ssh", "ns2"}
 
 // Options are what a medium needs besides a plan.
 type Options struct {
@@ -40,6 +41,8 @@ func Open(name string, options Options) (lab.Medium, error) {
 		return sshmedium.New(sshmedium.Options{Inventory: options.Inventory, Log: options.Log}), nil
 	case "sim":
 		return simmedium.New(), nil
+	case "lockstep":
+		return &lockstep.Medium{Log: options.Log}, nil
 	case "ns3":
 		return ns3.Medium{Aodvd: options.Aodvd, Log: options.Log}, nil
 	}

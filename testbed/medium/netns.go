@@ -35,7 +35,7 @@ func (m bridged) Check(p *lab.Plan) error {
 	case len(p.Nodes) > netns.MaxRadios:
 		return fmt.Errorf("the netns medium has at most %d nodes, not %d: use sim", netns.MaxRadios, len(p.Nodes))
 	case p.Queue == lab.Priority:
-		return errors.New("the netns medium has no priority queue: use ns3")
+		return errors.New("the netns medium has no priority queue: use lockstep or ns3")
 	case p.ChannelRate != 0 && p.ChannelRate < minRate:
 		return fmt.Errorf("the netns medium needs a channel rate of at least %d bit/s, not %d", minRate, p.ChannelRate)
 	case bulk >= 0 && p.ChannelRate == 0:

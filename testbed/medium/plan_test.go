@@ -52,12 +52,12 @@ func open(t *testing.T, name string) lab.Medium {
 		if _, err := exec.LookPath("ns"); err != nil {
 			meshtest.Missing(t, "ns-2 is not installed")
 		}
-	case "ns3":
+	case "ns3", "lockstep":
 		if err := ns3.Installed(t.Context()); errors.Is(err, ns3.ErrNotInstalled) {
 			meshtest.Missing(t, "%v", err)
 		}
-		fallthrough
-	case "netns":
+	}
+	if slices.Contains(inRealTime, name) {
 		meshtest.Require(t)
 		options.Aodvd = meshtest.Program(t, "aodvd")
 	}

@@ -16,26 +16,20 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"aodvd/internal/lab/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 	"aodvd/testbed/netns"
 )
 
-// The kinds of record that glue/air.cc writes.
+// The kinds of record that ns3glue's air.cc writes.
 const (
 	readyRecord = iota
 	frameRecord
 	lagRecord
 )
 
-// modes are ns-3's names for the channel rates.
-var modes = map[int]string{1e6: "DsssRate1Mbps", 2e6: "DsssRate2Mbps", 5.5e6: "DsssRate5_5Mbps", 11e6: "DsssRate11Mbps"}
-
-func buildAir(ctx context.Context) (string, error) {
-	return build(ctx, "air", "wifi", "mobility", "propagation", "network", "core")
-}
-
-// air is a running glue/air.cc, with a namespace for each station.
+// air is a running ns3glue's air.cc, with a namespace for each station.
 type air struct {
 	nodes    []*netns.Namespace
 	home     *netns.Namespace
@@ -124,36 +118,12 @@ func (a *air) launch(cmd *exec.Cmd) (err error) {
 	return nil
 }
 
-// describe writes a plan as glue/air.cc reads it.
+// describe writes a plan as air.cc reads it.
 func describe(p *lab.Plan) []byte {
-	links := len(p.Links)
-	if p.Links == nil {
-		links = -1
-	}
-	text := fmt.Appendln(nil, len(p.Nodes), modes[cmp.Or(p.ChannelRate, lab.DefaultChannelRate)], p.Range,
-		bit(p.Queue != lab.FIFO), p.Seed, links)
-	for _, l := range p.Links {
-		text = fmt.Appendln(text, l[0], l[1])
-	}
-	for _, node := range p.Nodes {
-		config, err := live.Config(node)
-		track := node.Track
-		if p.Links != nil {
-			track = []lab.Waypoint{{}}
-		}
-		text = fmt.Appendln(text, bit(err == nil && p.Router != lab.Babeld && config.Watchdog.Enabled), len(track))
-		for _, w := range track {
-			text = fmt.Appendln(text, w.At.Seconds(), w.X, w.Y)
-		}
-	}
-	return text
-}
-
-func bit(set bool) int {
-	if set {
-		return 1
-	}
-	return 0
+	return ns3glue.AppendLayout(nil, p, func(node int) bool {
+		config, err := live.Config(p.Nodes[node])
+		return err == nil && p.Router != lab.Babeld && config.Watchdog.Enabled
+	})
 }
 
 func (a *air) read(records io.Reader) {

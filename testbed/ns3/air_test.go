@@ -13,6 +13,7 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 
+	"aodvd/internal/lab/ns3glue"
 	"aodvd/internal/linkmon"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
@@ -52,7 +53,7 @@ func placed(xs ...float64) *lab.Plan {
 func newBench(t *testing.T, p *lab.Plan) *bench {
 	t.Helper()
 	meshtest.Require(t)
-	program, err := buildAir(t.Context())
+	program, err := ns3glue.Air.Build(t.Context(), nil)
 	if errors.Is(err, ErrNotInstalled) {
 		meshtest.Missing(t, "%v", err)
 	}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"time"
 
+	"aodvd/internal/lab/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 )
@@ -18,9 +19,9 @@ const (
 	// for over 1% of the time, or ever passed worstLag, half a hello interval.
 	usualLag = 40 * time.Millisecond
 	worstLag = 500 * time.Millisecond
-
-	slowBuild = 2 * time.Second
 )
+
+var abilities = lab.Abilities{Drivers: []lab.Driver{lab.DriverFrames, lab.DriverSilent}, Qualities: true, Fading: true, RateControl: true}
 
 // Medium runs real routers over ns-3's 802.11b, in real time.
 type Medium struct {
@@ -32,14 +33,14 @@ type Medium struct {
 
 // Check implements lab.Medium.
 func (m Medium) Check(p *lab.Plan) error {
-	if err := (lab.Abilities{Drivers: []lab.Driver{lab.DriverFrames}}).Check("ns3", p); err != nil {
+	if err := abilities.Check("ns3", p); err != nil {
 		return err
 	}
 	if len(p.Nodes) > MaxNodes {
-		return fmt.Errorf("the ns3 medium has at most %d nodes, not %d: use sim", MaxNodes, len(p.Nodes))
+		return fmt.Errorf("the ns3 medium has at most %d nodes, not %d: use lockstep", MaxNodes, len(p.Nodes))
 	}
-	if _, ok := modes[p.ChannelRate]; !ok && p.ChannelRate != 0 {
-		return fmt.Errorf("the ns3 medium has a channel rate of 1, 2, 5.5 or 11 Mb/s, not %g", float64(p.ChannelRate)/1e6)
+	if err := ns3glue.CheckRadio("ns3", p); err != nil {
+		return err
 	}
 	if err := live.Check(p, m.Aodvd); err != nil {
 		return err
@@ -52,13 +53,8 @@ func (m Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 	if err := m.Check(p); err != nil {
 		return nil, err
 	}
-	notice := time.AfterFunc(slowBuild, func() {
-		if m.Log != nil {
-			_, _ = fmt.Fprintln(m.Log, "compiling the ns-3 medium, which is needed only once")
-		}
-	})
-	program, err := buildAir(ctx)
-	if notice.Stop(); err != nil {
+	program, err := ns3glue.Air.Build(ctx, m.Log)
+	if err != nil {
 		return nil, err
 	}
 	a, err := startAir(ctx, program, p)
@@ -66,8 +62,12 @@ func (m Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 		return nil, err
 	}
 	defer a.close()
+	feedback := "link.feedback=frames"
+	if p.Radio.Driver == lab.DriverSilent {
+		feedback = "link.feedback=off"
+	}
 	trace, err := live.Play(ctx, p, live.Stage{
-		Nodes: a.nodes, Aodvd: m.Aodvd, Settings: []string{"link.feedback=frames"},
+		Nodes: a.nodes, Aodvd: m.Aodvd, Settings: []string{feedback},
 		Tap: a.tap, Drive: a.drive, Silence: a.silence,
 	})
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"sync"
 
+	"aodvd/internal/lab/ns3glue"
 	"aodvd/testbed/netns"
 )
 
@@ -29,7 +30,7 @@ type Peer struct {
 
 // BuildPeer compiles the peer unless it is in the cache, and returns its path.
 func BuildPeer(ctx context.Context) (string, error) {
-	return build(ctx, "peer", "aodv", "internet", "fd-net-device", "network", "core")
+	return ns3glue.Peer.Build(ctx, nil)
 }
 
 // StartPeer takes the radio's address from its kernel and gives it to ns-3.

@@ -114,7 +114,9 @@ func (b *Batch) workers(jobs []*job) int {
 	return runtime.GOMAXPROCS(0)
 }
 
-func (j *job) realTime() bool { return j.point.Medium != "sim" && j.point.Medium != "ns2" }
+func (j *job) realTime() bool {
+	return !slices.Contains([]string{"sim", "lockstep", "ns2"}, j.point.Medium)
+}
 
 func (b *Batch) pcapPath(j *job) string {
 	if !b.options.Pcap {

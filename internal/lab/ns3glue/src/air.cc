@@ -1,28 +1,21 @@
 // An 802.11b ad hoc channel for TAP devices, in real time.
 //
-// Station i's TAP is descriptor 3+i. Standard input first describes the run:
-//
-//   STATIONS MODE RANGE CONTROL_FIRST SEED LINKS     LINKS is -1 if places decide
-//   A B                                              for each link
-//   OVERHEARS WAYPOINTS, then SECONDS X Y for each   for each station
-//
-// and then gives commands: "start NS" names time 0, "off STATION" turns a radio
-// off, and the end of input ends the run. Times are CLOCK_MONOTONIC's, in ns.
-// Standard output is a series of Record, each followed by its bytes.
-#include <ns3/constant-velocity-mobility-model.h>
-#include <ns3/core-module.h>
-#include <ns3/propagation-delay-model.h>
-#include <ns3/propagation-loss-model.h>
+// Station i's TAP is descriptor 3+i. Standard input first gives the layout
+// (layout.h), and then commands: "start NS" names time 0, "off STATION" and
+// "on STATION" switch a radio, and the end of input ends the run. Times are
+// CLOCK_MONOTONIC's, in ns. Standard output is a series of Record, each followed by its bytes.
+#include "frame.h"
+#include "radio.h"
+
+#include <ns3/simulator.h>
 #include <ns3/txop.h>
 #include <ns3/wifi-mac-queue.h>
 #include <ns3/wifi-mac.h>
 #include <ns3/wifi-mpdu.h>
-#include <ns3/wifi-net-device.h>
-#include <ns3/yans-wifi-channel.h>
-#include <ns3/yans-wifi-helper.h>
 
 #include <deque>
 #include <fstream>
+#include <iostream>
 #include <linux/if_ether.h>
 #include <net/if.h>
 #include <net/if_arp.h>
@@ -36,13 +29,7 @@ using namespace ns3;
 
 static const int kFirstTap = 3, kNice = -15;
 static const int64_t kTickNs = 500'000;
-static const size_t kQueueLimit = 50;
-static const size_t kMaxFrame = 2400, kLlcSize = 8, kFcsSize = 4;
 static const uint16_t kFailureType = 0x88b5;
-
-// ns-2's defaults: 281.8 mW at 914 MHz from 1.5 m arrives at 250 m with this power.
-static const double kReceiveDbm = -64.37, kSenseFactor = 2.2;
-static const double kLinkedDbm = -55, kSensedDbm = -75, kNothingDbm = -1000;
 
 // Lag is counted in steps of 50 µs, up to 10 s.
 static const int64_t kLagStepNs = 50'000, kLagSteps = 200'000;
@@ -55,10 +42,6 @@ struct Record {
     uint16_t kind, size;
 };
 
-struct Waypoint {
-    double seconds, x, y;
-};
-
 struct Frame {
     Ptr<Packet> payload;
     Mac48Address to;
@@ -68,14 +51,11 @@ struct Frame {
 struct Station {
     Ptr<WifiNetDevice> device;
     Ptr<WifiMacQueue> macQueue;
-    Ptr<ConstantVelocityMobilityModel> place;
-    std::vector<Waypoint> track;
     std::deque<Frame> control, data;
-    bool overhears = false, off = false;
 };
 
 static std::vector<Station> stations;
-static bool controlFirst;
+static Radios* radios;
 static int poller;
 static int64_t originNs, zeroNs = INT64_MAX, maxLagNs;
 static std::vector<uint32_t> lags(kLagSteps);
@@ -103,58 +83,6 @@ static void Report(Kind kind, unsigned station, const void* bytes, size_t size)
     if (size > 0) fwrite(bytes, size, 1, stdout);
 }
 
-// Two-ray ground, scaled so that reception ends at the range. As in ns-2, a
-// signal too weak to be sensed does not interfere either.
-class GroundLoss : public PropagationLossModel {
-  public:
-    explicit GroundLoss(double range) : m_range(range), m_model(CreateObject<TwoRayGroundPropagationLossModel>())
-    {
-        m_model->SetFrequency(914e6);
-        m_model->SetHeightAboveZ(1.5);
-        auto a = CreateObject<ConstantVelocityMobilityModel>(), b = CreateObject<ConstantVelocityMobilityModel>();
-        b->SetPosition(Vector(range, 0, 0));
-        m_transmitDbm = kReceiveDbm - m_model->CalcRxPower(0, a, b);
-    }
-
-  private:
-    double DoCalcRxPower(double, Ptr<MobilityModel> a, Ptr<MobilityModel> b) const override
-    {
-        if (a->GetDistanceFrom(b) > kSenseFactor * m_range) return kNothingDbm;
-        return m_model->CalcRxPower(m_transmitDbm, a, b);
-    }
-    int64_t DoAssignStreams(int64_t) override { return 0; }
-
-    double m_range, m_transmitDbm;
-    Ptr<TwoRayGroundPropagationLossModel> m_model;
-};
-
-// Stations two links apart are within twice the range, so they sense each other.
-static Ptr<PropagationLossModel> MatrixLoss(const std::vector<std::vector<unsigned>>& neighbors, double transmitDbm)
-{
-    auto matrix = CreateObject<MatrixPropagationLossModel>();
-    matrix->SetDefaultLoss(-kNothingDbm);
-    for (auto& around : neighbors)
-        for (unsigned a : around)
-            for (unsigned b : around)
-                if (a < b) matrix->SetLoss(stations[a].place, stations[b].place, transmitDbm - kSensedDbm);
-    for (unsigned a = 0; a < neighbors.size(); a++)
-        for (unsigned b : neighbors[a]) matrix->SetLoss(stations[a].place, stations[b].place, transmitDbm - kLinkedDbm);
-    return matrix;
-}
-
-static void Move(unsigned i, size_t leg)
-{
-    Station& s = stations[i];
-    const Waypoint& from = s.track[leg];
-    s.place->SetPosition(Vector(from.x, from.y, 0));
-    s.place->SetVelocity(Vector());
-    if (leg + 1 == s.track.size()) return;
-    const Waypoint& to = s.track[leg + 1];
-    double seconds = to.seconds - from.seconds;
-    if (seconds > 0) s.place->SetVelocity(Vector((to.x - from.x) / seconds, (to.y - from.y) / seconds, 0));
-    Simulator::Schedule(Seconds(std::max(seconds, 0.0)), &Move, i, leg + 1);
-}
-
 static size_t Ethernet(uint8_t* frame, Mac48Address to, Mac48Address from, uint16_t type, Ptr<const Packet> payload)
 {
     to.CopyTo(frame);
@@ -174,7 +102,7 @@ static void ToTap(unsigned i, Mac48Address to, Mac48Address from, uint16_t type,
 static bool OnReceive(unsigned i, Ptr<NetDevice>, Ptr<const Packet> payload, uint16_t type, const Address& from,
                       const Address& to, NetDevice::PacketType kind)
 {
-    if (kind != NetDevice::PACKET_OTHERHOST || stations[i].overhears)
+    if (kind != NetDevice::PACKET_OTHERHOST || radios->layout.sites[i].overhears)
         ToTap(i, Mac48Address::ConvertFrom(to), Mac48Address::ConvertFrom(from), type, payload);
     return true;
 }
@@ -188,24 +116,16 @@ static void OnDrop(unsigned i, WifiMacDropReason why, Ptr<const WifiMpdu> mpdu)
 
 static void OnTransmit(unsigned i, Ptr<const Packet> whole, double)
 {
-    WifiMacHeader header;
-    size_t headerSize = whole->PeekHeader(header);
-    if (!header.IsData() || header.IsRetry()) return;
-    uint8_t bytes[kMaxFrame];
-    size_t size = whole->CopyData(bytes, sizeof bytes) - kFcsSize;
-    // The LLC header ends with the EtherType, so the addresses go just before that.
-    uint8_t* frame = bytes + headerSize + kLlcSize - ETH_HLEN;
-    header.GetAddr1().CopyTo(frame);
-    header.GetAddr2().CopyTo(frame + ETH_ALEN);
-    Report(kFrame, i, frame, bytes + size - frame);
+    uint8_t buffer[kMaxFrame];
+    Bytes frame = FirstTry(whole, buffer);
+    if (!frame.empty() && radios->Phy(i).on) Report(kFrame, i, frame.data(), frame.size());
 }
 
-// The MAC holds one frame at a time, so that the order is our queue's.
 static void Feed(unsigned i)
 {
     Station& s = stations[i];
     auto& queue = s.control.empty() ? s.data : s.control;
-    if (s.off || queue.empty() || s.macQueue->GetNPackets() > 0) return;
+    if (queue.empty() || s.macQueue->GetNPackets() > 0) return;
     Frame frame = queue.front();
     queue.pop_front();
     s.device->Send(frame.payload, frame.to, frame.type);
@@ -219,11 +139,8 @@ static void OnMacQueue(unsigned i, uint32_t, uint32_t packets)
 // IPv6 carries only babeld's messages and neighbour discovery.
 static bool IsControl(const uint8_t* frame, size_t size, uint16_t type)
 {
-    if (type != ETH_P_IP) return type == ETH_P_ARP || type == ETH_P_IPV6;
-    const uint8_t* ip = frame + ETH_HLEN;
-    if (size < ETH_HLEN + 20 || ip[9] != 17 || (ip[6] & 0x1f) != 0 || ip[7] != 0) return false;
-    const uint8_t* udp = ip + 4 * (ip[0] & 0xf);
-    return udp + 4 <= frame + size && (udp[2] << 8 | udp[3]) == 654;
+    if (type != kIpType) return type == kArpType || type == kIpv6Type;
+    return IsRoutingPacket({frame + ETH_HLEN, size - ETH_HLEN});
 }
 
 static void FromTap(unsigned i)
@@ -233,8 +150,9 @@ static void FromTap(unsigned i)
     ssize_t size;
     // The bound keeps a flood from holding up the clock.
     for (size_t n = 0; n < 2 * kQueueLimit && (size = read(kFirstTap + i, bytes, sizeof bytes)) >= ETH_HLEN; n++) {
+        if (!radios->Phy(i).on) continue;
         uint16_t type = bytes[12] << 8 | bytes[13];
-        bool first = controlFirst && IsControl(bytes, size, type);
+        bool first = radios->layout.controlFirst && IsControl(bytes, size, type);
         if (s.control.size() + s.data.size() == kQueueLimit) {
             if (!first || s.data.empty()) continue;
             s.data.pop_back();
@@ -251,12 +169,11 @@ static void Obey(const std::string& command, int64_t argument)
 {
     if (command == "start") {
         zeroNs = argument;
-        for (unsigned i = 0; i < stations.size(); i++)
-            Simulator::Schedule(NanoSeconds(std::max<int64_t>(0, zeroNs - SimulatedNs())), &Move, i, size_t(0));
-    } else if (command == "off") {
-        Station& s = stations.at(argument);
-        s.off = true;
-        s.device->GetPhy()->SetRxGain(kNothingDbm);
+        radios->channel.StartTracks(NanoSeconds(zeroNs - originNs));
+    } else if (command == "off" || command == "on") {
+        radios->Phy(argument).on = command == "on";
+        stations[argument].control.clear();
+        stations[argument].data.clear();
     }
 }
 
@@ -316,7 +233,6 @@ static void Attach(unsigned i, Ptr<WifiNetDevice> device)
     Station& s = stations[i];
     s.device = device;
     s.macQueue = device->GetMac()->GetTxop()->GetWifiMacQueue();
-    s.macQueue->SetMaxDelay(Hours(1));
     s.macQueue->TraceConnectWithoutContext("PacketsInQueue", MakeBoundCallback(&OnMacQueue, i));
     device->SetReceiveCallback(
         NetDevice::ReceiveCallback([](Ptr<NetDevice>, Ptr<const Packet>, uint16_t, const Address&) { return true; }));
@@ -329,68 +245,6 @@ static void Attach(unsigned i, Ptr<WifiNetDevice> device)
     Mac48Address::ConvertFrom(device->GetAddress()).CopyTo(reinterpret_cast<uint8_t*>(request.ifr_hwaddr.sa_data));
     if (ioctl(kFirstTap + i, SIOCSIFHWADDR, &request) < 0) Die("set a TAP's address");
     Watch(kFirstTap + i);
-}
-
-static void Build(std::istream& in)
-{
-    unsigned count;
-    std::string mode;
-    double range;
-    uint64_t seed;
-    int links;
-    in >> count >> mode >> range >> controlFirst >> seed >> links;
-    std::vector<std::vector<unsigned>> neighbors(in ? count : 0);
-    for (unsigned a, b, k = 0; int(k) < links && in >> a >> b; k++) {
-        neighbors.at(a).push_back(b);
-        neighbors.at(b).push_back(a);
-    }
-    stations.resize(neighbors.size());
-    for (Station& s : stations) {
-        size_t waypoints = 0;
-        in >> s.overhears >> waypoints;
-        s.track.resize(waypoints);
-        for (Waypoint& w : s.track) in >> w.seconds >> w.x >> w.y;
-    }
-    if (!in) {
-        fputs("the description of the run is incomplete\n", stderr);
-        exit(1);
-    }
-    RngSeedManager::SetRun(seed);
-    Simulator::SetScheduler(ObjectFactory("ns3::PriorityQueueScheduler"));
-    chance = CreateObject<UniformRandomVariable>();
-
-    NodeContainer nodes(count);
-    for (unsigned i = 0; i < count; i++) {
-        Station& s = stations[i];
-        s.place = CreateObject<ConstantVelocityMobilityModel>();
-        s.place->SetPosition(Vector(s.track.at(0).x, s.track.at(0).y, 0));
-        nodes.Get(i)->AggregateObject(s.place);
-    }
-
-    const double transmitDbm = 20;
-    auto channel = CreateObject<YansWifiChannel>();
-    channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
-    if (links < 0)
-        channel->SetPropagationLossModel(CreateObject<GroundLoss>(range));
-    else
-        channel->SetPropagationLossModel(MatrixLoss(neighbors, transmitDbm));
-    YansWifiPhyHelper phy;
-    phy.SetChannel(channel);
-    phy.Set("TxPowerStart", DoubleValue(transmitDbm));
-    phy.Set("TxPowerEnd", DoubleValue(transmitDbm));
-    // Whatever the loss model lets through is sensed.
-    phy.Set("CcaEdThreshold", DoubleValue(-90));
-    phy.Set("CcaSensitivity", DoubleValue(-90));
-    phy.SetPreambleDetectionModel("ns3::ThresholdPreambleDetectionModel", "MinimumRssi", DoubleValue(kReceiveDbm - 1e-6));
-    WifiMacHelper mac;
-    mac.SetType("ns3::AdhocWifiMac");
-    WifiHelper wifi;
-    wifi.SetStandard(WIFI_STANDARD_80211b);
-    StringValue basic("DsssRate1Mbps");
-    wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", StringValue(mode), "ControlMode", basic,
-                                 "NonUnicastMode", basic);
-    NetDeviceContainer devices = wifi.Install(phy, mac, nodes);
-    for (unsigned i = 0; i < count; i++) Attach(i, DynamicCast<WifiNetDevice>(devices.Get(i)));
 }
 
 // Every station waits for this process. Where a step is refused, the lag tells.
@@ -408,7 +262,10 @@ int main()
     setvbuf(stdout, output, _IOFBF, sizeof output);
     if ((poller = epoll_create1(0)) < 0) Die("epoll_create1");
     // No command is sent before "ready", so none is left in the buffer of cin.
-    Build(std::cin);
+    radios = new Radios(std::cin);
+    chance = CreateObject<UniformRandomVariable>();
+    stations.resize(radios->Count());
+    for (unsigned i = 0; i < radios->Count(); i++) Attach(i, radios->devices[i]);
     Watch(STDIN_FILENO);
     Hurry();
 

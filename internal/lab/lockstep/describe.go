@@ -1,0 +1,37 @@
+package lockstep
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+
+	"aodvd/internal/config"
+	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/lab"
+	"aodvd/testbed/live"
+)
+
+// describe writes a plan as lockstep.cc reads it.
+func describe(p *lab.Plan, configs []*config.Config) []byte {
+	bit := ns3glue.Bit
+	text := ns3glue.AppendLayout(nil, p, func(node int) bool { return configs != nil && configs[node].Watchdog.Enabled })
+	text = fmt.Appendln(text, cmp.Or(p.Router, lab.Aodvd), int64(p.Warmup), bit(p.Pcap != ""))
+	for _, c := range configs {
+		text = fmt.Appendln(text, bit(c.Fault.Fault.IsSet()), bit(c.PrimeARP))
+	}
+	text = fmt.Appendln(text, len(p.Flows))
+	for i, f := range p.Flows {
+		packets := len(f.Times)
+		if isBulk(&f) {
+			packets = -1
+		}
+		text = fmt.Appendln(text, f.From, f.To, live.Port(i), bit(f.Transport == lab.TCP), f.Size,
+			int64(p.Warmup+f.Start), int64(p.Warmup+f.Stop), packets)
+		for _, at := range f.Times {
+			text = append(strconv.AppendInt(text, int64(p.Warmup+at), 10), '\n')
+		}
+	}
+	return append(fmt.Appendln(nil, len(text)), text...)
+}
+
+func isBulk(f *lab.Flow) bool { return f.Transport == lab.TCP && f.Times == nil }

@@ -1,0 +1,146 @@
+package lockstep
+
+import (
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/config"
+	"aodvd/internal/linkmon"
+	"aodvd/internal/router"
+	"aodvd/testbed/lab"
+)
+
+// counters is what a wifi driver makes of its radio's frames.
+type counters interface {
+	// sent takes a frame's first try. acked and failed take the end of a unicast frame.
+	sent(to int)
+	acked()
+	failed(to int)
+	read(station int) linkmon.Counters
+}
+
+// stationCounters are mac80211's. A frame counts as sent once the radio has it, whatever becomes of it.
+type stationCounters map[int]linkmon.Counters
+
+func (c stationCounters) sent(to int) {
+	c[to] = linkmon.Counters{Sent: c[to].Sent + 1, Failed: c[to].Failed}
+}
+func (c stationCounters) acked() {}
+func (c stationCounters) failed(to int) {
+	c[to] = linkmon.Counters{Sent: c[to].Sent, Failed: c[to].Failed + 1}
+}
+func (c stationCounters) read(station int) linkmon.Counters { return c[station] }
+
+// radioTotals are brcmfmac's in an ad hoc cell. Every station gets the whole
+// radio's counts, and the frames that failed are not among those sent.
+type radioTotals struct{ totals linkmon.Counters }
+
+func (c *radioTotals) sent(to int) {
+	if to == nobody {
+		c.totals.Sent++
+	}
+}
+func (c *radioTotals) acked()                    { c.totals.Sent++ }
+func (c *radioTotals) failed(int)                { c.totals.Failed++ }
+func (c *radioTotals) read(int) linkmon.Counters { return c.totals }
+
+// driver is a node's wifi driver, with the daemon's judge of what it reports.
+type driver struct {
+	// counters is nil if the driver has none, or the daemon does not read them.
+	counters counters
+	// handsBack says that each lost frame comes back.
+	handsBack bool
+	links     linkmon.Links
+}
+
+func newDriver(kind lab.Driver, c *config.Config) *driver {
+	switch {
+	case c.Link.Feedback == config.FeedbackOff || kind == lab.DriverSilent:
+		return &driver{}
+	case c.Link.Feedback == config.FeedbackFrames || kind == lab.DriverFrames:
+		return &driver{handsBack: true}
+	case kind == lab.DriverTotals:
+		return &driver{counters: &radioTotals{}}
+	}
+	return &driver{counters: stationCounters{}}
+}
+
+// take counts an event of the node's own radio.
+func (d *driver) take(e *record) {
+	switch {
+	case d.counters == nil:
+	case e.kind == eventTransmitted:
+		d.counters.sent(e.peer)
+	case e.kind == eventAcked:
+		d.counters.acked()
+	case e.kind == eventFailed:
+		d.counters.failed(e.peer)
+	}
+}
+
+// feedback gives the fields of aodv.Interface.
+func (d *driver) feedback() (some, full bool) { return d.handsBack || d.links.Proven(), d.handsBack }
+
+func (d *driver) deadline() time.Duration {
+	if d.counters == nil {
+		return aodv.Never
+	}
+	return d.links.Deadline()
+}
+
+// sawTraffic tells the judge which links carry data.
+func (n *node) sawTraffic(flows []aodv.Flow) {
+	if n.driver.counters == nil && !n.driver.handsBack {
+		return
+	}
+	n.driver.links.Carried(n.run.now, &n.config.Params, flows, func(dst netip.Addr) (netip.Addr, bool) {
+		via, ok := n.routes[dst]
+		return lab.Addr(via), ok
+	})
+}
+
+// pollDriver reads the counters that are due.
+func (n *node) pollDriver() {
+	d := n.driver
+	if n.run.now < d.deadline() {
+		return
+	}
+	proven := d.links.Proven()
+	findings := d.links.Poll(n.run.now, n.config.Link.Failures, func(neighbor netip.Addr) (linkmon.Counters, bool) {
+		station, ok := n.run.plan.Index(neighbor)
+		return d.counters.read(station), ok
+	})
+	for _, f := range findings {
+		n.passVerdict(f.Neighbor, f.Verdict)
+	}
+	if d.links.Proven() != proven {
+		n.router.Do(func(r *router.Router, now time.Duration) { r.SetInterface(now, 0, n.iface()) })
+	}
+}
+
+// handBack takes a frame that ran out of tries, if the driver hands such frames back.
+func (n *node) handBack(e *record) {
+	if !n.driver.handsBack {
+		return
+	}
+	via := lab.Addr(e.peer)
+	if neighbor, ok := n.router.Neighbor(0, via); ok {
+		n.passVerdict(via, n.driver.links.Failed(n.run.now, &n.config.Params, neighbor, n.config.Link.Failures))
+	}
+	if p, ok := asPacket(e.bytes); ok && !p.isAODV() {
+		n.offer(p, lab.CauseLink, func(r *router.Router, now time.Duration, p aodv.Packet) { r.Undelivered(now, 0, via, p) })
+	}
+}
+
+func (n *node) passVerdict(neighbor netip.Addr, verdict linkmon.Verdict) {
+	n.router.Do(func(r *router.Router, now time.Duration) {
+		switch verdict {
+		case linkmon.Doubted:
+			r.LinkDoubted(now, 0, neighbor)
+		case linkmon.Lost:
+			r.LinkLost(now, 0, neighbor, aodv.ByLinkLayer)
+		case linkmon.Fine:
+		}
+	})
+}

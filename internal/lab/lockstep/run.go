@@ -1,0 +1,171 @@
+package lockstep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"aodvd/internal/config"
+	"aodvd/internal/lab/virtual"
+	"aodvd/internal/version"
+	"aodvd/testbed/lab"
+)
+
+// run is one plan under way. Its clock is ns-3's, which starts with the warm-up.
+type run struct {
+	plan     *lab.Plan
+	pipe     *pipe
+	now, end time.Duration
+
+	recorder *virtual.Recorder
+	traffic  *traffic
+	power    *power
+	capture  *virtual.Capture
+	// nodes is empty under ns-3's own routers.
+	nodes []*node
+	// wakes holds each node's deadline. They lie together since every turn looks at all.
+	wakes []time.Duration
+	// survey is when the paths and batteries are next looked at.
+	survey time.Duration
+}
+
+func play(ctx context.Context, program string, p *lab.Plan, configs []*config.Config) (*lab.Trace, error) {
+	r := &run{
+		plan: p, end: p.Warmup + p.Duration + p.Linger, survey: p.Warmup,
+		recorder: virtual.NewRecorder(p), power: newPower(p), wakes: make([]time.Duration, len(configs)),
+	}
+	r.traffic = newTraffic(p, r.recorder)
+	var err error
+	if r.capture, err = virtual.NewCapture(p.Pcap); err != nil {
+		return nil, err
+	}
+	err = converse(ctx, program, describe(p, configs), func(pipe *pipe) error {
+		r.pipe = pipe
+		for i, c := range configs {
+			r.nodes = append(r.nodes, newNode(r, i, c))
+		}
+		return r.takeTurns()
+	})
+	if err := errors.Join(err, r.capture.Close()); err != nil {
+		return nil, err
+	}
+	r.traffic.finish()
+	trace := r.recorder.Finish()
+	if configs != nil {
+		trace.DaemonVersion = version.String()
+	}
+	return trace, nil
+}
+
+// planTime is negative during the warm-up.
+func (r *run) planTime() time.Duration { return r.now - r.plan.Warmup }
+
+func (r *run) takeTurns() error {
+	for {
+		e, err := r.pipe.next()
+		if err != nil {
+			return err
+		}
+		if e.at < r.now || e.node >= len(r.plan.Nodes) {
+			return fmt.Errorf("ns-3 told of node %d at %v, which makes no sense at %v", e.node, e.at, r.now)
+		}
+		r.now = e.at
+		switch {
+		case e.kind != eventTurn:
+			r.take(&e)
+		case r.now >= r.end:
+			return r.pipe.endTurn(record{kind: orderStop})
+		default:
+			if err := r.pipe.endTurn(record{kind: orderResume, at: r.tick()}); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// take shows an event to the measurements, and then to the node's router.
+func (r *run) take(e *record) {
+	if e.kind == eventTransmitted {
+		r.observe(e)
+	}
+	r.traffic.take(r.planTime(), e, r.power.off)
+	if len(r.nodes) > 0 && !r.power.off[e.node] {
+		r.nodes[e.node].take(e)
+	}
+}
+
+// observe counts a frame on the air, and leaves the event with its IP packet alone.
+func (r *run) observe(e *record) {
+	r.capture.Write(r.now, e.bytes)
+	e.bytes = e.bytes[min(ethernetSize, len(e.bytes)):]
+	p, ok := asPacket(e.bytes)
+	switch {
+	case !ok:
+	case e.value == 0 && p[9] == protocolDSR:
+		r.recorder.Data(r.planTime(), e.node, p.size())
+	case e.value == 0 || len(r.nodes) > 0 || r.plan.Router == lab.NS3AODV:
+		r.recorder.Packet(r.planTime(), e.node, p)
+	default:
+		// Another protocol's message counts by its size alone.
+		r.recorder.Control(r.planTime(), e.node, netip.Addr{}, 0, make([]byte, max(p.size()-lab.HeaderSize, 0)))
+	}
+}
+
+// tick does what has fallen due, and returns when the next turn must come at the latest.
+func (r *run) tick() time.Duration {
+	r.power.follow(r.planTime(), r.switchNode)
+	if r.now >= r.survey {
+		r.survey += lab.GeometryStep
+		r.readBatteries()
+		r.recorder.FollowPaths(r.planTime(), r.nextHop)
+	}
+	next := min(r.end, r.survey, r.power.next(r.plan.Duration+r.plan.Linger)+r.plan.Warmup)
+	for i := range r.wakes {
+		if r.wakes[i] <= r.now {
+			r.nodes[i].tick()
+		}
+		next = min(next, r.wakes[i])
+	}
+	// Time moves on even if a router asks for the same moment again.
+	return min(max(next, r.now+time.Microsecond), r.end)
+}
+
+func (r *run) switchNode(node int, on bool) {
+	order := record{kind: orderPower, node: node}
+	if on {
+		order.value = 1
+	}
+	r.pipe.order(order)
+	switch {
+	case len(r.nodes) == 0:
+	case on:
+		r.nodes[node].start()
+	default:
+		r.nodes[node].stop()
+	}
+}
+
+func (r *run) readBatteries() {
+	for i := range r.plan.Nodes {
+		if r.plan.Nodes[i].Battery <= 0 || r.power.off[i] {
+			continue
+		}
+		if level := r.recorder.Battery(i); level == 0 {
+			r.power.drain(i)
+			r.switchNode(i, false)
+		} else if len(r.nodes) > 0 {
+			r.nodes[i].setBattery(level)
+		}
+	}
+}
+
+// nextHop asks the kernel's routes. ns-3's routers keep theirs to themselves, so there it is where data last went.
+func (r *run) nextHop(flow, node int) (next int, ok bool) {
+	if len(r.nodes) == 0 {
+		return r.traffic.lastHop(flow, node)
+	}
+	next, ok = r.nodes[node].routes[lab.Addr(r.plan.Flows[flow].To)]
+	return next, ok
+}

@@ -1,0 +1,160 @@
+// Package ns3glue holds the C++ programs that join the lab to the ns-3 network
+// simulator, and builds them.
+//
+// ns-3 is under the GPL, so it stays a separate process: the programs in src/
+// are compiled against the machine's own ns-3 when first needed.
+package ns3glue
+
+import (
+	"context"
+	"crypto/sha256"
+	"embed"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+)
+
+// CacheVariable names the folder for compiled programs, in place of aodvlab's
+// folder in the user's cache.
+const CacheVariable = "AODVLAB_CACHE"
+
+// ErrNotInstalled means that ns-3 or a compiler is missing.
+var ErrNotInstalled = errors.New("ns-3 is not installed: run `apt-get install g++ libns3-dev`")
+
+//go:embed src
+var sources embed.FS
+
+// Program is one of the programs in src/.
+type Program struct {
+	name string
+	// parts are the other source files that it needs, and modules are ns-3's libraries.
+	parts, modules string
+}
+
+// The programs.
+var (
+	// Air is a radio channel for TAP devices, in real time.
+	Air = Program{"air", "layout frame channel radio", "wifi mobility propagation network core"}
+	// Lockstep is kernels, radios and flows in virtual time.
+	Lockstep = Program{
+		"lockstep", "layout frame channel radio pipe stack kernel tap traffic",
+		"aodv olsr dsdv dsr internet traffic-control wifi mobility propagation network core",
+	}
+	// Peer is ns-3's own AODV on a real interface.
+	Peer = Program{"peer", "", "aodv internet fd-net-device network core"}
+)
+
+// building keeps parallel callers from each compiling the same program.
+var building sync.Mutex
+
+// Installed returns ErrNotInstalled unless programs can be compiled.
+func Installed(ctx context.Context) error {
+	_, err := coreLibrary(ctx)
+	return err
+}
+
+// coreLibrary returns the library's real path, which holds its version.
+func coreLibrary(ctx context.Context) (string, error) {
+	out, err := exec.CommandContext(ctx, "g++", "-print-file-name=libns3-core.so").Output()
+	if ctx.Err() != nil {
+		return "", ctx.Err()
+	}
+	path := strings.TrimSpace(string(out))
+	if err != nil || !filepath.IsAbs(path) {
+		return "", ErrNotInstalled
+	}
+	return filepath.EvalSymlinks(path)
+}
+
+// Build returns the program's path. If it has to be compiled, it tells log, which may be nil.
+func (p Program) Build(ctx context.Context, log io.Writer) (string, error) {
+	library, err := coreLibrary(ctx)
+	if err != nil {
+		return "", err
+	}
+	dir, err := cacheDir()
+	if err != nil {
+		return "", err
+	}
+	hash := sha256.New()
+	_, _ = fmt.Fprintln(hash, library, p.arguments())
+	for _, part := range p.files() {
+		for _, suffix := range []string{".h", ".cc"} {
+			text, _ := sources.ReadFile("src/" + part + suffix) // A main file has no header.
+			hash.Write(text)
+		}
+	}
+	path := filepath.Join(dir, fmt.Sprintf("ns3-%s-%x", p.name, hash.Sum(nil)[:8]))
+
+	building.Lock()
+	defer building.Unlock()
+	if _, err := os.Stat(path); err == nil {
+		return path, nil
+	}
+	if log != nil {
+		_, _ = fmt.Fprintf(log, "compiling the ns-3 program %q, which is needed only once\n", p.name)
+	}
+	return path, p.compile(ctx, path)
+}
+
+func (p Program) files() []string { return append(strings.Fields(p.parts), p.name) }
+
+func (p Program) arguments() []string {
+	// Debian's pkg-config files for ns-3 are broken, so name the libraries.
+	args := []string{"-std=c++17", "-O2", "-pthread", "-I.", "-o", p.name, "-x", "c++", "-"}
+	for module := range strings.FieldsSeq(p.modules) {
+		args = append(args, "-lns3-"+module)
+	}
+	return args
+}
+
+// compile works in a folder of its own, since other machines may share the cache.
+func (p Program) compile(ctx context.Context, path string) error {
+	dir, err := os.MkdirTemp(filepath.Dir(path), "build-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	src, _ := fs.Sub(sources, "src")
+	if err := os.CopyFS(dir, src); err != nil {
+		return err
+	}
+	// Reading ns-3's headers takes most of the time, so all files are compiled as one.
+	var unit strings.Builder
+	for _, part := range p.files() {
+		fmt.Fprintf(&unit, "#include \"%s.cc\"\n", part)
+	}
+	cmd := exec.CommandContext(ctx, "g++", p.arguments()...)
+	cmd.Dir, cmd.Env, cmd.Stdin = dir, append(os.Environ(), "TMPDIR="+dir), strings.NewReader(unit.String())
+	// g++ leaves the work to other programs, which must end with it.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	if out, err := cmd.CombinedOutput(); ctx.Err() != nil {
+		return ctx.Err()
+	} else if err != nil {
+		return fmt.Errorf("compile the ns-3 program %q, which is written for ns-3 3.37: %w\n%s", p.name, err, out)
+	}
+	return os.Rename(filepath.Join(dir, p.name), path)
+}
+
+func cacheDir() (string, error) {
+	dir := os.Getenv(CacheVariable)
+	if dir == "" {
+		base, err := os.UserCacheDir()
+		if err != nil {
+			return "", fmt.Errorf("no folder for compiled ns-3 programs: set %s: %w", CacheVariable, err)
+		}
+		dir = filepath.Join(base, "aodvlab")
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	return filepath.Abs(dir)
+}
