@@ -1,27 +1,31 @@
 package aodv
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
 )
 
-// This file is section 6.8. A check asks one neighbour for a RREP-ACK, with a
-// true reply or with a probe, and repeats the question before it gives up.
-
 const (
 	// minAckWait is the shortest wait for an acknowledgment.
 	minAckWait = 15 * time.Millisecond
 	// maxAckWait is the longest, however slow the link was measured to be.
 	maxAckWait = time.Second
-	// recheckTries is how many probes a blacklisted neighbour gets when it is heard.
+	// recheckTries is how many tries a neighbour gets that is blacklisted already.
 	recheckTries = 3
-	// A neighbour that keeps failing is checked less and less often.
-	minRecheckPause = 50 * time.Millisecond
-	maxRecheckPause = 2 * time.Second
 )
 
+// acks is section 6.8. A check asks one neighbour for a RREP-ACK, with a true
+// reply or with a probe, and repeats the question before it blacklists the neighbour.
+type acks struct {
+	e *Engine
+	// pending lists the neighbours that owe us an acknowledgment.
+	pending []*neighbor
+}
+
+// check is the latest question to one neighbour.
 type check struct {
 	pending      bool
 	tries        int
@@ -29,190 +33,168 @@ type check struct {
 	wait         time.Duration
 	// replies are sent again on each try. Without any, a probe is.
 	replies []reply
-	// held are a blacklisted neighbour's messages, to be handled if it passes.
-	held []Datagram
-	// unsent are data packets that the link layer handed back meanwhile.
-	unsent []Packet
-
 	// rtt is the smoothed time to an acknowledgment, lost tries included.
-	rtt            time.Duration
-	pause, resumes time.Duration
+	rtt time.Duration
 }
 
-func (e *Engine) sendAck(n *neighbor) {
-	e.unicast(KindAck, n.link, 1, e.encoded(e.declare(wire.AppendAck(e.payloads))))
+// Check asks a neighbour for an acknowledgment, whatever the profile. The
+// outcome shows in Neighbor, or as a broken link.
+func (e *Engine) Check(now time.Duration, iface int, addr netip.Addr) {
+	e.step(now, func() {
+		if n := e.neighbors.get(link{addr, iface}); n != nil {
+			e.acks.probe(n)
+		}
+	})
 }
 
-// awaitAck follows a reply that went out with the A flag.
-func (e *Engine) awaitAck(n *neighbor, p reply) {
-	e.beginCheck(n)
+// await follows a reply that went out with the A flag.
+func (a *acks) await(n *neighbor, p reply) {
+	a.begin(n)
 	if len(n.check.replies) < maxUnacked {
 		n.check.replies = append(n.check.replies, p)
 	}
 }
 
 // probe checks a link, unless that is under way.
-func (e *Engine) probe(n *neighbor) {
-	if !n.check.pending && e.isUp(n.iface) {
-		e.beginCheck(n)
-		e.sendProbe(n)
+func (a *acks) probe(n *neighbor) {
+	if !n.check.pending && a.e.self.isUp(n.iface) {
+		a.begin(n)
+		a.sendProbe(n)
 	}
 }
 
 // sendProbe offers the neighbour a route to us and asks for an acknowledgment.
 // Any RFC 3561 node answers that, and passes nothing on.
-func (e *Engine) sendProbe(n *neighbor) {
-	n.load.credit = max(n.load.credit-probeCost-2*float64(e.overhead), -maxCredit)
-	e.transmitReply(KindProbe, n.link, &reply{RREP: wire.RREP{
+func (a *acks) sendProbe(n *neighbor) {
+	e := a.e
+	e.liveness.probeSent(n)
+	e.out.reply(KindProbe, n.link, &reply{RREP: wire.RREP{
 		AckRequired: true,
-		Dest:        e.ifaces[n.iface].Addr,
-		DestSeq:     e.seq,
+		Dest:        e.self.ifaces[n.iface].Addr,
+		DestSeq:     e.self.seq,
 		Originator:  n.addr,
 		Lifetime:    e.params.ActiveRouteTimeout,
 	}})
 }
 
-func (e *Engine) beginCheck(n *neighbor) {
+func (a *acks) begin(n *neighbor) {
 	c := &n.check
 	if c.pending {
 		return
 	}
-	c.pending, c.tries, c.started = true, 1, e.now
-	switch {
-	case !e.params.Probes, e.ifaces[n.iface].Feedback:
-		// A radio that retries a frame by itself needs the time for that.
-		c.wait = max(e.params.NextHopWait, 2*c.rtt)
-	case c.rtt == 0:
-		c.wait = 4 * e.hopTime()
-	default:
-		c.wait = 2 * c.rtt
-	}
-	c.wait = min(max(c.wait, minAckWait), maxAckWait)
-	e.checks = append(e.checks, n)
-	e.awaitAnswer(n)
+	c.pending, c.tries, c.started = true, 1, a.e.now
+	c.wait = min(max(a.e.liveness.ackWait(n), minAckWait), maxAckWait)
+	a.pending = append(a.pending, n)
+	a.startTimer(n)
 }
 
-func (e *Engine) awaitAnswer(n *neighbor) {
-	n.check.due = e.now + n.check.wait
-	if e.Resting() && e.overdue(n) {
-		e.wake()
+func (a *acks) startTimer(n *neighbor) {
+	e, c := a.e, &n.check
+	c.due = e.now + c.wait
+	// Near the verdict, only the neighbour's packets tell a slow link from a broken one.
+	if c.tries > e.params.AckTries/4 && !e.neighbors.blacklisted(n) {
+		e.traffic.countUntil(c.due)
 	}
 }
 
-func (e *Engine) endCheck(n *neighbor) {
+func (a *acks) end(n *neighbor) {
 	if n.check.pending {
-		n.check.pending, n.check.replies, n.check.held, n.check.unsent = false, nil, nil, nil
-		e.checks = slices.DeleteFunc(e.checks, func(m *neighbor) bool { return m == n })
+		n.check.pending, n.check.replies = false, nil
+		a.pending = slices.DeleteFunc(a.pending, func(m *neighbor) bool { return m == n })
 	}
 }
 
-func (e *Engine) receiveAck(n *neighbor) {
-	c := &n.check
+// receive handles a RREP-ACK.
+func (a *acks) receive(from *neighbor) {
+	e, c := a.e, &from.check
 	// An answer that comes after we gave up is the best sign that we were hasty.
 	if took := e.now - c.started; c.tries > 0 && took < e.params.ActiveRouteTimeout {
 		c.rtt = smooth(c.rtt, max(took, 1))
 		if c.tries == 1 {
-			e.timing.observeHop(took / 2)
+			e.strategy.observeHop(took / 2)
 		}
 	}
-	held, unsent := c.held, c.unsent
-	e.endCheck(n)
-	n.acked, c.tries, c.pause, c.resumes = e.now, 0, 0, 0
-	if e.blacklisted(n) {
-		n.blacklistedUntil = 0
-		e.notifyLink(LinkConfirmed, n)
+	a.end(from)
+	from.acked, c.tries = e.now, 0
+	if e.neighbors.blacklisted(from) {
+		from.blacklistedUntil = 0
+		e.out.notifyLink(LinkConfirmed, from)
 	}
-	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
-	for _, p := range unsent {
-		e.resend(p)
-	}
-	for _, d := range held {
-		if wire.Decode(d.Payload, &e.in) == nil {
-			e.handle(kindOf(&e.in, d), n, d)
-		}
-	}
+	e.table.updateNeighbor(from, e.params.ActiveRouteTimeout)
+	e.ext.linkConfirmed(from)
+	e.liveness.answered(from)
 }
 
-// holdForCheck takes a message from a blacklisted neighbour. The RFC ignores
-// it. With probes, a link that has mended is back in use after one round trip.
-func (e *Engine) holdForCheck(n *neighbor, d Datagram) {
-	c := &n.check
-	if e.params.Probes && e.now >= c.resumes {
-		e.probe(n)
-	}
-	if !e.params.Probes || !c.pending || len(c.held) >= maxUnacked {
-		e.drop(DropOneWay)
-		return
-	}
-	d.Payload = slices.Clone(d.Payload)
-	c.held = append(c.held, d)
-}
-
-func (e *Engine) checkDeadline() time.Duration {
+func (a *acks) deadline() time.Duration {
 	due := Never
-	for _, n := range e.checks {
+	for _, n := range a.pending {
 		due = min(due, n.check.due)
 	}
 	return due
 }
 
-// outOfTries reports whether a check is due for its verdict.
-func (e *Engine) outOfTries(n *neighbor, now time.Duration) bool {
-	tries := e.params.AckTries
+func (a *acks) tick() {
+	for i := 0; i < len(a.pending); {
+		n := a.pending[i]
+		if a.outOfTries(n, a.e.now) && !a.merelySlow(n) {
+			a.fail(n)
+			continue
+		}
+		if n.check.due <= a.e.now {
+			a.tryAgain(n)
+		}
+		i++
+	}
+}
+
+// verdictDue reports whether a neighbour is about to be blacklisted, unless its packets still come.
+func (a *acks) verdictDue(now time.Duration) bool {
+	for _, n := range a.pending {
+		if a.outOfTries(n, now) && now >= n.blacklistedUntil {
+			return true
+		}
+	}
+	return false
+}
+
+func (a *acks) outOfTries(n *neighbor, now time.Duration) bool {
+	tries := a.e.params.AckTries
 	if now < n.blacklistedUntil {
 		tries = min(tries, recheckTries)
 	}
 	return n.check.due <= now && n.check.tries >= tries
 }
 
-func (e *Engine) tickChecks() {
-	for i := 0; i < len(e.checks); {
-		n := e.checks[i]
-		if e.outOfTries(n, e.now) && !e.merelySlow(n) {
-			e.failCheck(n)
-			continue
-		}
-		if n.check.due <= e.now {
-			e.tryAgain(n)
-		}
-		i++
-	}
-}
-
 // merelySlow reports whether packets still come from a neighbour that owes us
 // an answer. The question or the answer is then likely to be in a long queue.
-func (e *Engine) merelySlow(n *neighbor) bool {
-	c := &n.check
+func (a *acks) merelySlow(n *neighbor) bool {
+	e, c := a.e, &n.check
 	patience := max(e.params.ActiveRouteTimeout, time.Duration(e.params.AckTries)*c.rtt)
-	return n.load.received > c.started && e.now < c.started+patience && !e.blacklisted(n)
+	return n.data.received > c.started && e.now < c.started+patience && !e.neighbors.blacklisted(n)
 }
 
-func (e *Engine) tryAgain(n *neighbor) {
-	c := &n.check
+func (a *acks) tryAgain(n *neighbor) {
+	e, c := a.e, &n.check
 	// Only a probe of a busy link is in a hurry.
 	if len(c.replies) > 0 || c.tries >= e.params.AckTries {
 		c.wait = min(c.wait*3/2, maxAckWait)
 	}
 	c.tries++
-	e.awaitAnswer(n)
-	if len(c.replies) == 0 && e.isUp(n.iface) {
-		e.sendProbe(n)
+	a.startTimer(n)
+	if len(c.replies) == 0 && e.self.isUp(n.iface) {
+		a.sendProbe(n)
 	}
 	for i := range c.replies {
-		e.transmitReply(KindRREP, n.link, &c.replies[i])
+		e.out.reply(KindRREP, n.link, &c.replies[i])
 	}
 }
 
-func (e *Engine) failCheck(n *neighbor) {
-	c := &n.check
-	e.stats.Dropped[DropOneWay] += uint64(len(c.held))
-	if !e.blacklisted(n) && (len(c.replies) > 0 || n.heard > c.started) {
-		e.notifyLink(LinkOneWay, n)
+func (a *acks) fail(n *neighbor) {
+	e, c := a.e, &n.check
+	if !e.neighbors.blacklisted(n) && (len(c.replies) > 0 || n.heard > c.started) {
+		e.out.notifyLink(LinkOneWay, n)
 	}
-	if e.blacklisted(n) {
-		c.pause = min(max(2*c.pause, minRecheckPause), maxRecheckPause)
-		c.resumes = e.now + c.pause
-	}
-	n.blacklistedUntil = e.now + e.params.BlacklistTimeout
+	e.liveness.unanswered(n)
+	e.neighbors.blacklist(n)
 	e.breakLink(n, ByAck)
 }

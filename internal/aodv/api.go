@@ -163,7 +163,7 @@ const (
 	LinkOneWay                        // Via, Iface
 	LinkConfirmed                     // Via, Iface: a link blacklisted as one-way works again
 	WaitOver                          // the wait after a restart has ended
-	Switched                          // Dest, Via, Iface, Hops: a route moved to a spare next hop
+	Switched                          // Dest, Via, Iface, Hops: a route moved to an alternate next hop
 
 	// The pieces around the engine report through the same actions.
 
@@ -227,7 +227,7 @@ type Route struct {
 	// "valid sequence number" flag.
 	HasSeq, SeqKnown bool
 	State            RouteState
-	// Expires is when a valid route ends unless data refreshes it.
+	// Expires is when a valid route ends unless data extends it.
 	Expires    time.Duration
 	Precursors []netip.Addr
 	Alternates []Alternate

@@ -8,12 +8,6 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// This file keeps routes away from a node that takes part in routing and then
-// drops the data. Ignoring it is not enough: its copy of a request reaches the
-// destination first, and makes duplicates of the rest. So requests carry a list
-// of nodes to avoid, which binds that one discovery and nothing else. Such a
-// node stays reachable itself.
-
 const (
 	// maxAvoided bounds the nodes avoided at once. The oldest makes room.
 	maxAvoided = 64
@@ -24,6 +18,18 @@ const (
 	hearsayFloods = 2
 )
 
+// avoidance keeps routes away from a node that takes part in routing and then
+// drops the data. Ignoring it is not enough: its copy of a request reaches the
+// destination first, and makes duplicates of the rest. So requests carry a list
+// of nodes to avoid, which binds that one discovery and nothing else. Such a
+// node stays reachable itself.
+type avoidance struct {
+	e     *Engine
+	nodes []avoided
+	// lists has the list of each originator's latest request, by its reverse route.
+	lists sideTable[*route, []netip.Addr]
+}
+
 type avoided struct {
 	addr  netip.Addr
 	until time.Duration
@@ -31,94 +37,135 @@ type avoided struct {
 	hearsay bool
 }
 
+func newAvoidance(e *Engine) avoidance {
+	return avoidance{e: e, lists: newSideTable[[]netip.Addr](e.table.onForget, "avoidance")}
+}
+
 // Avoid drops the routes that pass through a neighbour, tells their sources
 // why, and keeps new routes away from it until the given time.
 func (e *Engine) Avoid(now time.Duration, addr netip.Addr, until time.Duration) {
-	e.advance(now)
-	e.noteAvoided(avoided{addr: addr, until: until})
+	e.step(now, func() { e.ext.avoidance.begin(addr, until) })
+}
+
+// Forgive ends the avoiding of a node.
+func (e *Engine) Forgive(addr netip.Addr) {
+	v := &e.ext.avoidance
+	v.nodes = slices.DeleteFunc(v.nodes, func(a avoided) bool { return a.addr == addr })
+}
+
+func (v *avoidance) begin(addr netip.Addr, until time.Duration) {
+	e := v.e
+	v.add(avoided{addr: addr, until: until})
 	routes := e.table.validWhere(func(r *route) bool {
-		return r.via.addr == addr && r.dest != addr && (r.net == nil || r.net.gateway != addr)
+		return r.via.addr == addr && r.dest != addr && e.view(r).Gateway != addr
 	})
 	if len(routes) > 0 {
 		e.stats.Breaks[ByPolicy]++
 	}
 	for _, r := range routes {
-		e.invalidate(r)
-		if why := (cause{culprit: addr}); !e.rescue(r, why) {
-			e.reportUnreachable(r, why)
+		e.table.invalidate(r)
+		if why := (cause{culprit: addr}); !e.ext.rescueRoute(r, why) {
+			e.errors.reportUnreachable(r, why)
 		}
 	}
-	e.flushErrors()
 }
 
-// Forgive ends the avoiding of a node.
-func (e *Engine) Forgive(addr netip.Addr) {
-	e.avoided = slices.DeleteFunc(e.avoided, func(a avoided) bool { return a.addr == addr })
-}
-
-func (e *Engine) noteAvoided(a avoided) {
-	e.avoided = slices.DeleteFunc(e.avoided, func(old avoided) bool {
-		return old.until <= e.now || old.addr == a.addr && old.hearsay == a.hearsay
+func (v *avoidance) add(a avoided) {
+	v.nodes = slices.DeleteFunc(v.nodes, func(old avoided) bool {
+		return old.until <= v.e.now || old.addr == a.addr && old.hearsay == a.hearsay
 	})
-	if len(e.avoided) >= maxAvoided {
+	if len(v.nodes) >= maxAvoided {
 		// Reports must not push out what we saw ourselves.
-		i := slices.IndexFunc(e.avoided, func(old avoided) bool { return old.hearsay })
+		i := slices.IndexFunc(v.nodes, func(old avoided) bool { return old.hearsay })
 		if i < 0 && a.hearsay {
 			return
 		}
-		e.avoided = slices.Delete(e.avoided, max(i, 0), max(i, 0)+1)
+		v.nodes = slices.Delete(v.nodes, max(i, 0), max(i, 0)+1)
 	}
-	e.avoided = append(e.avoided, a)
+	v.nodes = append(v.nodes, a)
 }
 
-// noteReport takes the node that a RERR from our next hop blames, if any.
-func (e *Engine) noteReport(why cause) {
-	if why.culprit.IsValid() {
-		e.noteAvoided(avoided{addr: why.culprit, until: e.now + hearsayLifetime, hearsay: true})
+// noteBlame takes the node that a RERR from our next hop blames, if any.
+func (v *avoidance) noteBlame(why cause) {
+	if why.hearsay && why.culprit.IsValid() {
+		v.add(avoided{addr: why.culprit, until: v.e.now + hearsayLifetime, hearsay: true})
 	}
 }
 
-func (e *Engine) avoids(addr netip.Addr, hearsay bool) bool {
-	return slices.ContainsFunc(e.avoided, func(a avoided) bool {
-		return a.addr == addr && e.now < a.until && (hearsay || !a.hearsay)
-	})
-}
-
-// shunsRequest reports whether a copy came through a node to be avoided.
-func (e *Engine) shunsRequest(from netip.Addr, q *wire.RREQ, list []netip.Addr) bool {
-	return from != q.Originator && (e.avoids(from, false) || slices.Contains(list, from))
-}
-
-// shunsReply reports whether a reply came through a node to be avoided.
-func (e *Engine) shunsReply(from netip.Addr, p *reply) bool {
-	if from == p.Dest || from == p.gateway && !e.withinMesh(p.Dest) {
-		return false
-	}
-	if e.isOwn(p.Originator) {
-		d := e.discoveries.byDest[key(p.Dest)]
-		return e.avoids(from, d == nil || d.floods <= hearsayFloods)
-	}
-	reverse := e.table.get(p.Originator)
-	return e.avoids(from, false) || reverse != nil && slices.Contains(reverse.avoid, from)
-}
-
-// steer adds the nodes that we avoid to a request's list, newest first, and
-// returns the list. Stored routes may lead through any of them, so it also
-// asks for a route that beats those, from the destination itself.
-func (e *Engine) steer(q *wire.RREQ, list []netip.Addr, hearsay bool) []netip.Addr {
-	for _, a := range slices.Backward(e.avoided) {
-		if e.now < a.until && (hearsay || !a.hearsay) && a.addr != q.Dest && a.addr != q.Originator &&
-			len(list) < wire.MaxAvoid && !slices.Contains(list, a.addr) {
-			list = append(list, a.addr)
+func (v *avoidance) avoids(addr netip.Addr, hearsay bool) bool {
+	for _, a := range v.nodes {
+		if a.addr == addr && v.e.now < a.until && (hearsay || !a.hearsay) {
+			return true
 		}
 	}
-	if len(list) == 0 || !e.params.Extensions {
+	return false
+}
+
+func (v *avoidance) listIn(xs wire.Extensions) []netip.Addr {
+	if !v.e.params.Extensions {
 		return nil
 	}
+	return xs.Addrs(wire.ExtAvoid, wire.MaxAvoid)
+}
+
+func (v *avoidance) culpritIn(xs wire.Extensions) netip.Addr {
+	if blamed := v.listIn(xs); len(blamed) > 0 && v.e.self.routable(blamed[0]) {
+		return blamed[0]
+	}
+	return netip.Addr{}
+}
+
+// refusesRequest reports whether a copy came through a node to be avoided.
+func (v *avoidance) refusesRequest(from *neighbor, q *request) bool {
+	return from.addr != q.Originator && (v.avoids(from.addr, false) || slices.Contains(q.avoid, from.addr))
+}
+
+func (v *avoidance) requestAccepted(reverse *route, q *request) {
+	if q.avoid != nil {
+		v.lists[reverse] = q.avoid
+	} else {
+		delete(v.lists, reverse)
+	}
+}
+
+// dropReply drops a reply that came through a node to be avoided, and reports whether it did.
+func (v *avoidance) dropReply(from *neighbor, p *reply) bool {
+	e := v.e
+	var refused bool
+	switch {
+	case from.addr == p.Dest || from.addr == p.gateway:
+	case e.self.owns(p.Originator):
+		d := e.discoveries.get(p.Dest)
+		refused = v.avoids(from.addr, d == nil || d.floods <= hearsayFloods)
+	default:
+		refused = v.avoids(from.addr, false) || slices.Contains(v.lists[e.table.get(p.Originator)], from.addr)
+	}
+	if refused {
+		e.drop(DropPolicy)
+	}
+	return refused
+}
+
+// steer adds the nodes that we avoid to a request's list, newest first. Stored
+// routes may lead through any of them, so it also asks for a route that beats
+// those, from the destination itself.
+func (v *avoidance) steer(q *request, hearsay bool) {
+	e := v.e
+	if !e.params.Extensions {
+		return
+	}
+	for _, a := range slices.Backward(v.nodes) {
+		if e.now < a.until && (hearsay || !a.hearsay) && a.addr != q.Dest && a.addr != q.Originator &&
+			len(q.avoid) < wire.MaxAvoid && !slices.Contains(q.avoid, a.addr) {
+			q.avoid = append(q.avoid, a.addr)
+		}
+	}
+	if len(q.avoid) == 0 {
+		return
+	}
 	q.DestinationOnly = true
-	if r := e.covering(q.Dest); r != nil && r.valid && r.hasSeq && slices.Contains(list, r.via.addr) &&
+	if r := e.ext.lookup(q.Dest); r != nil && r.valid && r.hasSeq && slices.Contains(q.avoid, r.via.addr) &&
 		(q.UnknownSeq || r.floor().After(q.DestSeq)) {
 		q.DestSeq, q.UnknownSeq = r.floor(), false
 	}
-	return list
 }

@@ -6,11 +6,10 @@ import (
 	"net/netip"
 	"slices"
 	"time"
-
-	"aodvd/internal/aodv/wire"
 )
 
-// This file is section 6.3. The sizes and waits of the attempts are in ring.go.
+// This file is the life of a route discovery (section 6.3). Its requests are in
+// attempt.go, and the packets that wait for it in queue.go.
 
 // purpose is why a route is sought.
 type purpose uint8
@@ -27,11 +26,8 @@ type discovery struct {
 	purpose purpose
 	// originator is the source of the first packet, if that is our address.
 	originator netip.Addr
+	// formerHops is the length of the route that a repair replaces.
 	formerHops uint8
-	// spare is the next hop that a repair asks, in place of all in range.
-	spare link
-	// best is the nearest gateway so far, while a nearer one may still answer.
-	best offer
 	// wanted is set on a repair or reminder that we need for ourselves too.
 	wanted bool
 
@@ -41,44 +37,55 @@ type discovery struct {
 	// attempts counts the requests sent, and floods those at NET_DIAMETER.
 	attempts, floods   int
 	started, sent, due time.Duration
-	// ringTTL and ringSent describe the first attempt.
-	ringTTL  int
-	ringSent time.Duration
+	// firstTTL and firstSent describe the first attempt.
+	firstTTL  int
+	firstSent time.Duration
 
 	queue []Packet
 }
 
+// discoveries are the searches under way.
 type discoveries struct {
-	byDest  map[uint32]*discovery
-	all     []*discovery
+	e      *Engine
+	byDest map[uint32]*discovery
+	all    []*discovery
+	// limit holds our own requests to RREQ_RATELIMIT.
+	limit   window
 	repairs int
 	// packets and bytes count what waits in all the queues.
 	packets, bytes int
 }
 
-// Discover looks for a route to dest. An event tells how that ended, with the
-// address that is returned: dest, or Anywhere if the search is for a gateway.
-func (e *Engine) Discover(now time.Duration, dest netip.Addr) (netip.Addr, error) {
-	e.advance(now)
-	target := e.target(dest)
-	switch r := e.covering(dest); {
-	case e.isOwn(dest):
-		return target, fmt.Errorf("%v is this node's own address", dest)
-	case !target.IsValid():
-		return target, fmt.Errorf("%v is not the address of a node in the mesh %v", dest, e.prefixes)
-	case r != nil && r.valid:
-		e.notifyFound(DiscoveryDone, target, r, 0)
-	case e.need(target, netip.Addr{}) == nil:
-		return target, errors.New("too many discoveries are under way; try again in a few seconds")
-	}
-	return target, nil
+func newDiscoveries(e *Engine) discoveries {
+	return discoveries{e: e, byDest: map[uint32]*discovery{}}
 }
 
+// Discover looks for a route to dest. An event tells how that ended, with the
+// address that is returned: dest, or Anywhere if the search is for a gateway.
+func (e *Engine) Discover(now time.Duration, dest netip.Addr) (target netip.Addr, err error) {
+	e.step(now, func() {
+		target = e.ext.target(dest)
+		switch r := e.ext.lookup(dest); {
+		case e.self.owns(dest):
+			err = fmt.Errorf("%v is this node's own address", dest)
+		case !target.IsValid():
+			err = fmt.Errorf("%v is not the address of a node in the mesh %v", dest, e.self.prefixes)
+		case r != nil && r.valid:
+			e.out.emit(r.found(DiscoveryDone, target, 0))
+		case e.discoveries.need(target, netip.Addr{}) == nil:
+			err = errors.New("too many discoveries are under way; try again in a few seconds")
+		}
+	})
+	return target, err
+}
+
+func (ds *discoveries) get(dest netip.Addr) *discovery { return ds.byDest[key(dest)] }
+
 // need returns the search for dest, begun if need be, or nil if there is no room.
-func (e *Engine) need(dest, source netip.Addr) *discovery {
-	d := e.discoveries.byDest[key(dest)]
+func (ds *discoveries) need(dest, source netip.Addr) *discovery {
+	d := ds.get(dest)
 	if d == nil {
-		return e.startDiscovery(&discovery{dest: dest, originator: source, ttl: e.firstTTL(dest)})
+		return ds.start(&discovery{dest: dest, originator: source, ttl: ds.firstTTL(dest)})
 	}
 	if !d.wanted && d.purpose != needed {
 		d.wanted, d.originator = true, source
@@ -86,32 +93,29 @@ func (e *Engine) need(dest, source netip.Addr) *discovery {
 	return d
 }
 
-func (e *Engine) startDiscovery(d *discovery) *discovery {
-	ds := &e.discoveries
+// start returns nil if there is no room.
+func (ds *discoveries) start(d *discovery) *discovery {
+	e := ds.e
 	if len(ds.all) >= MaxDiscoveries {
 		return nil
 	}
-	if ds.byDest == nil {
-		ds.byDest = map[uint32]*discovery{}
-	}
 	ds.byDest[key(d.dest)], ds.all = d, append(ds.all, d)
-	d.started, d.due = max(e.now, e.waitUntil), e.now
+	d.started, d.due = max(e.now, e.reboot.waitUntil), e.now
 	switch d.purpose {
 	case needed:
 		e.stats.Discoveries++
-		e.emit(Action{Op: Notify, Event: DiscoveryStarted, Dest: d.dest})
+		e.out.emit(Action{Op: Notify, Event: DiscoveryStarted, Dest: d.dest})
 	case repairing:
 		ds.repairs++
 		e.stats.Repairs++
-		e.emit(Action{Op: Notify, Event: RepairStarted, Dest: d.dest})
+		e.out.emit(Action{Op: Notify, Event: RepairStarted, Dest: d.dest})
 	}
-	e.sendRequests()
+	ds.sendRequests()
 	return d
 }
 
-// endDiscovery returns the packets that waited.
-func (e *Engine) endDiscovery(d *discovery) []Packet {
-	ds := &e.discoveries
+// end returns the packets that waited.
+func (ds *discoveries) end(d *discovery) []Packet {
 	delete(ds.byDest, key(d.dest))
 	ds.all = slices.DeleteFunc(ds.all, func(o *discovery) bool { return o == d })
 	if d.purpose == repairing {
@@ -124,180 +128,119 @@ func (e *Engine) endDiscovery(d *discovery) []Packet {
 	return d.queue
 }
 
-// mayRequest is when the next request of our own may leave.
-func (e *Engine) mayRequest() time.Duration {
-	if e.waiting() || !e.ownAddr().IsValid() {
-		return Never
-	}
-	return e.requestLimit.opens(e.params.RREQRateLimit)
-}
-
-func (e *Engine) discoveryDeadline() time.Duration {
+func (ds *discoveries) deadline() time.Duration {
 	due := Never
-	for _, d := range e.discoveries.all {
+	for _, d := range ds.all {
 		if d.underWay {
 			due = min(due, d.due)
 		} else {
-			due = min(due, max(d.due, e.mayRequest()))
+			due = min(due, max(d.due, ds.nextRequest()))
 		}
-		due = min(due, e.givesUp(d))
+		due = min(due, ds.givesUp(d))
 	}
 	return due
 }
 
-func (e *Engine) tickDiscoveries() {
-	if len(e.discoveries.all) == 0 {
+func (ds *discoveries) tick() {
+	e := ds.e
+	if len(ds.all) == 0 {
 		return
 	}
-	for _, d := range slices.Clone(e.discoveries.all) {
+	for _, d := range slices.Clone(ds.all) {
 		timedOut := d.underWay && d.due <= e.now
-		if best := d.best; timedOut && best.via != nil {
-			d.best = offer{}
-			if e.accepts(best.network) && !best.via.lost && e.neighbors.get(best.via.link) == best.via {
-				e.learn(best)
-			}
+		if timedOut {
+			e.ext.attemptOver(d)
 		}
-		if e.discoveries.byDest[key(d.dest)] != d {
-			continue
-		}
-		if e.givesUp(d) <= e.now || timedOut && !e.widen(d) {
-			e.failDiscovery(d)
+		if ds.get(d.dest) == d && (ds.givesUp(d) <= e.now || timedOut && !ds.prepareRetry(d)) {
+			ds.fail(d)
 		}
 	}
-	e.sendRequests()
+	ds.sendRequests()
 }
 
-// sendRequests serves the discoveries that have waited longest for RREQ_RATELIMIT.
-func (e *Engine) sendRequests() {
-	for e.mayRequest() <= e.now {
-		var next *discovery
-		ready := 0
-		for _, d := range e.discoveries.all {
-			if !d.underWay {
-				ready++
-				if next == nil || d.due < next.due {
-					next = d
-				}
-			}
-		}
-		if next == nil {
-			return
-		}
-		if ready > 1 {
-			e.skipRing(next)
-		}
-		e.requestLimit.take(e.now, e.params.RREQRateLimit)
-		e.sendRequest(next)
+// givesUp is when a discovery fails, whatever attempts it has left.
+func (ds *discoveries) givesUp(d *discovery) time.Duration {
+	e := ds.e
+	if !e.reboot.waiting() && (e.strategy.timeLimited() || !e.self.addr().IsValid()) {
+		return d.started + e.params.DiscoveryTimeout
 	}
+	return Never
 }
 
-// newRequest raises our number, and asks for the one that we have stored for dest.
-func (e *Engine) newRequest(dest, originator netip.Addr) wire.RREQ {
-	e.setOwnSeq(e.seq + 1)
-	e.requestID++
-	q := wire.RREQ{
-		Gratuitous: e.params.Gratuitous, DestinationOnly: e.params.DestinationOnly, UnknownSeq: true,
-		ID: e.requestID, Dest: dest, Originator: originator, OriginatorSeq: e.seq,
-	}
-	if !e.isOwn(q.Originator) {
-		q.Originator = e.ownAddr()
-	}
-	if r := e.table.get(dest); r != nil && r.hasSeq {
-		q.DestSeq, q.UnknownSeq = r.seq, false
-		if !r.valid {
-			e.table.keep(r, e.now)
-		}
-	}
-	return q
-}
-
-func (e *Engine) sendRequest(d *discovery) {
-	q := e.newRequest(d.dest, d.originator)
-	switch {
-	case !e.withinMesh(d.dest):
-		e.askForNetwork(&q)
-		e.flood(&q, uint8(d.ttl), riders{avoid: e.steer(&q, nil, d.floods < hearsayFloods), gateway: e.preferred(d)})
-	case e.multipath == nil || !e.multipath.shortcut(d, &q):
-		x := riders{avoid: e.steer(&q, nil, d.floods < hearsayFloods)}
-		if e.multipath != nil && d.purpose == needed {
-			// An answer from a relay would bring no path, and hide those beyond it.
-			q.DestinationOnly, x.path = true, []netip.Addr{}
-		}
-		e.flood(&q, uint8(d.ttl), x)
-	}
-
-	if d.attempts++; d.attempts == 1 {
-		d.ringTTL, d.ringSent = d.ttl, e.now
-	}
-	if d.ttl >= e.params.NetDiameter {
-		d.floods++
-	}
-	d.underWay, d.sent, d.due = true, e.now, e.now+e.attemptWait(d)
-}
-
-// hurryDiscoveries asks again at once, because an interface has come up.
-func (e *Engine) hurryDiscoveries() {
-	for _, d := range e.discoveries.all {
-		d.underWay, d.due, d.floods = false, e.now, 0
+// startOver asks again at once, because an interface has come up.
+func (ds *discoveries) startOver() {
+	for _, d := range ds.all {
+		d.underWay, d.due, d.floods = false, ds.e.now, 0
 	}
 }
 
 // routeFound ends the searches for a route that has just turned valid,
 // whichever message brought it.
-func (e *Engine) routeFound(r *route) {
+func (ds *discoveries) routeFound(r *route) {
 	switch {
-	case len(e.discoveries.all) == 0:
-	case r.net != nil:
-		for _, d := range slices.Clone(e.discoveries.all) {
-			if e.covering(d.dest) == r {
-				e.finishDiscovery(d, r)
+	case len(ds.all) == 0:
+	case r.subnet:
+		for _, d := range slices.Clone(ds.all) {
+			if ds.e.ext.lookup(d.dest) == r {
+				ds.finish(d, r)
 			}
 		}
-	case e.discoveries.byDest[key(r.dest)] != nil:
-		e.finishDiscovery(e.discoveries.byDest[key(r.dest)], r)
+	case ds.get(r.dest) != nil:
+		ds.finish(ds.get(r.dest), r)
 	}
 }
 
-func (e *Engine) finishDiscovery(d *discovery, r *route) {
-	e.observeDiscovery(d, r)
+func (ds *discoveries) finish(d *discovery, r *route) {
+	e := ds.e
+	e.strategy.observeDiscovery(d, r)
 	switch took := max(0, e.now-d.started); {
 	case d.purpose == repairing:
-		e.notifyFound(RepairDone, d.dest, r, took)
-		e.repairDone(d, r)
+		e.out.emit(r.found(RepairDone, d.dest, took))
+		e.repair.succeeded(d, r)
 	case d.purpose == needed || d.wanted:
-		e.notifyFound(DiscoveryDone, d.dest, r, took)
+		e.out.emit(r.found(DiscoveryDone, d.dest, took))
 	}
-	for _, p := range e.endDiscovery(d) {
+	for _, p := range ds.end(d) {
 		e.release(r, p)
 	}
 }
 
-func (e *Engine) notifyFound(event Event, target netip.Addr, r *route, took time.Duration) {
+// found is the event that tells of a route to target.
+func (r *route) found(event Event, target netip.Addr, took time.Duration) Action {
 	a := r.action(Notify)
 	a.Event, a.Dest, a.HostBits, a.Took = event, target, 0, took
-	e.emit(a)
+	return a
 }
 
-func (e *Engine) failDiscovery(d *discovery) {
-	queue := e.endDiscovery(d)
+func (ds *discoveries) fail(d *discovery) {
+	e := ds.e
+	queue := ds.end(d)
 	took := max(0, e.now-d.started)
 	switch d.purpose {
 	case needed:
 		e.stats.DiscoveriesFailed++
-		e.emit(Action{Op: Notify, Event: DiscoveryFailed, Dest: d.dest, Took: took})
+		e.out.emit(Action{Op: Notify, Event: DiscoveryFailed, Dest: d.dest, Took: took})
 	case repairing:
-		e.emit(Action{Op: Notify, Event: RepairFailed, Dest: d.dest, Took: took})
-		e.repairFailed(d)
+		e.out.emit(Action{Op: Notify, Event: RepairFailed, Dest: d.dest, Took: took})
+		e.repair.failed(d)
 	}
 	var full *discovery
 	if d.wanted {
-		full = e.need(d.dest, d.originator)
+		full = ds.need(d.dest, d.originator)
 	}
 	for _, p := range queue {
-		if full != nil && e.isLocal(p) {
-			e.enqueue(full, p)
+		if full != nil && e.ext.entersHere(p) {
+			ds.enqueue(full, p)
 		} else {
-			e.abandon(p)
+			ds.abandon(p)
 		}
+	}
+}
+
+// failAll is for a node that stops.
+func (ds *discoveries) failAll() {
+	for _, d := range slices.Clone(ds.all) {
+		d.wanted = false
+		ds.fail(d)
 	}
 }

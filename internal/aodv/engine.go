@@ -9,248 +9,94 @@
 //		e.Traffic(now, flows)
 //	}
 //	e.Tick(now)
+//
+// The handlers of section 6 follow the RFC's steps. What goes beyond the RFC
+// is reached from them in three ways only: through a strategy (strategy.go),
+// through a liveness (liveness.go), and at the points of extensions.go.
 package aodv
 
 import (
-	"errors"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 	"time"
-
-	"aodvd/internal/aodv/wire"
 )
 
 // Engine is one node's protocol state. One goroutine owns it.
 type Engine struct {
-	params   Params
-	policies Policies
-	// multipath is nil when it is off.
-	multipath multipath
-	overhead  int
-	ifaces    []iface
-	prefixes  []netip.Prefix
-	reach     External
-	// withdrawn lists networks that we served, and a neighbour may count on until withdrawnUntil.
-	withdrawn      []netip.Prefix
-	withdrawnUntil time.Duration
-	rand           *rand.Rand
-
 	// now is the time of the input being handled.
-	now time.Duration
+	now    time.Duration
+	params Params
+	rand   *rand.Rand
+	stats  Stats
+	in     inbox
+	out    outbox
 
-	seq       wire.Seq
-	requestID uint32
-	waitUntil time.Duration
+	// These hold the state that section 6 describes.
+	self         identity         // 6.1, 6.14
+	table        table            // 6.2
+	traffic      traffic          // 6.2
+	discoveries  discoveries      // 6.3
+	seen         seenRequests     // 6.5
+	rebroadcasts rebroadcasts     // 6.5
+	forwarded    forwardedReplies // 6.7
+	acks         acks             // 6.8
+	hellos       hellos           // 6.9
+	neighbors    neighbors        // 6.10
+	errors       errorQueue       // 6.11
+	repair       localRepair      // 6.12
+	reboot       reboot           // 6.13
 
-	table       table
-	neighbors   neighbors
-	seen        seenRequests
-	delayed     []delayedRequest
-	discoveries discoveries
-	timing      timing
-	checks      []*neighbor
-	errors      []pendingError
-	avoided     []avoided
-
-	requestLimit, errorLimit, resends window
-
-	// activeUntil is how long we count as part of an active route.
-	activeUntil       time.Duration
-	polled, nextPoll  time.Duration
-	scanned, reminded time.Duration
-	// expected is when the data of the latest new route should have come.
-	expected time.Duration
-	rest     rest
-
-	stats   Stats
-	in      wire.Message
-	actions []Action
-	// payloads holds the bytes of the Send actions not yet handed over.
-	payloads []byte
-}
-
-type iface struct {
-	Interface
-	// nextHello is when a hello is due, unless another broadcast comes first.
-	nextHello time.Duration
+	strategy strategy
+	liveness liveness
+	ext      extensions
 }
 
 // New starts an engine.
 func New(now time.Duration, c Config) *Engine {
-	e := &Engine{
-		params:   c.Params,
-		policies: c.Policies,
-		prefixes: slices.Clone(c.Prefixes),
-		reach:    c.External,
-		rand:     rand.New(rand.NewPCG(c.Seed, 654)),
-		now:      now,
-		polled:   now,
-		nextPoll: Never,
-		rest:     rest{since: now, due: now + glimpse},
-		scanned:  longAgo,
-		reminded: longAgo,
-	}
-	// A random start keeps a restarted node's requests from looking like duplicates.
-	e.requestID = e.rand.Uint32()
-	for _, i := range c.Interfaces {
-		e.ifaces = append(e.ifaces, iface{Interface: i})
-	}
-	e.chooseMultipath()
-	e.resume(c.Saved)
+	e := &Engine{now: now, rand: rand.New(rand.NewPCG(c.Seed, 654))}
+	// A random first ID keeps a restarted node's requests from looking like duplicates.
+	e.self = identity{e: e, ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes), requestID: e.rand.Uint32()}
+	e.out = outbox{e: e}
+	e.table = newTable(e)
+	e.neighbors = newNeighbors(e)
+	e.traffic = newTraffic(e)
+	e.discoveries = newDiscoveries(e)
+	e.rebroadcasts = rebroadcasts{e: e}
+	e.forwarded = newForwardedReplies(e)
+	e.acks = acks{e: e}
+	e.hellos = newHellos(e)
+	e.errors = newErrorQueue(e)
+	e.repair = localRepair{e: e}
+	e.reboot = reboot{e: e, reminded: longAgo}
+	e.ext = newExtensions(e, c)
+	e.configure(c.Params)
+	e.reboot.restore(c.Saved)
 	return e
 }
 
-// Actions hands over what the engine wants done, in order. The slice and the
-// payloads in it are valid until the next input.
-func (e *Engine) Actions() []Action {
-	actions := e.actions
-	e.actions, e.payloads = e.actions[:0], e.payloads[:0]
-	return actions
-}
-
-// Deadline is when Tick is next due.
-func (e *Engine) Deadline() time.Duration {
-	due := min(e.nextPoll, e.discoveryDeadline(), e.checkDeadline())
-	if len(e.delayed) > 0 {
-		due = min(due, e.delayed[0].due)
-	}
-	if len(e.errors) > 0 {
-		due = min(due, e.errorLimit.opens(e.params.RERRRateLimit))
-	}
-	if e.waiting() {
-		due = min(due, e.waitUntil)
-	}
-	return due
-}
-
-// Tick does what has fallen due.
-func (e *Engine) Tick(now time.Duration) {
-	e.advance(now)
-	e.tickWait()
-	e.sendDelayed()
-	e.tickChecks()
-	e.tickDiscoveries()
-	e.flushErrors()
-}
-
-// Receive handles a control message.
-func (e *Engine) Receive(now time.Duration, d Datagram) {
-	e.advance(now)
-	if e.isOwn(d.From) || !e.isUp(d.Iface) {
-		return
-	}
-	if err := wire.Decode(d.Payload, &e.in); err != nil {
-		e.drop(dropFor(err))
-		return
-	}
-	kind := kindOf(&e.in, d)
-	if (kind == KindPathProbe || kind == KindRefresh) && e.multipath == nil {
-		e.drop(DropUnknown)
-		return
-	}
-	e.stats.Received[kind]++
-	e.dispatch(kind, d)
-	e.flushErrors()
-}
-
-// dispatch handles the decoded message in e.in.
-func (e *Engine) dispatch(kind Kind, d Datagram) {
-	m := &e.in
-	if reason, ok := e.plausible(m, d.From); !ok {
-		e.drop(reason)
-		return
-	}
-	if e.waiting() {
-		e.receiveWaiting(m)
-		return
-	}
-	if (kind == KindRREQ || kind == KindPathProbe || kind == KindRefresh) && !e.admits(d, &m.RREQ) {
-		e.drop(DropPolicy)
-		return
-	}
-	n := e.hear(d)
-	if n == nil {
-		e.drop(DropTableFull)
-		return
-	}
-	if _, ok := m.Extensions.Find(wire.ExtMultihomed); ok {
-		n.multihomed = true
-	}
-	e.handle(kind, n, d)
-}
-
-func (e *Engine) handle(kind Kind, n *neighbor, d Datagram) {
-	switch m := &e.in; kind {
-	case KindRREQ:
-		e.receiveRequest(n, d, &m.RREQ, e.ridersOf(n.addr, &m.RREQ, m.Extensions))
-	case KindPathProbe:
-		e.receivePathProbe(n, &m.RREQ, e.pathIn(m.Extensions))
-	case KindRefresh:
-		e.receiveRefresh(n, &m.RREQ, e.collected(n.addr, &m.RREQ, m.Extensions))
-	case KindHello:
-		e.receiveHello(n, &m.RREP, m.Extensions)
-	case KindRREP:
-		e.receiveReply(n, d, e.replyOf(&m.RREP, m.Extensions))
-	case KindRERR:
-		e.receiveError(n, &m.RERR, m.Extensions)
-	case KindAck:
-		e.receiveAck(n)
-	}
-}
-
-// kindOf tells a hello from a reply by its addresses, never by its TTL, which
-// can be 1 on the last hop of a true reply.
-func kindOf(m *wire.Message, d Datagram) Kind {
-	switch m.Type {
-	case wire.TypeRREQ:
-		return KindRREQ
-	case wire.TypeRERR:
-		return KindRERR
-	case wire.TypeAck:
-		return KindAck
-	case wire.TypeProbe:
-		return KindPathProbe
-	case wire.TypeRefresh:
-		return KindRefresh
-	}
-	if m.RREP.Dest == m.RREP.Originator || d.Broadcast {
-		return KindHello
-	}
-	return KindRREP
-}
-
-func dropFor(err error) Drop {
-	switch {
-	case errors.Is(err, wire.ErrTruncated):
-		return DropTruncated
-	case errors.Is(err, wire.ErrOversized):
-		return DropOversized
-	case errors.Is(err, wire.ErrUnknown):
-		return DropUnknown
-	}
-	return DropMalformed
-}
-
-// SetParams changes the settings. Routes stay.
-func (e *Engine) SetParams(now time.Duration, p Params) {
-	e.advance(now)
-	if p.Multipath != e.params.Multipath {
-		for _, r := range e.table.byDest {
-			r.alt = nil
-		}
-	}
+// configure chooses the pieces that the settings ask for. A piece that stays keeps its state.
+func (e *Engine) configure(p Params) {
+	old := e.params
 	e.params = p
-	e.chooseMultipath()
-	e.wake()
-	e.pollBy(now)
+	if e.strategy == nil || p.AdaptiveDiscovery != old.AdaptiveDiscovery {
+		e.strategy = newStrategy(e)
+	}
+	if e.liveness == nil || p.Probes != old.Probes {
+		e.liveness = newLiveness(e)
+	}
+	if e.ext.multipath == nil || p.Multipath != old.Multipath {
+		e.ext.multipath = newMultipath(e)
+	}
+	e.traffic.sampler.configure(&p)
 }
 
-// SetOverhead says how many bytes the caller adds to every message.
-func (e *Engine) SetOverhead(bytes int) { e.overhead = bytes }
-
-// Now is the time of the latest input.
-func (e *Engine) Now() time.Duration { return e.now }
+// step handles one input. Every input goes through it, so that the destinations
+// which the input made unreachable leave together in as few RERRs as can be.
+func (e *Engine) step(now time.Duration, handle func()) {
+	e.advance(now)
+	handle()
+	e.errors.sendAllowed()
+}
 
 // advance notes the time, and forgets what has been kept long enough. That
 // needs no timer, so an idle node never wakes.
@@ -259,10 +105,103 @@ func (e *Engine) advance(now time.Duration) {
 	e.table.forgetBefore(now - numberRetention*e.params.DeletePeriod)
 }
 
+// Actions hands over what the engine wants done, in order. The slice and the
+// payloads in it are valid until the next input.
+func (e *Engine) Actions() []Action { return e.out.take() }
+
+// Deadline is when Tick is next due.
+func (e *Engine) Deadline() time.Duration {
+	return min(e.reboot.deadline(), e.rebroadcasts.deadline(), e.acks.deadline(), e.discoveries.deadline(),
+		e.errors.deadline(), e.traffic.nextReport)
+}
+
+// Tick does what has fallen due.
+func (e *Engine) Tick(now time.Duration) {
+	e.step(now, func() {
+		e.reboot.tick()
+		e.rebroadcasts.tick()
+		e.acks.tick()
+		e.discoveries.tick()
+	})
+}
+
+// Receive handles a control message.
+func (e *Engine) Receive(now time.Duration, d Datagram) {
+	e.step(now, func() {
+		if n := e.admit(&d); n != nil {
+			e.dispatch(n)
+		}
+	})
+}
+
+// admit decodes a datagram into the inbox, and returns its sender. It returns
+// nil if the message is to go no further.
+func (e *Engine) admit(d *Datagram) *neighbor {
+	in := &e.in
+	if e.self.owns(d.From) || !e.self.isUp(d.Iface) {
+		return nil
+	}
+	if err := in.decode(d); err != nil {
+		e.drop(dropFor(err))
+		return nil
+	}
+	if !e.ext.understands(in.kind) {
+		e.drop(DropUnknown)
+		return nil
+	}
+	e.stats.Received[in.kind]++
+	switch reason, ok := e.self.plausible(&in.Message, d.From); {
+	case !ok:
+		e.drop(reason)
+	case e.reboot.waiting():
+		e.reboot.receive(&in.Message)
+	case !e.ext.admitMessage(in):
+		e.drop(DropPolicy)
+	default:
+		return e.neighbors.hear(in)
+	}
+	return nil
+}
+
+// dispatch hands the message in the inbox to its handler.
+func (e *Engine) dispatch(from *neighbor) {
+	switch in := &e.in; in.kind {
+	case KindRREQ:
+		e.receiveRequest(from, e.ext.readRequest(in))
+	case KindRREP:
+		e.receiveReply(from, e.ext.readReply(in))
+	case KindAck:
+		e.acks.receive(from)
+	case KindHello:
+		e.hellos.receive(from, &in.RREP, in.Extensions)
+	case KindRERR:
+		e.receiveError(from, &in.RERR, e.ext.readCause(in))
+	default:
+		e.ext.receive(from, in)
+	}
+}
+
+// SetParams changes the settings. Routes stay.
+func (e *Engine) SetParams(now time.Duration, p Params) {
+	e.step(now, func() {
+		e.configure(p)
+		e.traffic.beginSample()
+		e.traffic.reportBy(now)
+	})
+}
+
+// SetOverhead says how many bytes the caller adds to every message.
+func (e *Engine) SetOverhead(bytes int) { e.out.overhead = bytes }
+
+// Now is the time of the latest input.
+func (e *Engine) Now() time.Duration { return e.now }
+
 func (e *Engine) drop(reason Drop) { e.stats.Dropped[reason]++ }
 
-func (e *Engine) emit(a Action) { e.actions = append(e.actions, a) }
-
-func (e *Engine) notifyLink(event Event, n *neighbor) {
-	e.emit(Action{Op: Notify, Event: event, Via: n.addr, Iface: n.iface})
+// jitter draws a delay below limit.
+func (e *Engine) jitter(limit time.Duration) time.Duration {
+	if limit <= 0 {
+		return 0
+	}
+	return time.Duration(e.rand.Int64N(int64(limit)))
 }

@@ -11,7 +11,7 @@ const (
 func (e *Engine) HiddenSizes() map[string][2]int {
 	return map[string][2]int{
 		"duplicates": {len(e.seen.set), maxSeenRequests},
-		"delayed":    {len(e.delayed), maxDelayedRequests},
-		"errors":     {len(e.errors), maxPendingErrors},
+		"delayed":    {len(e.rebroadcasts.waiting), maxDelayedRequests},
+		"errors":     {len(e.errors.pending), maxPendingErrors},
 	}
 }

@@ -6,8 +6,6 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// This file is section 6.9.
-
 const (
 	// rfcHelloInterval is what a hello without the extension implies.
 	rfcHelloInterval = time.Second
@@ -15,8 +13,16 @@ const (
 	minScanPause = 100 * time.Millisecond
 )
 
-// hellos is what a neighbour's hellos have told us.
+// hellos is section 6.9.
 type hellos struct {
+	e *Engine
+	// due is when each interface's next hello is due.
+	due     []time.Duration
+	scanned time.Duration
+}
+
+// heardHellos is what a neighbour's hellos have told us.
+type heardHellos struct {
 	last time.Duration
 	// interval is the one that it announced, or 0.
 	interval time.Duration
@@ -24,132 +30,144 @@ type hellos struct {
 	inARow int
 }
 
+func newHellos(e *Engine) hellos {
+	return hellos{e: e, due: make([]time.Duration, len(e.self.ifaces)), scanned: longAgo}
+}
+
 // Scan asks who is in range, with a hello that wants an acknowledgment. The
 // answers show in Neighbors. Other implementations may not answer.
 func (e *Engine) Scan(now time.Duration) {
-	e.advance(now)
-	if e.waiting() || now < e.scanned+minScanPause {
-		return
-	}
-	e.scanned = now
-	for i := range e.ifaces {
-		e.sendHello(i, true)
-	}
+	e.step(now, func() {
+		if e.reboot.waiting() || now < e.hellos.scanned+minScanPause {
+			return
+		}
+		e.hellos.scanned = now
+		for i := range e.self.ifaces {
+			e.hellos.send(i, true)
+		}
+	})
 }
 
-// sendHellos speaks only while data passes through this node, and returns when
-// to look again. Routes that hellos alone keep alive do not count, or the
-// network would never fall silent.
-func (e *Engine) sendHellos() time.Duration {
-	next := Never
-	if !e.params.Hellos || e.now >= e.activeUntil || e.waiting() {
+// postpone follows any broadcast, which stands in for a hello.
+func (h *hellos) postpone(iface int) { h.due[iface] = h.e.now + h.e.params.HelloInterval }
+
+// sendDue speaks only while data passes through this node, and returns when to
+// look again. Routes that hellos alone keep alive do not count, or the network
+// would never fall silent.
+func (h *hellos) sendDue() time.Duration {
+	e, next := h.e, Never
+	if !e.params.Hellos || !e.traffic.active() || e.reboot.waiting() {
 		return next
 	}
-	for i := range e.ifaces {
-		if !e.ifaces[i].Up {
+	for i := range h.due {
+		if !e.self.isUp(i) {
 			continue
 		}
-		if e.ifaces[i].nextHello <= e.now {
-			e.sendHello(i, false)
+		if h.due[i] <= e.now {
+			h.send(i, false)
 			// Neighbours that data woke together must not stay in step.
-			e.ifaces[i].nextHello -= e.jitter(min(10*e.params.Jitter, e.params.HelloInterval/10))
+			h.due[i] -= e.jitter(min(10*e.params.Jitter, e.params.HelloInterval/10))
 		}
-		next = min(next, e.ifaces[i].nextHello)
+		next = min(next, h.due[i])
 	}
 	return next
 }
 
-func (e *Engine) sendHello(iface int, ackRequired bool) {
-	if !e.isUp(iface) {
+func (h *hellos) send(iface int, ackRequired bool) {
+	e := h.e
+	if !e.self.isUp(iface) {
 		return
 	}
-	self := e.ifaces[iface].Addr
+	self := e.self.ifaces[iface].Addr
 	m := wire.Message{Type: wire.TypeRREP, RREP: wire.RREP{
-		AckRequired: ackRequired, Dest: self, DestSeq: e.seq, Originator: self, Lifetime: e.params.helloLifetime(),
+		AckRequired: ackRequired, Dest: self, DestSeq: e.self.seq, Originator: self, Lifetime: e.params.helloLifetime(),
 	}}
 	if e.params.HelloInterval != rfcHelloInterval {
 		m.Extensions = wire.Extensions{wire.HelloIntervalExtension(e.params.HelloInterval)}
 	}
-	e.broadcast(KindHello, iface, 1, e.encoded(m.Append(e.payloads)))
+	e.out.broadcast(KindHello, iface, 1, e.out.encoded(m.Append(e.out.payloads)))
 }
 
-func (e *Engine) receiveHello(n *neighbor, p *wire.RREP, xs wire.Extensions) {
-	if p.Dest != n.addr || p.Hops != 0 {
+// receive handles a hello.
+func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
+	e := h.e
+	if p.Dest != from.addr || p.Hops != 0 {
 		e.drop(DropMalformed)
 		return
 	}
 	if p.AckRequired {
-		e.sendAck(n)
+		e.out.ack(from.link)
 		return
 	}
-	h := &n.hellos
-	h.interval = min(xs.HelloInterval(), e.params.DeletePeriod)
-	if e.now > h.last+e.helloInterval(n)*3/2 {
-		h.inARow = 0
-	}
-	h.last = e.now
-	h.inARow++
+	h.count(from, xs.HelloInterval())
 
-	r := e.table.active(n.addr)
-	if (r == nil || r.via != n) && h.inARow < e.params.MinHellos {
-		return
-	}
-	if (r == nil || r.via != n) && !e.displaces(n, r) {
-		// A destination that has come into range is worth a look.
-		if r != nil && e.inUse(r) && !e.blacklisted(n) {
-			e.probe(n)
+	// A hello can cross a link that data cannot, so it must earn a new route.
+	if r := e.table.active(from.addr); r == nil || r.via != from {
+		if from.hellos.inARow < e.params.MinHellos {
+			return
 		}
-		return
+		if !e.neighbors.mayTakeOver(from, r) {
+			// A destination that has come into range is worth a look.
+			if r != nil && e.traffic.inUse(r) && !e.neighbors.blacklisted(from) {
+				e.acks.probe(from)
+			}
+			return
+		}
 	}
-	lifetime := e.allowedSilence(n)
-	e.learn(offer{dest: n.addr, via: n, seq: p.DestSeq, hops: 1, lifetime: lifetime})
-	e.learnNeighbor(n, lifetime)
+
+	// Make sure of an active route to the neighbour, with its latest number.
+	lifetime := h.allowedSilence(from)
+	if r := e.table.entry(from.addr); r != nil {
+		e.table.update(r, offer{via: from, seq: p.DestSeq, hops: 1, lifetime: lifetime})
+	}
+	e.table.updateNeighbor(from, lifetime)
 }
 
-func (e *Engine) helloInterval(n *neighbor) time.Duration {
+func (h *hellos) count(from *neighbor, announced time.Duration) {
+	heard := &from.hellos
+	heard.interval = min(announced, h.e.params.DeletePeriod)
+	if h.e.now > heard.last+h.interval(from)*3/2 {
+		heard.inARow = 0
+	}
+	heard.last = h.e.now
+	heard.inARow++
+}
+
+func (h *hellos) interval(n *neighbor) time.Duration {
 	if n.hellos.interval > 0 {
 		return n.hellos.interval
 	}
-	return max(e.params.HelloInterval, rfcHelloInterval)
+	return max(h.e.params.HelloInterval, rfcHelloInterval)
 }
 
 // allowedSilence leaves the last allowed hello a moment to arrive.
-func (e *Engine) allowedSilence(n *neighbor) time.Duration {
-	return time.Duration(e.params.AllowedHelloLoss)*e.helloInterval(n) + e.params.NextHopWait
+func (h *hellos) allowedSilence(n *neighbor) time.Duration {
+	return time.Duration(h.e.params.AllowedHelloLoss)*h.interval(n) + h.e.params.NextHopWait
 }
 
-// watchSilence gives up a neighbour that ought to be sending hellos and is not
-// heard. It returns when to look again.
-func (e *Engine) watchSilence(n *neighbor) time.Duration {
-	busy := e.busy(n)
-	var since time.Duration
+// watch gives up a neighbour that ought to be sending hellos and is not heard.
+// It returns when to look again.
+func (h *hellos) watch(n *neighbor) time.Duration {
+	e := h.e
+	busy, sendsHellos := e.traffic.busy(n), e.now < n.hellos.last+e.params.DeletePeriod
+	since := max(n.heard, n.data.presumed)
 	switch {
-	case busy && (e.params.Hellos || e.now < n.hellos.last+e.params.DeletePeriod):
+	case busy && (e.params.Hellos || sendsHellos):
 		// It begins its hellos when it notices our data, which takes an interval.
-		since = max(n.heard, n.load.since+e.helloInterval(n))
-	case e.now < n.hellos.last+e.params.DeletePeriod:
-		since = n.heard
-	default:
+		since = max(since, n.data.since+h.interval(n))
+	case !sendsHellos:
 		return Never
 	}
-	switch due := since + e.allowedSilence(n); {
+	switch due := since + h.allowedSilence(n); {
 	case e.now < due:
 		return due
-	case e.Resting() && e.now < n.load.received+e.params.ActiveRouteTimeout:
-		// Its data may be all that we hear of it.
-		e.wake()
-		return e.now + glimpse
-	case !e.Resting() && e.now < e.rest.changed+glimpse:
-		return e.rest.changed + glimpse
 	case !busy:
 		// Most likely it has just run out of data, so this is no news to anyone.
 		n.hellos.last = longAgo
-		for _, r := range e.routesVia(n) {
-			e.expire(r)
+		for _, r := range e.table.via(n) {
+			e.table.expire(r)
 		}
-	case e.params.Probes:
-		e.probe(n)
-	default:
+	case !e.liveness.verify(n):
 		e.breakLink(n, ByHello)
 	}
 	return Never

@@ -22,7 +22,7 @@ const (
 	maxRepairs = 32
 	// maxSeenRequests bounds the duplicate cache. The oldest entry makes room.
 	maxSeenRequests = 16384
-	// maxDelayedRequests bounds the RREQs held for jitter. Further ones leave at once.
+	// maxDelayedRequests bounds the RREQs that wait out their jitter. Further ones leave at once.
 	maxDelayedRequests = 256
 	// maxPrecursors bounds one route's precursors. With more, its RERR is
 	// broadcast on every interface.
@@ -31,8 +31,10 @@ const (
 	// One that is left out is reported when data for it next arrives.
 	maxPendingErrors = 1024
 	// maxUnacked bounds the replies kept for one neighbour's acknowledgment,
-	// and the messages held while a blacklisted link is checked.
+	// and the messages deferred while a blacklisted link is checked.
 	maxUnacked = 4
+	// maxSampledFlows bounds the flows that the sampler follows. With more, the meter does not rest.
+	maxSampledFlows = 8192
 
 	// numberRetention is for how many DELETE_PERIODs an invalid entry keeps its
 	// number. Forgetting it while a neighbour still routes through us makes loops.

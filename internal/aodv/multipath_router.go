@@ -7,214 +7,218 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// routerMode is AODVM-R. Every node keeps spare next hops, and switches to one
-// at a break.
-//
-// The paper lets a node switch to any spare whose path did not include it when
-// it was collected. That can loop: two neighbours may each hold the other as a
-// spare, and switch together. So here a REFRESH asks the destination for a
-// number above the primary's, and the answer is held back. Switching is then no
-// more than taking a late reply that wins by the ordinary rule.
-type routerMode struct{ *Engine }
-
 const (
-	// maxDetour is how many hops longer than the primary a spare may be.
+	// maxDetour is how many hops longer than the primary an alternate may be.
 	maxDetour = 3
-	// maxUnanswered is after how many REFRESHes without an answer a spare is dropped.
+	// maxUnanswered is after how many REFRESHes without an answer an alternate is dropped.
 	maxUnanswered = 2
 )
 
-func (routerMode) answered(*route, []netip.Addr) []netip.Addr { return nil }
-
-// keep notes the next hop of an offer that lost, and reports whether it is a new spare.
-func (m routerMode) keep(r *route, o offer) bool {
-	if o.via == nil || o.via == r.via || int(o.hops) > int(r.hops)+maxDetour {
-		return false
-	}
-	alt := r.alternatives()
-	m.tidy(r)
-	if len(alt.spares) >= m.params.MultipathPaths-1 || r.spareVia(o.via.link) != nil {
-		return false
-	}
-	alt.spares = append(alt.spares, spare{via: o.via.link, hops: o.hops, expires: m.now + m.params.MyRouteTimeout})
-	return true
+// routerMode is AODVM-R. Every node keeps alternate next hops, and switches to
+// one at a break.
+//
+// The paper lets a node switch to any alternate whose path did not include it
+// when it was collected. That can loop: two neighbours may each have the other
+// as an alternate, and switch together. So here a REFRESH asks the destination
+// for a number above the primary's, and the answer is set aside. Switching is
+// then no more than taking a late reply that wins by the ordinary rule.
+type routerMode struct {
+	pathRelay
+	routes sideTable[*route, *nextHops]
 }
 
-func (m routerMode) tidy(r *route) {
-	r.alt.spares = slices.DeleteFunc(r.alt.spares, func(s spare) bool { return s.via == r.via.link || !m.sound(&s) })
+// nextHops is what the mode knows of one destination.
+type nextHops struct {
+	list []alternate
+	// repair is the latest local repair that asks the alternate asked, in place of all in range.
+	repair *discovery
+	asked  link
 }
 
-func (r *route) spareVia(l link) *spare {
-	for i := 0; r.alt != nil && i < len(r.alt.spares); i++ {
-		if r.alt.spares[i].via == l {
-			return &r.alt.spares[i]
+// via returns nil if the link is no alternate. h may be nil.
+func (h *nextHops) via(l link) *alternate {
+	for i := 0; h != nil && i < len(h.list); i++ {
+		if h.list[i].via == l {
+			return &h.list[i]
 		}
 	}
 	return nil
 }
 
-func (m routerMode) sawCopy(reverse *route, q *wire.RREQ, _ []netip.Addr, loser offer, improved bool) {
+func (h *nextHops) remove(match func(alternate) bool) { h.list = slices.DeleteFunc(h.list, match) }
+
+// ready reports whether an alternate has an offer that will beat the primary's end.
+func (a *alternate) ready(r *route) bool {
+	return a.path != nil && (a.seq == r.floor() || a.seq.After(r.floor()))
+}
+
+// keep notes the next hop of an offer that lost, and reports whether it is a new alternate.
+func (m *routerMode) keep(r *route, o offer) bool {
+	if o.via == nil || o.via == r.via || int(o.hops) > int(r.hops)+maxDetour {
+		return false
+	}
+	h := m.routes[r]
+	if h == nil {
+		h = new(nextHops)
+		m.routes[r] = h
+	}
+	m.removeUnsound(r, h)
+	if len(h.list) >= m.e.params.MultipathPaths-1 || h.via(o.via.link) != nil {
+		return false
+	}
+	h.list = append(h.list, alternate{via: o.via.link, hops: o.hops, expires: m.e.now + m.e.params.MyRouteTimeout})
+	return true
+}
+
+func (m *routerMode) removeUnsound(r *route, h *nextHops) {
+	h.remove(func(a alternate) bool { return a.via == r.via.link || !a.sound(m.e) })
+}
+
+func (m *routerMode) originateRequest(d *discovery, q *request) bool {
+	r := m.e.table.get(d.dest)
+	if h := m.routes[r]; h != nil && h.repair == d && m.e.self.isUp(h.asked.iface) {
+		m.sendRefresh(r, h.asked)
+		return true
+	}
+	collectPath(d, q)
+	return false
+}
+
+func (m *routerMode) requestRepeated(reverse *route, q *request, loser offer, improved bool) {
+	e := m.e
 	if !m.keep(reverse, loser) || improved {
 		return
 	}
-	forward := m.table.active(q.Dest)
-	switch {
-	case m.isOwn(q.Dest):
-		m.branch(reverse, loser.via.link, reply{RREP: wire.RREP{Dest: q.Dest, DestSeq: m.seq, Lifetime: m.params.MyRouteTimeout}})
-	case forward != nil && forward.via != loser.via && reverse.passed.dest == q.Dest && !reverse.passed.branch:
+	switch forward, last := e.table.active(q.Dest), e.forwarded.latest[reverse]; {
+	case e.self.owns(q.Dest):
+		m.branch(reverse, loser.via.link, e.self.advertise(q.Dest))
+	case forward != nil && forward.via != loser.via && last.dest == q.Dest && !last.alternate:
 		// The reply has been here already.
-		m.branch(reverse, loser.via.link, m.advertise(forward, reverse.passed.seq))
+		m.branch(reverse, loser.via.link, forward.advertise(e.now, last.seq))
 	}
 }
 
-func (m routerMode) sawReply(forward *route, _ *reply, loser offer) { m.keep(forward, loser) }
-
-// passedReply also sends the reply along the spare reverse paths. Those copies
-// do not branch again, or in a dense network they would reach every node.
-func (m routerMode) passedReply(reverse *route, from *neighbor, p reply) {
-	for i := 0; reverse.alt != nil && !p.spare && i < len(reverse.alt.spares); i++ {
-		if s := &reverse.alt.spares[i]; s.via != from.link && s.via != reverse.via.link && m.sound(s) {
-			m.branch(reverse, s.via, p)
-		}
+// takeReply sets aside the answer to a REFRESH of our own, while the primary lasts.
+func (m *routerMode) takeReply(from *neighbor, p *reply) bool {
+	e, r := m.e, m.e.table.active(p.Dest)
+	a := m.routes[r].via(from.link)
+	if a == nil || !p.answersRefresh() || !e.self.owns(p.path[0]) || p.path[len(p.path)-1] != p.Dest {
+		return m.pathRelay.takeReply(from, p)
 	}
+	o := p.offer(from)
+	a.seq, a.hops, a.path, a.unanswered = o.seq, o.hops, p.path, 0
+	// An offer may be kept no longer than it would have lasted as a route.
+	a.expires = e.now + min(o.lifetime, e.params.DeletePeriod)
+	return true
 }
 
-func (m routerMode) branch(reverse *route, to link, p reply) {
-	p.Originator, p.spare = reverse.dest, true
-	m.transmitReply(KindRREP, to, &p)
-}
+func (m *routerMode) replyAccepted(forward *route, _ *reply, loser offer) { m.keep(forward, loser) }
 
-// renumbered makes room for the spares of a new flood. Those that have proved themselves stay.
-func (routerMode) renumbered(r *route) {
-	r.alt.spares = slices.DeleteFunc(r.alt.spares, func(s spare) bool { return s.path == nil })
-}
-
-// used is the paper's refresh event. Half of RREQ_RATELIMIT is left for discoveries.
-func (m routerMode) used(r *route) {
-	p := &m.params
-	if !p.Refresh {
+// replyForwarded also sends the reply along the alternate reverse paths. Those
+// copies do not branch again, or in a dense network they would reach every node.
+func (m *routerMode) replyForwarded(from *neighbor, reverse *route, p *reply) {
+	h := m.routes[reverse]
+	if h == nil || p.alternate {
 		return
 	}
-	m.tidy(r)
-	r.alt.spares = slices.DeleteFunc(r.alt.spares, func(s spare) bool { return s.unanswered >= maxUnanswered && m.now >= s.nextRefresh })
-	for i := range r.alt.spares {
-		s := &r.alt.spares[i]
-		if m.now >= s.nextRefresh && m.requestLimit.opens(max(1, p.RREQRateLimit/2)) <= m.now && m.requestLimit.take(m.now, p.RREQRateLimit) {
-			s.nextRefresh = m.now + p.RefreshInterval
-			s.unanswered++
-			m.sendRefresh(r, s.via)
+	for _, a := range h.list {
+		if a.via != from.link && a.via != reverse.via.link && a.sound(m.e) {
+			m.branch(reverse, a.via, *p)
 		}
 	}
 }
 
-func (m routerMode) sendRefresh(r *route, to link) {
-	m.requestID++
-	self := m.ifaces[to.iface].Addr
-	m.sendAlong(KindRefresh, to, &wire.RREQ{ID: m.requestID, Dest: r.dest, DestSeq: r.floor(), Originator: self}, []netip.Addr{self})
+func (m *routerMode) branch(reverse *route, to link, p reply) {
+	p.Originator, p.alternate = reverse.dest, true
+	m.e.out.reply(KindRREP, to, &p)
 }
 
-// ready reports whether a spare holds an offer that will beat the primary's end.
-func (s *spare) ready(r *route) bool {
-	return s.path != nil && (s.seq == r.floor() || s.seq.After(r.floor()))
+// routeRenumbered makes room for the alternates of a new flood. Those that have proved themselves stay.
+func (m *routerMode) routeRenumbered(r *route) {
+	if h := m.routes[r]; h != nil {
+		h.remove(func(a alternate) bool { return a.path == nil })
+	}
 }
 
-func (m routerMode) lost(r *route, _ cause) bool {
-	if m.tidy(r); !m.inUse(r) {
+func (m *routerMode) routeExpired(r *route) { delete(m.routes, r) }
+
+// routeUsed is the paper's refresh event.
+func (m *routerMode) routeUsed(r *route) {
+	e, h := m.e, m.routes[r]
+	if h == nil || !e.params.Refresh {
+		return
+	}
+	m.removeUnsound(r, h)
+	h.remove(func(a alternate) bool { return a.unanswered >= maxUnanswered && e.now >= a.nextRefresh })
+	for i := range h.list {
+		a := &h.list[i]
+		if e.now >= a.nextRefresh && e.discoveries.takeSpareTurn() {
+			a.nextRefresh = e.now + e.params.RefreshInterval
+			a.unanswered++
+			m.sendRefresh(r, a.via)
+		}
+	}
+}
+
+func (m *routerMode) sendRefresh(r *route, to link) {
+	self := m.e.self.ifaces[to.iface].Addr
+	q := wire.RREQ{ID: m.e.self.nextRequestID(), Dest: r.dest, DestSeq: r.floor(), Originator: self}
+	m.send(KindRefresh, to, &q, []netip.Addr{self})
+}
+
+func (m *routerMode) rescueRoute(r *route, why cause) bool {
+	e, h := m.e, m.routes[r]
+	if h == nil {
 		return false
 	}
-	ready := slices.DeleteFunc(slices.Clone(r.alt.spares), func(s spare) bool { return !s.ready(r) })
-	if s := m.best(ready); s != nil && m.switchTo(r, s) {
+	h.remove(func(a alternate) bool { return a.affectedBy(why) })
+	if m.removeUnsound(r, h); !e.traffic.inUse(r) {
+		return false
+	}
+	ready := slices.DeleteFunc(slices.Clone(h.list), func(a alternate) bool { return !a.ready(r) })
+	if a := bestAlternate(e, ready); a != nil && m.switchTo(r, a) {
 		return true
 	}
-	// A spare without such an offer is asked for one, while the packets wait.
-	s := m.best(r.alt.spares)
-	return s != nil && m.mayRepair(r.dest) &&
-		m.startDiscovery(&discovery{dest: r.dest, purpose: repairing, formerHops: 255, spare: s.via, ttl: int(s.hops)}) != nil
+	// An alternate without such an offer is asked for one, while the packets wait.
+	a := bestAlternate(e, h.list)
+	if a == nil || !e.repair.possible(r.dest) {
+		return false
+	}
+	h.repair, h.asked = &discovery{dest: r.dest, purpose: repairing, formerHops: 255, ttl: int(a.hops)}, a.via
+	return e.discoveries.start(h.repair) != nil
 }
 
-// switchTo takes a ready spare's offer, unless there is no room for its next hop.
-func (m routerMode) switchTo(r *route, s *spare) bool {
-	via := m.neighbors.get(s.via)
+// switchTo takes a ready alternate's offer, unless there is no room for its next hop.
+func (m *routerMode) switchTo(r *route, a *alternate) bool {
+	e := m.e
+	via := e.neighbors.get(a.via)
 	if via == nil {
-		via = m.neighbors.add(s.via)
+		via = e.neighbors.add(a.via)
 	}
 	if via == nil {
 		return false
 	}
-	// The new route replaces the old in one step.
-	m.actions = slices.DeleteFunc(m.actions, func(a Action) bool { return a.Op == Remove && a.Dest == r.dest })
-	m.learn(offer{dest: r.dest, via: via, seq: s.seq, hops: s.hops, lifetime: s.expires - m.now})
-	m.stats.Switches++
-	m.notifyFound(Switched, r.dest, r, 0)
-	m.expectData()
+	e.out.cancelRemove(r)
+	e.table.update(r, offer{via: via, seq: a.seq, hops: a.hops, lifetime: a.expires - e.now})
+	e.stats.Switches++
+	e.out.emit(r.found(Switched, r.dest, 0))
+	e.traffic.expect(e.traffic.source(r), r.dest)
 	return true
 }
 
-func (m routerMode) shortcut(d *discovery, _ *wire.RREQ) bool {
-	r := m.table.get(d.dest)
-	if r == nil || !d.spare.addr.IsValid() || !m.isUp(d.spare.iface) {
-		return false
-	}
-	m.sendRefresh(r, d.spare)
-	return true
-}
-
-// receiveRefresh passes a REFRESH along our own route, and collects its path.
-// A node in either mode relays it.
-func (e *Engine) receiveRefresh(n *neighbor, q *wire.RREQ, path []netip.Addr) {
-	if path == nil || path[0] != q.Originator {
-		e.drop(DropMalformed)
-		return
-	}
-	if slices.ContainsFunc(path, e.isOwn) || !e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime) {
-		e.drop(DropDuplicate)
-		return
-	}
-	switch r := e.table.active(q.Dest); {
-	case e.isOwn(q.Dest):
-		e.catchUp(q)
-		e.transmitReply(KindRREP, n.link, &reply{
-			RREP: wire.RREP{Dest: q.Dest, DestSeq: e.seq, Originator: q.Originator, Lifetime: e.params.MyRouteTimeout},
-			path: append(path, q.Dest), spare: true,
-		})
-	case r == nil:
-		e.drop(DropNoRoute)
-		e.reportMisrouted(q.Dest)
-	case slices.Contains(path, r.via.addr):
-		e.drop(DropNoRoute)
-	case e.policies.Conduct != nil && !e.policies.Conduct.Helps(e.now):
-		e.drop(DropPolicy)
-	default:
-		q.Hops++
-		if r.hasSeq {
-			q.DestSeq = q.DestSeq.Max(r.seq)
-		}
-		e.sendAlong(KindRefresh, r.via.link, q, append(path, e.ifaces[r.via.iface].Addr))
+func (m *routerMode) otherRouteLost(r *route, from *neighbor) {
+	if a := m.routes[r].via(from.link); a != nil {
+		a.expires = 0
 	}
 }
 
-// receiveRefreshed handles the answer, which goes back along the collected path.
-func (e *Engine) receiveRefreshed(p *reply, o offer) {
-	here := slices.IndexFunc(p.path, e.isOwn)
-	r := e.table.get(p.Dest)
-	switch {
-	case here < 0 || r == nil || p.path[len(p.path)-1] != p.Dest:
-		e.drop(DropMalformed)
-	case here > 0:
-		if e.learn(o); r.valid {
-			r.addPrecursor(e.linkTo(p.path[here-1]))
-			next := e.advertise(r, p.DestSeq)
-			next.Originator, next.path, next.spare = p.Originator, p.path, true
-			e.transmitReply(KindRREP, e.linkTo(p.path[here-1]), &next)
+func (m *routerMode) alternates(r *route) (list []Alternate) {
+	if h := m.routes[r]; h != nil {
+		for _, a := range h.list {
+			if a.sound(m.e) && a.via != r.via.link {
+				list = append(list, a.view(a.ready(r)))
+			}
 		}
-	case !r.valid:
-		if _, won := e.learn(o); won {
-			e.stats.Switches++
-		}
-	case r.spareVia(o.via.link) != nil:
-		s := r.spareVia(o.via.link)
-		s.seq, s.hops, s.path, s.unanswered = o.seq, o.hops, p.path, 0
-		// An offer may be held no longer than it would have lasted as a route.
-		s.expires = e.now + min(o.lifetime, e.params.DeletePeriod)
 	}
+	return list
 }

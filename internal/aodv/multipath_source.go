@@ -3,128 +3,132 @@ package aodv
 import (
 	"net/netip"
 	"slices"
-
-	"aodvd/internal/aodv/wire"
 )
-
-// sourceMode is AODVM. The source keeps the paths that the destination's
-// replies bring, and after a break sends a PROBE along one of them.
-type sourceMode struct{ *Engine }
 
 // maxAnswers is how many copies of a request the destination answers with their paths.
 const maxAnswers = 3
 
-func (m sourceMode) answered(reverse *route, path []netip.Addr) []netip.Addr {
-	alt := reverse.alternatives()
-	if alt.answers >= maxAnswers {
-		return nil
-	}
-	alt.answers++
-	return path
+// sourceMode is AODVM. The source keeps the paths that the destination's
+// replies bring, and after a break sends a path probe, the paper's PROBE, along one of them.
+type sourceMode struct {
+	pathRelay
+	routes sideTable[*route, *sourcePaths]
 }
 
-func (m sourceMode) sawCopy(reverse *route, q *wire.RREQ, path []netip.Addr, _ offer, improved bool) {
-	if !improved && m.isOwn(q.Dest) && reverse.alternatives().answers < maxAnswers {
-		m.replyAsDestination(reverse, q, path)
-	}
+// sourcePaths is what the mode knows of one destination.
+type sourcePaths struct {
+	paths []alternate
+	// current is the path in use, and tried counts the path probes since the last flood.
+	current []netip.Addr
+	tried   int
+	// answers counts our replies to the destination's latest request.
+	answers int
 }
 
-func (m sourceMode) sawReply(forward *route, p *reply, _ offer) {
-	path := p.path
-	if !m.isOwn(p.Originator) || len(path) < 2 || !m.isOwn(path[0]) || path[len(path)-1] != p.Dest {
-		return
+func (m *sourceMode) of(r *route) *sourcePaths {
+	if m.routes[r] == nil {
+		m.routes[r] = new(sourcePaths)
 	}
-	alt := forward.alternatives()
-	if slices.ContainsFunc(alt.spares, func(s spare) bool { return slices.Equal(s.path, path) }) {
-		return
-	}
-	alt.spares = append(alt.spares, spare{via: m.linkTo(path[1]), hops: uint8(len(path) - 1), path: path, expires: Never})
-	slices.SortStableFunc(alt.spares, func(a, b spare) int { return int(a.hops) - int(b.hops) })
-	alt.spares = alt.spares[:min(len(alt.spares), m.params.MultipathPaths)]
-	if alt.probes > 0 {
-		return
-	}
-	// Every reply comes back the shortest way, so that is the path in use.
-	alt.current = alt.spares[0].path
-	if best := m.best(alt.spares); best != nil && m.rate(best.path) > m.rate(alt.current) &&
-		m.requestLimit.take(m.now, m.params.RREQRateLimit) {
-		q := m.newRequest(forward.dest, path[0])
-		q.DestSeq = forward.floor()
-		m.sendPathProbe(alt, best, &q)
-	}
+	return m.routes[r]
 }
 
-func (sourceMode) passedReply(*route, *neighbor, reply) {}
-
-// renumbered forgets the paths. The answer to a PROBE does not come here,
-// since it brings just the number that the break made us ask for.
-func (sourceMode) renumbered(r *route) { r.alt = nil }
-
-func (m sourceMode) used(r *route) {
-	if path := r.alt.current; len(path) > 0 && m.policies.Rater != nil {
-		m.policies.Rater.Used(m.now, path[1:])
+// originateRequest sends a path probe in place of a discovery's first flood, if a path is left.
+func (m *sourceMode) originateRequest(d *discovery, q *request) bool {
+	r := m.e.table.get(d.dest)
+	if s := m.routes[r]; s != nil && d.purpose == needed {
+		if best := bestAlternate(m.e, s.paths); best != nil && d.attempts == 0 && s.tried < m.e.params.MultipathProbes {
+			d.ttl = int(best.hops)
+			m.sendPathProbe(s, best, q)
+			return true
+		}
+		delete(m.routes, r)
 	}
-}
-
-// lost gives up the path in use, whether or not the RERR named a link on it.
-// The next packet starts the search.
-func (sourceMode) lost(r *route, _ cause) bool {
-	r.alt.spares = slices.DeleteFunc(r.alt.spares, func(s spare) bool { return slices.Equal(s.path, r.alt.current) })
-	r.alt.current = nil
+	collectPath(d, q)
 	return false
 }
 
-func (m sourceMode) shortcut(d *discovery, q *wire.RREQ) bool {
-	r := m.table.get(d.dest)
-	if r == nil || r.alt == nil || d.purpose != needed {
-		return false
-	}
-	best := m.best(r.alt.spares)
-	if best == nil || d.attempts > 0 || r.alt.probes >= m.params.MultipathProbes {
-		r.alt = nil
-		return false
-	}
-	d.ttl = int(best.hops)
-	m.sendPathProbe(r.alt, best, q)
-	return true
+func (m *sourceMode) sendPathProbe(s *sourcePaths, along *alternate, q *request) {
+	s.tried++
+	s.current = along.path
+	m.send(KindPathProbe, along.via, &q.RREQ, along.path)
 }
 
-func (m sourceMode) sendPathProbe(alt *alternatives, s *spare, q *wire.RREQ) {
-	alt.probes++
-	alt.current = s.path
-	m.sendAlong(KindPathProbe, s.via, q, s.path)
+func (m *sourceMode) requestAccepted(reverse *route) {
+	if s := m.routes[reverse]; s != nil {
+		s.answers = 0
+	}
 }
 
-// receivePathProbe handles a request that follows its path, and that only the
-// destination answers. A node in either mode relays it.
-func (e *Engine) receivePathProbe(n *neighbor, q *wire.RREQ, path []netip.Addr) {
-	q.Hops++
-	here := int(q.Hops)
-	if here >= len(path) || !e.isOwn(path[here]) || path[len(path)-1] != q.Dest || e.isOwn(q.Originator) {
-		e.drop(DropMalformed)
+func (m *sourceMode) requestRepeated(reverse *route, q *request, _ offer, improved bool) {
+	if !improved && m.e.self.owns(q.Dest) && m.of(reverse).answers < maxAnswers {
+		m.e.replyAsDestination(reverse, q)
+	}
+}
+
+func (m *sourceMode) answerPath(reverse *route, path []netip.Addr) []netip.Addr {
+	s := m.of(reverse)
+	if s.answers >= maxAnswers {
+		return nil
+	}
+	s.answers++
+	return path
+}
+
+// replyAccepted keeps the path of a reply to us, and moves to it if the pathrater prefers it.
+func (m *sourceMode) replyAccepted(forward *route, p *reply, _ offer) {
+	e, path := m.e, p.path
+	if !e.self.owns(p.Originator) || len(path) < 2 || !e.self.owns(path[0]) || path[len(path)-1] != p.Dest {
 		return
 	}
-	if e.shunsRequest(n.addr, q, nil) {
-		e.drop(DropPolicy)
+	s := m.of(forward)
+	if slices.ContainsFunc(s.paths, func(a alternate) bool { return slices.Equal(a.path, path) }) {
 		return
 	}
-	if !e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime) {
-		e.drop(DropDuplicate)
+	s.paths = append(s.paths, alternate{via: m.linkTo(path[1]), hops: uint8(len(path) - 1), path: path, expires: Never})
+	slices.SortStableFunc(s.paths, func(a, b alternate) int { return int(a.hops) - int(b.hops) })
+	s.paths = s.paths[:min(len(s.paths), e.params.MultipathPaths)]
+	if s.tried > 0 {
 		return
 	}
-	reverse := e.learnReverse(n, q, nil)
-	switch {
-	case reverse == nil:
-	case e.isOwn(q.Dest):
-		e.replyAsDestination(reverse, q, nil)
-	case here+1 < len(path) && !e.misbehaves(reverse, q):
-		// The reply must beat whatever route we have, or data would leave the path.
-		if r := e.table.get(q.Dest); r != nil && r.hasSeq {
-			q.DestSeq = q.DestSeq.Max(r.seq)
-			if r.valid && r.via.addr != path[here+1] {
-				q.DestSeq = q.DestSeq.Max(r.floor())
+	// Every reply comes back the shortest way, so that is the path in use.
+	s.current = s.paths[0].path
+	rate := e.ext.policies.rate
+	if best := bestAlternate(e, s.paths); best != nil && rate(best.path) > rate(s.current) && e.discoveries.takeTurn() {
+		q := e.discoveries.newRequest(forward.dest, path[0])
+		q.DestSeq = forward.floor()
+		m.sendPathProbe(s, best, q)
+	}
+}
+
+// routeRenumbered forgets the paths. The answer to a path probe does not come
+// here, since it brings just the number that the break made us ask for.
+func (m *sourceMode) routeRenumbered(r *route) { delete(m.routes, r) }
+
+func (m *sourceMode) routeExpired(r *route) { delete(m.routes, r) }
+
+func (m *sourceMode) routeUsed(r *route) {
+	if s := m.routes[r]; s != nil {
+		m.e.ext.policies.pathUsed(s.current)
+	}
+}
+
+// rescueRoute gives up the path in use, whether or not the RERR named a link on
+// it. It rescues nothing yet: the next packet starts the search.
+func (m *sourceMode) rescueRoute(r *route, why cause) bool {
+	if s := m.routes[r]; s != nil {
+		s.paths = slices.DeleteFunc(s.paths, func(a alternate) bool { return a.affectedBy(why) || slices.Equal(a.path, s.current) })
+		s.current = nil
+	}
+	return false
+}
+
+func (m *sourceMode) alternates(r *route) (list []Alternate) {
+	if s := m.routes[r]; s != nil {
+		for _, a := range s.paths {
+			if a.sound(m.e) && !slices.Equal(a.path, s.current) {
+				list = append(list, a.view(false))
 			}
 		}
-		e.sendAlong(KindPathProbe, e.linkTo(path[here+1]), q, path)
 	}
+	return list
 }

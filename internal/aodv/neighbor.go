@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"aodvd/internal/aodv/wire"
 )
 
 // link names a neighbour. One node can be a neighbour on several interfaces.
@@ -14,7 +16,7 @@ type link struct {
 
 func (l link) key() uint64 { return uint64(l.iface)<<32 | uint64(key(l.addr)) }
 
-// neighbor is what we know of one link.
+// neighbor is what we know of one link (section 6.10).
 type neighbor struct {
 	link
 	// routes counts the valid routes through it.
@@ -28,20 +30,52 @@ type neighbor struct {
 	// blacklistedUntil ends its time on the blacklist of section 6.8.
 	blacklistedUntil time.Duration
 
-	hellos hellos
-	load   load
 	check  check
+	hellos heardHellos
+	data   linkData
+}
+
+// markLost forgets all that spoke for the link.
+func (n *neighbor) markLost() {
+	n.lost, n.addressed, n.acked, n.hellos.last, n.data = true, longAgo, longAgo, longAgo, noData
 }
 
 // neighbors keeps the links in the order of their arrival, so that a run
 // replays from its seed.
 type neighbors struct {
+	e      *Engine
 	byLink map[uint64]*neighbor
 	all    []*neighbor
 	// crowd is how many were heard lately, as of the last traffic report.
 	crowd int
-	// crowded is when a full table was last searched for room.
-	crowded time.Duration
+	// nextSearch is when a full table may next be searched for room.
+	nextSearch time.Duration
+	onForget   forgetters[*neighbor]
+}
+
+func newNeighbors(e *Engine) neighbors {
+	return neighbors{e: e, byLink: map[uint64]*neighbor{}, onForget: forgetters[*neighbor]{}}
+}
+
+// LinkLost takes the link layer's word that a neighbour is gone (section 6.10).
+func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Detector) {
+	e.step(now, func() {
+		if n := e.neighbors.get(link{addr, iface}); n != nil {
+			if by == ByLinkLayer {
+				e.liveness.linkLayerGaveUp(n)
+			}
+			e.breakLink(n, by)
+		}
+	})
+}
+
+// LinkDoubted takes a hint, such as one lost frame, that a link may be broken.
+func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
+	e.step(now, func() {
+		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
+			e.liveness.verify(n)
+		}
+	})
 }
 
 func (ns *neighbors) get(l link) *neighbor {
@@ -51,28 +85,14 @@ func (ns *neighbors) get(l link) *neighbor {
 	return ns.byLink[l.key()]
 }
 
-// prune forgets the neighbours that nothing depends on, if they were last
-// heard before the given time.
-func (ns *neighbors) prune(now, before time.Duration) {
-	ns.all = slices.DeleteFunc(ns.all, func(n *neighbor) bool {
-		gone := n.heard < before && n.routes == 0 && !n.check.pending &&
-			(n.blacklistedUntil <= now || len(ns.byLink) >= MaxNeighbors)
-		if gone {
-			delete(ns.byLink, n.key())
-		}
-		return gone
-	})
-}
-
-// neighbor finds or makes the record of a link. It is nil if there is no room.
-func (e *Engine) neighbor(l link) *neighbor {
-	ns := &e.neighbors
+// entry finds or makes the record of a link. It is nil if there is no room.
+func (ns *neighbors) entry(l link) *neighbor {
 	if n := ns.get(l); n != nil {
 		return n
 	}
-	if len(ns.all) >= MaxNeighbors && e.now >= ns.crowded {
-		ns.crowded = e.now + 100*time.Millisecond
-		ns.prune(e.now, e.now)
+	if now := ns.e.now; len(ns.all) >= MaxNeighbors && now >= ns.nextSearch {
+		ns.nextSearch = now + 100*time.Millisecond
+		ns.prune(now, now)
 	}
 	return ns.add(l)
 }
@@ -83,50 +103,79 @@ func (ns *neighbors) add(l link) *neighbor {
 	if len(ns.all) >= MaxNeighbors {
 		return nil
 	}
-	n := &neighbor{link: l, heard: longAgo, addressed: longAgo, acked: longAgo, load: newLoad()}
-	n.hellos.last = longAgo
-	if ns.byLink == nil {
-		ns.byLink = map[uint64]*neighbor{}
-	}
+	n := &neighbor{link: l, heard: longAgo, addressed: longAgo, acked: longAgo, hellos: heardHellos{last: longAgo}, data: noData}
 	ns.byLink[l.key()] = n
 	ns.all = append(ns.all, n)
 	return n
 }
 
-// hear notes that a datagram's sender is in range.
-func (e *Engine) hear(d Datagram) *neighbor {
-	n := e.neighbor(link{d.From, d.Iface})
-	if n != nil {
-		n.heard, n.lost = e.now, false
-		if !d.Broadcast {
-			n.addressed = e.now
+// prune forgets the neighbours that nothing depends on, if they were last
+// heard before the given time.
+func (ns *neighbors) prune(now, before time.Duration) {
+	ns.all = slices.DeleteFunc(ns.all, func(n *neighbor) bool {
+		gone := n.heard < before && n.routes == 0 && !n.check.pending &&
+			(n.blacklistedUntil <= now || len(ns.byLink) >= MaxNeighbors)
+		if gone {
+			delete(ns.byLink, n.key())
+			ns.onForget.forget(n)
 		}
+		return gone
+	})
+}
+
+// hear notes that a message's sender is in range. It returns nil if there is no room.
+func (ns *neighbors) hear(in *inbox) *neighbor {
+	d := &in.datagram
+	n := ns.entry(link{d.From, d.Iface})
+	if n == nil {
+		ns.e.drop(DropTableFull)
+		return nil
+	}
+	n.heard, n.lost = ns.e.now, false
+	if !d.Broadcast {
+		n.addressed = ns.e.now
+	}
+	if _, ok := in.Extensions.Find(wire.ExtMultihomed); ok {
+		n.multihomed = true
 	}
 	return n
 }
 
-func (e *Engine) blacklisted(n *neighbor) bool { return e.now < n.blacklistedUntil }
+// watch looks at every next hop after a traffic report, and returns when to look again.
+func (ns *neighbors) watch() time.Duration {
+	e, next := ns.e, Never
+	ns.crowd = 0
+	for _, n := range ns.all {
+		if e.now < n.heard+e.params.PathDiscoveryTime {
+			ns.crowd++
+		}
+		if n.routes > 0 {
+			next = min(next, e.hellos.watch(n))
+		}
+		if n.routes > 0 {
+			next = min(next, e.liveness.watch(n))
+		}
+	}
+	ns.prune(e.now, e.now-neighborRetention)
+	return next
+}
+
+func (ns *neighbors) blacklist(n *neighbor) {
+	n.blacklistedUntil = ns.e.now + ns.e.params.BlacklistTimeout
+}
+
+func (ns *neighbors) blacklisted(n *neighbor) bool { return ns.e.now < n.blacklistedUntil }
 
 // twoWay reports whether n has lately shown that it hears us.
-func (e *Engine) twoWay(n *neighbor) bool {
-	return e.now < max(n.addressed, n.acked)+e.params.ActiveRouteTimeout && !e.blacklisted(n)
+func (ns *neighbors) twoWay(n *neighbor) bool {
+	return ns.e.now < max(n.addressed, n.acked)+ns.e.params.ActiveRouteTimeout && !ns.blacklisted(n)
 }
 
-// usable reports whether a route may rest on nothing but hearing n. Where
-// links can be probed we ask for more, since a packet sent over a one-way link
-// is lost while a discovery loses nothing.
-func (e *Engine) usable(n *neighbor) bool {
-	if e.params.Probes {
-		return e.twoWay(n)
+// mayTakeOver reports whether merely hearing n may make it the next hop of r,
+// which can be nil. A route that works is not given up for a link that may be one-way.
+func (ns *neighbors) mayTakeOver(n *neighbor, r *route) bool {
+	if r != nil && r.valid && r.via != n && ns.e.params.ReplyAck {
+		return ns.twoWay(n)
 	}
-	return !e.blacklisted(n)
-}
-
-// displaces reports whether hearing n may take r away from its next hop. A
-// route that works is not given up for a link that may be one-way.
-func (e *Engine) displaces(n *neighbor, r *route) bool {
-	if r != nil && r.valid && r.via != n && e.params.ReplyAck {
-		return e.twoWay(n)
-	}
-	return e.usable(n)
+	return ns.e.liveness.trusts(n)
 }

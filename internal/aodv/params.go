@@ -80,7 +80,7 @@ type Params struct {
 	MultipathPaths int
 	// MultipathProbes is how many kept paths a source tries between floods.
 	MultipathProbes int
-	// Refresh keeps a router's spares alive, every RefreshInterval. Derive computes that if it is zero.
+	// Refresh keeps a router's alternates alive, every RefreshInterval. Derive computes that if it is zero.
 	Refresh         bool
 	RefreshInterval time.Duration
 }

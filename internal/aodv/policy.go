@@ -58,52 +58,87 @@ type Conduct interface {
 	Helps(now time.Duration) bool
 }
 
-// admits puts a request to the guard.
-func (e *Engine) admits(d Datagram, q *wire.RREQ) bool {
-	if e.policies.Guard == nil {
+// policies puts requests to the Policies.
+type policies struct {
+	e *Engine
+	Policies
+}
+
+// admit puts every kind of request to the guard.
+func (p *policies) admit(in *inbox) bool {
+	if p.Guard == nil || in.kind != KindRREQ && in.kind != KindPathProbe && in.kind != KindRefresh {
 		return true
 	}
-	verdict := e.policies.Guard.Admit(e.now, Request{
-		From: d.From, Originator: q.Originator, Station: d.Station,
-		Duplicate: e.isOwn(q.Originator) || e.seen.has(requestKey(q), e.now),
+	e, q := p.e, &in.RREQ
+	verdict := p.Guard.Admit(e.now, Request{
+		From: in.datagram.From, Originator: q.Originator, Station: in.datagram.Station,
+		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
 	})
 	if verdict == RefuseFlood {
-		e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime)
+		e.firstSight(q)
 	}
 	return verdict == Admit
 }
 
-// misbehaves reports whether the node's conduct has dealt with a request for another.
-func (e *Engine) misbehaves(reverse *route, q *wire.RREQ) bool {
-	c := e.policies.Conduct
-	if c == nil {
+// stopForwarding reports whether the guard keeps a request from being passed on.
+func (p *policies) stopForwarding() bool {
+	stop := p.Guard != nil && !p.Guard.MayForward(p.e.now)
+	if stop {
+		p.e.drop(DropPolicy)
+	}
+	return stop
+}
+
+// misbehave reports whether the node's conduct has dealt with a request for another.
+func (p *policies) misbehave(reverse *route, q *request) bool {
+	if p.Conduct == nil {
 		return false
 	}
-	if p, ok := c.Forge(e.now, q); ok {
-		e.sendReply(reverse, reply{RREP: p})
+	if forged, ok := p.Conduct.Forge(p.e.now, &q.RREQ); ok {
+		p.e.sendReply(reverse, reply{RREP: forged})
 		return true
 	}
-	if !c.Helps(e.now) {
-		e.drop(DropPolicy)
-		return true
+	return p.refuseHelp()
+}
+
+// refuseHelp reports whether the node's conduct drops a request for another.
+func (p *policies) refuseHelp() bool {
+	refuse := p.Conduct != nil && !p.Conduct.Helps(p.e.now)
+	if refuse {
+		p.e.drop(DropPolicy)
 	}
-	return false
+	return refuse
+}
+
+// rate is the pathrater's rating of a path that begins with us.
+func (p *policies) rate(path []netip.Addr) float64 {
+	if p.Rater == nil || len(path) == 0 {
+		return 0
+	}
+	return p.Rater.RatePath(path[1:])
+}
+
+// pathUsed tells the pathrater of data along a path that begins with us.
+func (p *policies) pathUsed(path []netip.Addr) {
+	if p.Rater != nil && len(path) > 0 {
+		p.Rater.Used(p.e.now, path[1:])
+	}
 }
 
 // Inject sends a request that no discovery asked for, past RREQ_RATELIMIT. It
 // is there for experiments. The engine gives it an ID and, if it has no
 // originator, our own address and number.
 func (e *Engine) Inject(now time.Duration, q wire.RREQ) {
-	e.advance(now)
-	if e.waiting() || !e.ownAddr().IsValid() {
-		return
-	}
-	if !q.Originator.IsValid() {
-		e.setOwnSeq(e.seq + 1)
-		q.Originator, q.OriginatorSeq = e.ownAddr(), e.seq
-	}
-	e.requestID++
-	q.ID = e.requestID
-	e.seen.add(requestKey(&q), now, e.params.PathDiscoveryTime)
-	e.flood(&q, uint8(e.params.NetDiameter), riders{})
+	e.step(now, func() {
+		if e.reboot.waiting() || !e.self.addr().IsValid() {
+			return
+		}
+		if !q.Originator.IsValid() {
+			e.self.setSeq(e.self.seq + 1)
+			q.Originator, q.OriginatorSeq = e.self.addr(), e.self.seq
+		}
+		q.ID = e.self.nextRequestID()
+		e.firstSight(&q)
+		e.out.flood(&request{RREQ: q, ttl: uint8(e.params.NetDiameter)})
+	})
 }

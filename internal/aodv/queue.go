@@ -1,61 +1,43 @@
 package aodv
 
-import (
-	"net/netip"
-	"time"
-)
+import "time"
 
 // Routeless takes a data packet that the kernel had no route for. It waits, in
 // order, for a discovery or a repair (sections 6.3 and 6.12).
 func (e *Engine) Routeless(now time.Duration, p Packet) {
-	e.advance(now)
-	e.route(p)
-	e.flushErrors()
+	e.step(now, func() { e.routePacket(p) })
 }
 
-func (e *Engine) route(p Packet) {
-	switch r, target := e.covering(p.Dst), e.target(p.Dst); {
+func (e *Engine) routePacket(p Packet) {
+	switch r, target := e.ext.lookup(p.Dst), e.ext.target(p.Dst); {
 	case !target.IsValid():
 		e.drop(DropAddress)
 	case r != nil && r.valid:
 		// The packet was caught just before the route went in, or the route has
 		// been taken out behind our back.
-		e.emit(r.action(Install))
+		e.out.emit(r.action(Install))
 		e.release(r, p)
-	case e.isLocal(p), r == nil && target != Anywhere && e.beyond(target) && !e.waiting():
-		// A neighbour that knows no better sends a network's packets by its default route.
-		e.enqueue(e.need(target, p.Src), p)
+	case e.ext.entersHere(p), r == nil && e.ext.seeksForOthers(target):
+		e.discoveries.enqueue(e.discoveries.need(target, p.Src), p)
 	default:
-		e.transit(r, target, p)
+		e.receiveTransit(r, target, p)
 	}
 }
 
-// isLocal reports whether a packet enters the mesh here.
-func (e *Engine) isLocal(p Packet) bool {
-	return !e.target(p.Src).IsValid() || e.served(p.Src).IsValid()
-}
-
-// transit handles another node's packet. r is invalid, or nil.
-func (e *Engine) transit(r *route, target netip.Addr, p Packet) {
-	d := e.discoveries.byDest[key(target)]
-	if d == nil && r != nil && e.now < r.repairUntil {
-		d = e.startRepair(r, target, p.Src)
-	}
-	if d != nil && d.purpose == repairing {
-		e.enqueue(d, p)
-		return
-	}
-	e.drop(DropNoRoute)
-	e.reportMisrouted(target)
-	e.prolongWait()
+// release sends a packet on along a valid route.
+func (e *Engine) release(r *route, p Packet) {
+	e.traffic.use(r, p.Src, e.now)
+	a := r.action(Release)
+	a.Data = p.Data
+	e.out.emit(a)
+	e.traffic.expect(p.Src, p.Dst)
 }
 
 // enqueue refuses the newest packet when there is no room, so that the first
 // is never the one lost.
-func (e *Engine) enqueue(d *discovery, p Packet) {
-	ds := &e.discoveries
+func (ds *discoveries) enqueue(d *discovery, p Packet) {
 	if d == nil || len(d.queue) >= MaxQueuedPackets || ds.bytes+len(p.Data) > MaxQueuedBytes {
-		e.drop(DropQueueFull)
+		ds.e.drop(DropQueueFull)
 		return
 	}
 	d.queue = append(d.queue, p)
@@ -63,20 +45,11 @@ func (e *Engine) enqueue(d *discovery, p Packet) {
 	ds.bytes += len(p.Data)
 }
 
-func (e *Engine) release(r *route, p Packet) {
-	e.refresh(r, e.now)
-	r.used, r.source = e.now, p.Src
-	a := r.action(Release)
-	a.Data = p.Data
-	e.emit(a)
-	e.expectData()
-}
-
 // abandon drops a packet whose search failed. A remote sender gets a RERR
 // instead of ICMP, since it may well find a path that we could not.
-func (e *Engine) abandon(p Packet) {
-	e.drop(DropUnreachable)
-	if e.isLocal(p) {
-		e.emit(Action{Op: Reject, Dest: p.Dst, Data: p.Data})
+func (ds *discoveries) abandon(p Packet) {
+	ds.e.drop(DropUnreachable)
+	if ds.e.ext.entersHere(p) {
+		ds.e.out.emit(Action{Op: Reject, Dest: p.Dst, Data: p.Data})
 	}
 }

@@ -2,28 +2,38 @@ package aodv
 
 import "net/netip"
 
-// This file is section 6.12. The search itself is a discovery of one attempt.
+// localRepair is section 6.12. The search itself is a discovery of one attempt.
+type localRepair struct{ e *Engine }
 
-// repairBroken starts a repair of a route that just lost its next hop, if data
-// from others was using it, and reports whether it did.
-func (e *Engine) repairBroken(r *route) bool {
-	if !e.inUse(r) || !e.routable(r.source) || r.net != nil {
+// afterBreak starts the repair of a route that has just lost its next hop, if
+// data from others was using it, and reports whether it did. Otherwise the route
+// is marked as repairable, since a packet that is stranded here is worth a search.
+func (l localRepair) afterBreak(r *route) bool {
+	e := l.e
+	source, inUse := e.traffic.source(r), e.traffic.inUse(r)
+	if !inUse || !e.self.routable(source) || r.subnet || !e.strategy.repairsAtOnce(int(r.hops), e.distance(source)) {
 		r.repairUntil = e.now + e.params.ActiveRouteTimeout
 		return false
 	}
-	// Nearer the source, the source finds a better path, and sooner.
-	if e.params.AdaptiveDiscovery && int(r.hops) > e.distance(r.source) {
-		// A packet that is stranded here is still worth a search.
-		r.repairUntil = e.now + e.params.ActiveRouteTimeout
-		return false
-	}
-	return e.startRepair(r, r.dest, r.source) != nil
+	return l.start(r, r.dest, source) != nil
 }
 
-// startRepair returns nil if r may not be repaired.
-func (e *Engine) startRepair(r *route, target, source netip.Addr) *discovery {
-	p := &e.params
-	if !p.LocalRepair || int(r.hops) > p.MaxRepairTTL || !e.mayRepair(target) {
+// forPacket returns the repair that a packet in transit may wait for, begun if
+// need be, or nil. r is the invalid entry, or nil.
+func (l localRepair) forPacket(r *route, target, source netip.Addr) *discovery {
+	switch d := l.e.discoveries.get(target); {
+	case d == nil && r != nil && l.e.now < r.repairUntil:
+		return l.start(r, target, source)
+	case d != nil && d.purpose == repairing:
+		return d
+	}
+	return nil
+}
+
+// start returns nil if r may not be repaired.
+func (l localRepair) start(r *route, target, source netip.Addr) *discovery {
+	e, p := l.e, &l.e.params
+	if !p.LocalRepair || int(r.hops) > p.MaxRepairTTL || !l.possible(target) {
 		return nil
 	}
 	least := int(r.hops)
@@ -31,36 +41,30 @@ func (e *Engine) startRepair(r *route, target, source netip.Addr) *discovery {
 		least = p.MinRepairTTL
 	}
 	r.repairUntil = 0
-	return e.startDiscovery(&discovery{
+	return e.discoveries.start(&discovery{
 		dest: target, purpose: repairing, formerHops: r.hops,
 		ttl: min(max(least, (e.distance(source)+1)/2)+p.LocalAddTTL, p.NetDiameter),
 	})
 }
 
-// mayRepair reports whether a search could begin at once.
-func (e *Engine) mayRepair(target netip.Addr) bool {
-	return e.discoveries.repairs < maxRepairs && e.mayRequest() <= e.now && e.discoveries.byDest[key(target)] == nil
+// possible reports whether a search could begin at once.
+func (l localRepair) possible(target netip.Addr) bool {
+	ds := &l.e.discoveries
+	return ds.repairs < maxRepairs && ds.nextRequest() <= l.e.now && ds.get(target) == nil
 }
 
-// distance is the last known hop count to a, or 0.
-func (e *Engine) distance(a netip.Addr) int {
-	if r := e.covering(a); r != nil {
-		return int(r.hops)
-	}
-	return 0
-}
-
-func (e *Engine) repairDone(d *discovery, r *route) {
+func (l localRepair) succeeded(d *discovery, r *route) {
 	if r.hops > d.formerHops {
-		e.reportLonger(r)
+		l.e.errors.reportLonger(r)
 	}
 }
 
-func (e *Engine) repairFailed(d *discovery) {
+func (l localRepair) failed(d *discovery) {
+	e := l.e
 	e.stats.RepairsFailed++
-	if r := e.covering(d.dest); r != nil && !r.valid && len(r.precursors) > 0 {
-		e.reportUnreachable(r, cause{})
+	if r := e.ext.lookup(d.dest); r != nil && !r.valid && len(r.precursors) > 0 {
+		e.errors.reportUnreachable(r, cause{})
 	} else {
-		e.reportMisrouted(d.dest)
+		e.errors.reportMisrouted(d.dest)
 	}
 }

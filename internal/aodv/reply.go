@@ -7,47 +7,45 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// replyAsDestination is section 6.6.1.
-func (e *Engine) replyAsDestination(reverse *route, q *wire.RREQ, path []netip.Addr) {
-	e.catchUp(q)
-	p := reply{RREP: wire.RREP{Dest: q.Dest, DestSeq: e.seq, Lifetime: e.params.MyRouteTimeout}}
-	if path != nil {
-		p.path = e.multipath.answered(reverse, append(path, q.Dest))
+// replyAsDestination is section 6.6.1. It reports whether the request ends at this node.
+func (e *Engine) replyAsDestination(reverse *route, q *request) bool {
+	if !e.self.owns(q.Dest) {
+		return e.ext.answerRequest(reverse, q)
 	}
+	e.self.catchUp(&q.RREQ)
+	p := e.self.advertise(q.Dest)
+	e.ext.completeAnswer(reverse, q, &p)
 	e.sendReply(reverse, p)
+	return true
 }
 
-// catchUp takes the number that a request for us asks for, if it is higher
-// than our own (section 6.1).
-func (e *Engine) catchUp(q *wire.RREQ) {
-	if !q.UnknownSeq && supersedes(q.DestSeq, e.seq) {
-		e.setOwnSeq(q.DestSeq)
-	}
-}
-
-// canAnswer is condition (ii) of section 6.6. Beyond it, the route must not
+// freshEnough is condition (ii) of section 6.6. Beyond it, the route must not
 // lead back the way the request came, nor over a link that may be one-way.
-func (e *Engine) canAnswer(forward *route, from *neighbor, reverse *route, q *wire.RREQ) bool {
+func (e *Engine) freshEnough(forward *route, from *neighbor, reverse *route, q *request) bool {
 	return forward != nil && forward.valid && forward.seqKnown && forward.expires > e.now &&
 		!q.DestinationOnly && !q.DestSeq.After(forward.seq) &&
-		forward.via != from && forward.via != reverse.via && e.usable(forward.via)
+		forward.via != from && forward.via != reverse.via && e.liveness.trusts(forward.via)
 }
 
 // replyAsIntermediate is sections 6.6.2 and 6.6.3.
-func (e *Engine) replyAsIntermediate(forward, reverse *route, q *wire.RREQ) {
+func (e *Engine) replyAsIntermediate(forward, reverse *route, q *request) {
 	forward.addPrecursor(reverse.via.link)
 	reverse.addPrecursor(forward.via.link)
-	e.sendReply(reverse, e.advertise(forward, forward.seq))
+	e.sendReply(reverse, forward.advertise(e.now, forward.seq))
 	if q.Gratuitous {
-		e.sendReply(forward, e.advertise(reverse, q.OriginatorSeq))
+		e.sendReply(forward, reverse.advertise(e.now, q.OriginatorSeq))
 	}
+}
+
+// advertise describes one of our own addresses in a reply.
+func (s *identity) advertise(own netip.Addr) reply {
+	return reply{RREP: wire.RREP{Dest: own, DestSeq: s.seq, Lifetime: s.e.params.MyRouteTimeout}}
 }
 
 // advertise describes a valid route in a reply. If the entry's own number is
 // only our guess, the reply carries the one that the message at hand brought.
-func (e *Engine) advertise(r *route, brought wire.Seq) reply {
-	r.advertised = e.now
-	p := wire.RREP{Dest: r.dest, DestSeq: brought, Hops: r.hops, Lifetime: max(r.expires-e.now, time.Millisecond)}
+func (r *route) advertise(now time.Duration, brought wire.Seq) reply {
+	p := wire.RREP{Dest: r.dest, DestSeq: brought, Hops: r.hops, Lifetime: max(r.expires-now, time.Millisecond)}
 	if r.seqKnown {
 		p.DestSeq = r.seq
 	}
@@ -55,124 +53,126 @@ func (e *Engine) advertise(r *route, brought wire.Seq) reply {
 }
 
 // receiveReply is section 6.7.
-func (e *Engine) receiveReply(n *neighbor, d Datagram, p *reply) {
+func (e *Engine) receiveReply(from *neighbor, p *reply) {
+	// Acknowledge the reply if it asks for that (section 6.8).
 	if p.AckRequired {
-		e.sendAck(n)
+		e.out.ack(from.link)
 	}
-	if e.blacklisted(n) && e.params.Probes {
-		e.holdForCheck(n, d)
+	if e.neighbors.blacklisted(from) && e.liveness.deferMessage(from) {
 		return
 	}
-	if e.isOwn(p.Dest) || !e.inMesh(p.Originator) {
+	if e.self.owns(p.Dest) || !e.self.isNode(p.Originator) {
 		e.drop(DropAddress)
 		return
 	}
-	if e.shunsReply(n.addr, p) {
-		e.drop(DropPolicy)
+	if e.ext.takeReply(from, p) {
 		return
 	}
-	o := offer{dest: p.Dest, via: n, seq: p.DestSeq, hops: p.Hops + 1, lifetime: p.Lifetime}
-	if !e.withinMesh(p.Dest) {
-		if p.path, p.spare = nil, false; !e.networkOffer(&o, p) {
-			e.drop(DropAddress)
-			return
-		}
-		if e.weighs(o, p) {
-			return
-		}
+
+	// Create or update the forward route.
+	var loser offer
+	forward := e.table.entry(p.Dest)
+	if forward != nil {
+		loser = e.table.contest(forward, p.offer(from))
 	}
-	if p.spare && p.path != nil {
-		e.receiveRefreshed(p, o)
-		return
-	}
-	// The offer goes first: it brings a number, which mere presence does not.
-	forward, loser := e.contest(o)
-	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
-	switch {
-	case forward == nil:
+	e.acceptReply(from, p, forward, loser)
+}
+
+// acceptReply is the rest of section 6.7, once the forward route has had its update.
+func (e *Engine) acceptReply(from *neighbor, p *reply, forward *route, loser offer) {
+	// Create or update the route to the previous hop. The RFC does that first,
+	// but a reply about that hop brings a number, which mere presence does not.
+	e.table.updateNeighbor(from, e.params.ActiveRouteTimeout)
+	if forward == nil {
 		e.drop(DropTableFull)
-	case !forward.valid:
+		return
+	}
+	if !forward.valid {
 		e.drop(DropStale)
-	default:
-		if e.multipath != nil {
-			e.multipath.sawReply(forward, p, loser)
-		}
-		if !e.isOwn(p.Originator) {
-			e.passReply(n, forward, p)
-		} else if p.Hops > 0 && e.mayRest() {
-			// A gratuitous reply tells of a flow to come. A probe has no hops.
-			forward.advertised = e.now
-			e.expectData()
-		}
+		return
+	}
+	e.ext.replyAccepted(forward, p, loser)
+
+	// Forward the reply, unless we are its originator.
+	if !e.self.owns(p.Originator) {
+		e.forwardReply(from, forward, p)
+	} else if p.Hops > 0 {
+		// A gratuitous reply tells of a flow to come. A probe has no hops.
+		e.traffic.expect(p.Originator, p.Dest)
 	}
 }
 
-// passReply sends a reply on towards its originator. It does so even if the
+// forwardReply sends a reply on towards its originator. It does so even if the
 // reply changed nothing here, or a second originator would starve.
-func (e *Engine) passReply(from *neighbor, forward *route, p *reply) {
+func (e *Engine) forwardReply(from *neighbor, forward *route, p *reply) {
 	reverse := e.table.active(p.Originator)
 	if reverse == nil {
 		e.drop(DropNoRoute)
-		e.reportMisrouted(p.Originator)
+		e.errors.reportMisrouted(p.Originator)
 		return
 	}
-	next := e.advertise(forward, p.DestSeq)
-	next.path, next.spare = p.path, p.spare
-	if forward.net != nil {
-		next.Dest, next.PrefixSize, next.gateway = p.Dest, p.PrefixSize, forward.net.gateway
-	}
-	passed := passedReply{dest: next.Dest, seq: next.DestSeq, hops: next.Hops, to: reverse.via, branch: p.spare}
-	if passed.variant = uint32(p.PrefixSize); len(p.path) > 1 {
-		passed.variant = key(p.path[len(p.path)-2])
-	}
-	if reverse.via == from || reverse.passed.covers(passed, e.now) {
+	ours := forward.advertise(e.now, p.DestSeq)
+	p.DestSeq, p.Hops, p.Lifetime, p.Repair, p.AckRequired = ours.DestSeq, ours.Hops, ours.Lifetime, false, false
+	if reverse.via == from || !e.forwarded.add(reverse, p) {
 		e.drop(DropDuplicate)
 		return
 	}
-	reverse.passed = passed
-	reverse.passed.until = e.now + e.params.NetTraversalTime
 
+	// Update the precursor lists.
 	forward.addPrecursor(reverse.via.link)
 	reverse.addPrecursor(forward.via.link)
 	if hop := e.table.active(forward.via.addr); hop != nil {
 		hop.addPrecursor(reverse.via.link)
 	}
-	e.sendReply(reverse, next)
-	if e.multipath != nil && forward.net == nil {
-		e.multipath.passedReply(reverse, from, next)
-	}
+	e.sendReply(reverse, *p)
+	e.ext.replyForwarded(from, forward, reverse, p)
 }
 
-// passedReply is remembered until the originator asks again. It keeps a
-// repeated reply from travelling further, and a forged one from circling.
-type passedReply struct {
-	dest  netip.Addr
-	to    *neighbor
-	until time.Duration
-	seq   wire.Seq
-	// variant tells apart the paths, or the networks, that answer one request.
-	variant uint32
-	hops    uint8
-	branch  bool
-}
-
-func (p passedReply) covers(q passedReply, now time.Duration) bool {
-	return now < p.until && p.dest == q.dest && p.to == q.to && p.seq == q.seq && p.variant == q.variant && p.hops <= q.hops
-}
-
-// sendReply sends p along the route to its originator.
+// sendReply sends p along the route to its originator, and extends that route.
 func (e *Engine) sendReply(along *route, p reply) {
-	lossIsReported := e.params.Probes && e.ifaces[along.via.iface].FullFeedback
-	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && !lossIsReported
+	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && e.liveness.needsAck(along.via)
 	along.extend(e.now + e.params.ActiveRouteTimeout)
-	along.advertised = e.now
-	e.transmitReply(KindRREP, along.via.link, &p)
+	e.out.reply(KindRREP, along.via.link, &p)
 	if p.AckRequired {
-		e.awaitAck(along.via, p)
+		e.acks.await(along.via, p)
 	}
-	e.expectData()
+	e.traffic.expect(p.Originator, p.Dest)
 }
 
-func (e *Engine) transmitReply(kind Kind, to link, p *reply) {
-	e.unicast(kind, to, replyTTL, e.encoded(p.append(e.payloads)))
+// forwardedReplies remembers the latest reply that went along each reverse
+// route, until the originator asks again. That keeps a repeated reply from
+// travelling further, and a forged one from circling.
+type forwardedReplies struct {
+	e      *Engine
+	latest sideTable[*route, forwardedReply]
 }
+
+type forwardedReply struct {
+	dest      netip.Addr
+	to        *neighbor
+	until     time.Duration
+	seq       wire.Seq
+	variant   uint32
+	hops      uint8
+	alternate bool
+}
+
+func newForwardedReplies(e *Engine) forwardedReplies {
+	return forwardedReplies{e, newSideTable[forwardedReply](e.table.onForget, "forwarded replies")}
+}
+
+// add remembers a reply, and reports whether it says anything new.
+func (f *forwardedReplies) add(reverse *route, p *reply) bool {
+	last := f.latest[reverse]
+	if f.e.now < last.until && last.dest == p.Dest && last.to == reverse.via && last.seq == p.DestSeq &&
+		last.variant == p.variant() && last.hops <= p.Hops {
+		return false
+	}
+	f.latest[reverse] = forwardedReply{
+		dest: p.Dest, to: reverse.via, until: f.e.now + f.e.params.NetTraversalTime,
+		seq: p.DestSeq, variant: p.variant(), hops: p.Hops, alternate: p.alternate,
+	}
+	return true
+}
+
+func (f *forwardedReplies) forget(reverse *route) { delete(f.latest, reverse) }

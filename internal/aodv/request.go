@@ -1,111 +1,114 @@
 package aodv
 
 import (
-	"net/netip"
-	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
 )
 
 // receiveRequest is section 6.5.
-func (e *Engine) receiveRequest(n *neighbor, d Datagram, q *wire.RREQ, x riders) {
-	if e.blacklisted(n) {
-		e.holdForCheck(n, d)
+func (e *Engine) receiveRequest(from *neighbor, q *request) {
+	// A request from a blacklisted neighbour is ignored (section 6.8).
+	if e.neighbors.blacklisted(from) {
+		if !e.liveness.deferMessage(from) {
+			e.drop(DropOneWay)
+		}
 		return
 	}
-	e.learnNeighbor(n, e.params.ActiveRouteTimeout)
-	if e.isOwn(q.Originator) {
+
+	// Create or update the route to the previous hop.
+	e.table.updateNeighbor(from, e.params.ActiveRouteTimeout)
+
+	// Discard a request that was seen within PATH_DISCOVERY_TIME.
+	if e.self.owns(q.Originator) {
 		e.drop(DropDuplicate)
 		return
 	}
-	if e.shunsRequest(n.addr, q, x.avoid) {
+	if !e.ext.admitRequest(from, q) {
 		e.drop(DropPolicy)
 		return
 	}
 	q.Hops++
-	if !e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime) {
-		e.receiveCopy(n, d, q, x)
+	if !e.firstSight(&q.RREQ) {
+		e.receiveRepeatedRequest(from, q)
 		return
 	}
-	reverse := e.learnReverse(n, q, x.avoid)
+
+	// Create or update the reverse route.
+	reverse := e.updateReverseRoute(from, q)
 	if reverse == nil {
 		return
 	}
-	if e.answer(reverse, q, x) || e.misbehaves(reverse, q) {
+
+	// Reply as the destination (section 6.6, case i).
+	if e.replyAsDestination(reverse, q) || e.ext.interceptRequest(reverse, q) {
 		return
 	}
+
+	// Ask for the larger of the request's destination number and ours.
 	forward := e.table.get(q.Dest)
 	if forward != nil && forward.hasSeq && (q.UnknownSeq || !supersedes(q.DestSeq, forward.seq)) {
 		q.DestSeq, q.UnknownSeq = forward.seq, false
 	}
-	x.avoid = e.steer(q, x.avoid, false)
-	switch guard := e.policies.Guard; {
-	case e.canAnswer(forward, n, reverse, q):
+	e.ext.steerRequest(q)
+
+	// Reply from a fresh enough route (section 6.6, case ii), or else rebroadcast.
+	if e.freshEnough(forward, from, reverse, q) {
 		e.replyAsIntermediate(forward, reverse, q)
-	case d.TTL <= 1:
-	case guard != nil && !guard.MayForward(e.now):
-		e.drop(DropPolicy)
-	case x.gateway.IsValid():
-		e.relayForNetwork(n, q, d.TTL-1, x)
-	default:
-		e.passOn(q, d.TTL-1, x)
-	}
-}
-
-// answer replies to a request that ends here, and reports whether it does.
-func (e *Engine) answer(reverse *route, q *wire.RREQ, x riders) bool {
-	if e.isOwn(q.Dest) {
-		e.replyAsDestination(reverse, q, x.path)
-		return true
-	}
-	return x.gateway.IsValid() && e.serve(reverse, q, x.gateway)
-}
-
-// learnReverse returns the route to a new request's originator, or nil if there is none.
-func (e *Engine) learnReverse(n *neighbor, q *wire.RREQ, avoid []netip.Addr) *route {
-	switch reverse, _ := e.learn(e.reverseOffer(n, q)); {
-	case reverse == nil:
-		e.drop(DropTableFull)
-	case !reverse.valid:
-		e.drop(DropStale)
-		e.remind(reverse, q)
-	default:
-		reverse.passed, reverse.avoid = passedReply{}, avoid
-		if reverse.alt != nil {
-			reverse.alt.answers = 0
+	} else if q.ttl > 1 {
+		if q.ttl--; !e.ext.divertRequest(from, q) {
+			e.rebroadcasts.schedule(q)
 		}
-		return reverse
 	}
-	return nil
 }
 
-// receiveCopy handles a request that was seen before. Jitter lets a longer
-// path win the race, so a copy over a shorter one still improves the reverse
-// route, and the destination answers it again.
-func (e *Engine) receiveCopy(n *neighbor, d Datagram, q *wire.RREQ, x riders) {
+// firstSight remembers a request, and reports whether it is new.
+func (e *Engine) firstSight(q *wire.RREQ) bool {
+	return e.seen.add(requestKey(q), e.now, e.params.PathDiscoveryTime)
+}
+
+// updateReverseRoute returns the route to a new request's originator, or nil if there is none.
+func (e *Engine) updateReverseRoute(from *neighbor, q *request) *route {
+	reverse := e.table.entry(q.Originator)
+	if reverse == nil {
+		e.drop(DropTableFull)
+		return nil
+	}
+	if e.table.update(reverse, q.offer(from, &e.params)); !reverse.valid {
+		e.drop(DropStale)
+		e.reboot.remind(reverse, q)
+		return nil
+	}
+	e.forwarded.forget(reverse)
+	e.ext.requestAccepted(reverse, q)
+	return reverse
+}
+
+// receiveRepeatedRequest departs from the RFC, which discards every later copy.
+// Jitter lets a longer path win the race, so a copy over a shorter one still
+// improves the reverse route, and the destination answers it again.
+func (e *Engine) receiveRepeatedRequest(from *neighbor, q *request) {
 	reverse := e.table.active(q.Originator)
 	if reverse == nil || reverse.seq != q.OriginatorSeq {
 		e.drop(DropDuplicate)
 		return
 	}
-	loser, improved := e.reverseOffer(n, q), q.Hops < reverse.hops
-	e.noteCopy(q, d.TTL, x.path)
+	e.rebroadcasts.noteCopy(q)
+	loser := q.offer(from, &e.params)
+	improved := loser.beats(reverse)
 	if improved {
-		_, loser = e.contest(loser)
-		e.answer(reverse, q, x)
+		loser = e.table.contest(reverse, loser)
+		e.replyAsDestination(reverse, q)
 	} else {
 		e.drop(DropDuplicate)
 	}
-	if x.path != nil && !slices.ContainsFunc(x.path, e.isOwn) {
-		e.multipath.sawCopy(reverse, q, x.path, loser, improved)
-	}
+	e.ext.requestRepeated(reverse, q, loser, improved)
 }
 
-func (e *Engine) reverseOffer(n *neighbor, q *wire.RREQ) offer {
-	p := &e.params
+// offer is the reverse route that a request holds out, once its hop count includes us.
+func (q *request) offer(from *neighbor, p *Params) offer {
 	lifetime := 2*p.NetTraversalTime - 2*time.Duration(q.Hops)*p.NodeTraversalTime
-	return offer{dest: q.Originator, via: n, seq: q.OriginatorSeq, hops: q.Hops, lifetime: max(lifetime, p.NetTraversalTime)}
+	return offer{via: from, seq: q.OriginatorSeq, hops: q.Hops, lifetime: max(lifetime, p.NetTraversalTime)}
 }
 
 // requestKey identifies a flood by its originator and ID together.

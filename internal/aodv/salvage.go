@@ -5,8 +5,6 @@ import (
 	"time"
 )
 
-// This file gives a second chance to data that the link layer hands back.
-
 const (
 	// maxUnsent bounds the packets that wait for one link's verdict.
 	maxUnsent = 16
@@ -15,27 +13,50 @@ const (
 	resendLimit = 10
 )
 
+// salvage gives a second chance to data that the link layer hands back.
+type salvage struct {
+	e *Engine
+	// unsent has the packets that wait for the check of a link.
+	unsent map[*neighbor][]Packet
+	limit  window
+}
+
 // Undelivered takes a data packet that a neighbour did not acknowledge. Call it
 // after LinkDoubted or LinkLost. The packet waits for the link's verdict, and
 // then goes whichever way is open.
 func (e *Engine) Undelivered(now time.Duration, iface int, via netip.Addr, p Packet) {
-	e.advance(now)
-	n := e.neighbors.get(link{via, iface})
-	switch r := e.covering(p.Dst); {
+	e.step(now, func() { e.ext.salvage.take(e.neighbors.get(link{via, iface}), p) })
+}
+
+func (s *salvage) take(n *neighbor, p Packet) {
+	switch r := s.e.ext.lookup(p.Dst); {
 	case r == nil || !r.valid || n != nil && r.via != n:
-		e.route(p)
-		e.flushErrors()
-	case n != nil && n.check.pending && len(n.check.unsent) < maxUnsent:
-		n.check.unsent = append(n.check.unsent, p)
+		s.e.routePacket(p)
+	case n != nil && n.check.pending && len(s.unsent[n]) < maxUnsent:
+		s.unsent[n] = append(s.unsent[n], p)
 	default:
-		e.resend(p)
+		s.resend(p)
 	}
 }
 
-func (e *Engine) resend(p Packet) {
-	if e.resends.take(e.now, resendLimit) {
-		e.route(p)
+func (s *salvage) linkConfirmed(n *neighbor) {
+	for _, p := range s.unsent[n] {
+		s.resend(p)
+	}
+	delete(s.unsent, n)
+}
+
+func (s *salvage) linkBroken(n *neighbor) {
+	for _, p := range s.unsent[n] {
+		s.e.routePacket(p)
+	}
+	delete(s.unsent, n)
+}
+
+func (s *salvage) resend(p Packet) {
+	if s.limit.take(s.e.now, resendLimit) {
+		s.e.routePacket(p)
 	} else {
-		e.drop(DropQueueFull)
+		s.e.drop(DropQueueFull)
 	}
 }

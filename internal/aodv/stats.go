@@ -68,13 +68,13 @@ type Stats struct {
 
 	Discoveries, DiscoveriesFailed uint64
 	Repairs, RepairsFailed         uint64
-	// Switches counts the routes that moved to a spare next hop.
+	// Switches counts the routes that moved to an alternate next hop.
 	Switches uint64
 	// Rested is how long the meter has rested in all.
 	Rested  time.Duration
 	Resting bool
 
-	// Alternates counts the spare paths and next hops of valid routes.
+	// Alternates counts the alternate paths and next hops of valid routes.
 	Alternates                 int
 	ValidRoutes, InvalidRoutes int
 	Neighbors                  int

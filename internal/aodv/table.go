@@ -2,6 +2,7 @@ package aodv
 
 import (
 	"container/heap"
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -12,52 +13,40 @@ import (
 // route is a route table entry (section 6.2).
 type route struct {
 	dest netip.Addr
-	// net is nil unless the entry is for a network, of which dest is the first address.
-	net *network
-	// via is the next hop, or the last one that the entry had.
-	via  *neighbor
-	seq  wire.Seq
-	hops uint8
+	// subnet marks the entry for a network (section 7), of which dest is the first address.
+	subnet   bool
+	hostBits uint8
+
+	seq wire.Seq
+	// hasSeq is set once a number was learned. seqKnown is the RFC's "valid
+	// sequence number" flag, and is cleared again when the route rests on a
+	// neighbour's mere presence. raised says that seq was incremented when the
+	// route ended (section 6.11).
+	hasSeq, seqKnown, raised bool
 
 	valid bool
-	// hasSeq is set once a number was learned. seqKnown is cleared again when
-	// the route rests on a neighbour's mere presence.
-	hasSeq, seqKnown bool
-	// raised says that seq is our own guess, one above what we last passed on.
-	raised bool
-
+	hops  uint8
+	// via is the next hop with its interface, or the last one that the entry had.
+	via        *neighbor
+	precursors []link
 	// expires ends a valid route. For an invalid one it is the last sign that a
 	// neighbour may still depend on the entry.
 	expires time.Duration
-	// used is when data last went this way, and source is whose it was.
-	used   time.Duration
-	source netip.Addr
-	// seen is when data last refreshed the route, either way, and advertised when a reply last made data likely.
-	seen, advertised time.Duration
-	// presumed is until when data may have gone this way unseen.
-	presumed time.Duration
-	// repairUntil is how long a transit packet may start a local repair.
+	// repairUntil is how long the route counts as locally repairable (section 6.12).
 	repairUntil time.Duration
-	// reported is when a packet for dest last drew a RERR.
-	reported   time.Duration
-	precursors []link
-	// passed is the latest reply that we passed on towards dest.
-	passed passedReply
-	// avoid lists the nodes that the latest request from dest would have none of.
-	avoid []netip.Addr
-	// alt is nil unless a multipath mode knows other ways.
-	alt *alternatives
 
-	// A valid route is in the table's heap, under a due that lags behind
-	// expires. An invalid one is in its list.
+	position
+}
+
+// position is an entry's place in the table. A valid route is in the heap,
+// under a due that lags behind expires. An invalid one is in the list.
+type position struct {
 	due          time.Duration
 	index        int
 	older, newer *route
 }
 
-func newRoute(dest netip.Addr, net *network) *route {
-	return &route{dest: dest, net: net, used: longAgo, seen: longAgo, advertised: longAgo, presumed: longAgo, reported: longAgo}
-}
+func (r *route) prefix() netip.Prefix { return netip.PrefixFrom(r.dest, 32-int(r.hostBits)) }
 
 // floor is the lowest number that is safe to accept once the route is gone.
 func (r *route) floor() wire.Seq {
@@ -75,13 +64,24 @@ func (r *route) addPrecursor(l link) {
 	}
 }
 
-// table stores the entries, valid ones by expiry and invalid ones by age.
+func (r *route) action(op Op) Action {
+	return Action{Op: op, Dest: r.dest, HostBits: r.hostBits, Via: r.via.addr, Iface: r.via.iface, Hops: r.hops, Seq: r.seq}
+}
+
+// table stores the entries, valid ones by expiry and invalid ones by age. The
+// rules for changing an entry are in update.go.
 type table struct {
-	// byDest has the entries for nodes, and networks the few others.
+	e *Engine
+	// byDest has the entries for nodes. Those for subnets are only counted.
 	byDest         map[uint32]*route
-	networks       []*route
+	subnets        int
 	valid          expiryHeap
 	oldest, newest *route
+	onForget       forgetters[*route]
+}
+
+func newTable(e *Engine) table {
+	return table{e: e, byDest: map[uint32]*route{}, onForget: forgetters[*route]{}}
 }
 
 func (t *table) get(dest netip.Addr) *route {
@@ -99,39 +99,45 @@ func (t *table) active(dest netip.Addr) *route {
 	return nil
 }
 
-// add makes an invalid entry. A full table gives up an entry that has been
-// invalid since before evictBefore, or else returns nil.
-func (t *table) add(dest netip.Addr, now, evictBefore time.Duration) *route {
+// all yields the invalid entries from the oldest on, and then the valid ones.
+func (t *table) all() iter.Seq[*route] {
+	return func(yield func(*route) bool) {
+		for r := t.oldest; r != nil; r = r.newer {
+			if !yield(r) {
+				return
+			}
+		}
+		slices.Values(t.valid)(yield)
+	}
+}
+
+// entry finds the entry for a node, or makes an invalid one. A full table gives
+// up an entry that has been invalid for DELETE_PERIOD, or else returns nil.
+func (t *table) entry(dest netip.Addr) *route {
+	if r := t.get(dest); r != nil {
+		return r
+	}
 	if len(t.byDest) >= MaxRoutes {
 		old := t.oldest
-		for old != nil && old.net != nil {
+		for old != nil && old.subnet {
 			old = old.newer
 		}
-		if old == nil || old.expires >= evictBefore {
+		if old == nil || old.expires >= t.e.now-t.e.params.DeletePeriod {
 			return nil
 		}
 		t.forget(old)
 	}
-	if t.byDest == nil {
-		t.byDest = map[uint32]*route{}
-	}
-	r := newRoute(dest, nil)
+	r := &route{dest: dest}
 	t.byDest[key(dest)] = r
-	t.enlist(r, now)
+	t.enlist(r, t.e.now)
 	return r
 }
 
-// network finds or makes the entry for a network. It is nil if there is no room.
-func (t *table) network(p netip.Prefix, now time.Duration) *route {
-	if i := slices.IndexFunc(t.networks, func(r *route) bool { return r.net.prefix == p }); i >= 0 {
-		return t.networks[i]
-	}
-	if len(t.networks) >= MaxNetworks {
-		return nil
-	}
-	r := newRoute(p.Addr(), &network{prefix: p})
-	t.networks = append(t.networks, r)
-	t.enlist(r, now)
+// addSubnet makes an invalid entry for a network. The caller keeps track of it.
+func (t *table) addSubnet(p netip.Prefix) *route {
+	r := &route{dest: p.Addr(), subnet: true, hostBits: uint8(32 - p.Bits())}
+	t.subnets++
+	t.enlist(r, t.e.now)
 	return r
 }
 
@@ -176,6 +182,11 @@ func (t *table) validWhere(match func(*route) bool) []*route {
 	return found
 }
 
+// via lists the valid routes through a neighbour.
+func (t *table) via(n *neighbor) []*route {
+	return t.validWhere(func(r *route) bool { return r.via == n })
+}
+
 func (t *table) forgetBefore(when time.Duration) {
 	for t.oldest != nil && t.oldest.expires < when {
 		t.forget(t.oldest)
@@ -184,11 +195,12 @@ func (t *table) forgetBefore(when time.Duration) {
 
 func (t *table) forget(r *route) {
 	t.unlist(r)
-	if r.net != nil {
-		t.networks = slices.DeleteFunc(t.networks, func(o *route) bool { return o == r })
+	if r.subnet {
+		t.subnets--
 	} else {
 		delete(t.byDest, key(r.dest))
 	}
+	t.onForget.forget(r)
 }
 
 func (t *table) enlist(r *route, now time.Duration) {

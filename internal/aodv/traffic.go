@@ -1,158 +1,223 @@
 package aodv
 
-import "time"
-
-// The kernel forwards data without us, so everything that depends on data is
-// decided here, right after a report: lifetimes (section 6.2), hellos and the
-// health of links.
+import (
+	"net/netip"
+	"time"
+)
 
 const (
-	// minPollPause is the shortest time between two reports.
-	minPollPause = 20 * time.Millisecond
+	// minReportPause is the shortest time between two reports.
+	minReportPause = 20 * time.Millisecond
 	// expiryGrain lets routes that end close together share one report.
 	expiryGrain = 200 * time.Millisecond
 )
 
+// traffic is what the engine knows of data. The kernel forwards without us, so
+// everything that depends on data is decided right after a report: lifetimes
+// (section 6.2), hellos (6.9) and the health of links (6.10).
+type traffic struct {
+	e       *Engine
+	sampler sampler
+	uses    sideTable[*route, routeUse]
+	// activeUntil is how long we count as part of an active route.
+	activeUntil            time.Duration
+	lastReport, nextReport time.Duration
+}
+
+// routeUse is when data last went along a route, and whose it was.
+type routeUse struct {
+	at     time.Duration
+	source netip.Addr
+}
+
+// linkData is when data last crossed a link.
+type linkData struct {
+	// since is when we began sending.
+	sent, since time.Duration
+	// received is known from counted packets. presumed rests on an estimate,
+	// which excuses a neighbour's silence but proves nothing.
+	received, presumed time.Duration
+}
+
+var noData = linkData{sent: longAgo, received: longAgo, presumed: longAgo}
+
+func newTraffic(e *Engine) traffic {
+	return traffic{
+		e: e, sampler: newSampler(e.now), lastReport: e.now, nextReport: Never,
+		uses: newSideTable[routeUse](e.table.onForget, "traffic"),
+	}
+}
+
 // WantsTraffic reports whether Traffic must be called before Tick.
 func (e *Engine) WantsTraffic(now time.Duration) bool {
-	for _, n := range e.checks {
-		if e.outOfTries(n, now) && now >= n.blacklistedUntil {
-			return true
-		}
-	}
-	return now >= e.nextPoll
+	return now >= e.traffic.nextReport || e.acks.verdictDue(now)
 }
 
-// Traffic takes the data that has passed since the last call.
+// Resting reports whether the caller should leave data uncounted. Any input can
+// change that. Traffic is still called meanwhile, and needs no flows.
+func (e *Engine) Resting() bool { return e.traffic.sampler.resting }
+
+// Traffic takes the data that was counted since the last call.
 func (e *Engine) Traffic(now time.Duration, flows []Flow) {
-	e.advance(now)
-	for i := range flows {
-		e.noteFlow(&flows[i])
+	e.step(now, func() { e.traffic.report(flows) })
+}
+
+func (t *traffic) report(counted []Flow) {
+	e := t.e
+	for _, f := range t.sampler.estimates(e.now) {
+		t.note(&f, false)
 	}
-	for r := e.table.expired(now); r != nil; r = e.table.expired(now) {
-		e.expire(r)
-	}
-	e.settleLoads()
-	next := min(e.sendHellos(), e.endHolds(), e.paceMeter())
-	e.neighbors.crowd = 0
-	for _, n := range e.neighbors.all {
-		if now < n.heard+e.params.PathDiscoveryTime {
-			e.neighbors.crowd++
-		}
-		if n.routes > 0 {
-			next = min(next, e.watchSilence(n))
-		}
-		if n.routes > 0 {
-			next = min(next, e.watchData(n))
+	for _, f := range counted {
+		f.Last = min(f.Last, e.now)
+		if t.note(&f, true) {
+			t.sampler.count(t.ends(f.Src, f.Dst), &f)
 		}
 	}
-	if now < e.expected && !e.Resting() {
-		next = min(next, e.expected)
+	for r := e.table.expired(e.now); r != nil; r = e.table.expired(e.now) {
+		e.table.expire(r)
 	}
-	e.neighbors.prune(now, now-neighborRetention)
+	next := min(e.liveness.reported(e.now-t.lastReport), e.hellos.sendDue(), e.ext.trafficReported())
+	next = min(next, e.neighbors.watch(), t.sampler.pace(e.now, t.active()))
 	if len(e.table.valid) > 0 {
-		next = min(next, now+e.params.HelloInterval, max(e.table.valid[0].due, now+expiryGrain))
+		next = min(next, e.now+e.params.HelloInterval, max(e.table.valid[0].due, e.now+expiryGrain))
 	}
-	e.polled, e.nextPoll = now, max(next, now+minPollPause)
-	e.flushErrors()
+	t.lastReport, t.nextReport = e.now, max(next, e.now+minReportPause)
 }
 
-func (e *Engine) settleLoads() {
-	elapsed := e.now - max(e.polled, e.rest.changed)
-	for _, n := range e.neighbors.all {
-		if e.Resting() {
-			n.load.coast(elapsed, e.params.ProbeBudget)
-		} else {
-			n.load.settle(elapsed, e.params.ProbeBudget)
-		}
-	}
-}
+// note extends the routes to a flow's source, previous hop, destination and
+// next hop (section 6.2). It reports whether the flow makes this node active.
+func (t *traffic) note(f *Flow, counted bool) bool {
+	e := t.e
+	from := t.notePreviousHop(f, counted)
 
-func (e *Engine) noteFlow(f *Flow) {
-	e.rest.packets += f.Packets
-	f.Last = min(f.Last, e.now)
-
-	var from *neighbor
-	if e.routable(f.From) && e.isUp(f.Iface) {
-		from = e.neighbor(link{f.From, f.Iface})
-	}
-	if from != nil && f.Last > from.load.received {
-		from.load.received = f.Last
-		from.heard, from.addressed = max(from.heard, f.Last), max(from.addressed, f.Last)
-		e.refreshHop(from, f.Last)
-	}
-	if back := e.covering(f.Src); back != nil && !back.valid {
+	if back := e.ext.lookup(f.Src); back != nil && !back.valid {
 		e.table.keep(back, e.now)
-		if back.net != nil && back.net.caught {
-			e.hold(back)
-		}
+		e.ext.dataFromEnded(back)
 	} else if back != nil && back.via == from {
 		// Data that came another way says nothing about this route.
-		e.refresh(back, f.Last)
+		back.extend(f.Last + e.params.ActiveRouteTimeout)
 	}
 
-	r := e.covering(f.Dst)
-	if r != nil && !r.valid {
-		r = nil
-	}
-	if r == nil && from != nil && e.now < e.withdrawnUntil {
-		e.withdrawAgain(f.Dst)
-	}
-	if r != nil {
-		e.refresh(r, f.Last)
-		if f.Last >= r.used {
-			r.used, r.source = f.Last, f.Src
-		}
+	switch r := e.ext.lookup(f.Dst); {
+	case r != nil && r.valid:
+		t.use(r, f.Src, f.Last)
 		if from != nil {
 			r.addPrecursor(from.link)
 		}
-		e.refreshHop(r.via, f.Last)
-		e.countSent(r.via, f)
-		if r.alt != nil {
-			e.multipath.used(r)
+		t.noteNextHop(r.via, f)
+		e.ext.routeUsed(r)
+	case from != nil:
+		e.ext.dataUnrouted(f.Dst)
+	case !e.self.owns(f.Dst):
+		return false
+	}
+	t.activeUntil = max(t.activeUntil, f.Last+e.params.ActiveRouteTimeout)
+	return true
+}
+
+// notePreviousHop returns the neighbour that a flow came from, or nil.
+func (t *traffic) notePreviousHop(f *Flow, counted bool) *neighbor {
+	e := t.e
+	if !e.self.routable(f.From) || !e.self.isUp(f.Iface) {
+		return nil
+	}
+	n := e.neighbors.entry(link{f.From, f.Iface})
+	if n == nil || f.Last <= n.data.received {
+		return n
+	}
+	if counted {
+		n.data.received, n.heard, n.addressed = f.Last, max(n.heard, f.Last), max(n.addressed, f.Last)
+	} else {
+		n.data.presumed = f.Last
+	}
+	t.extendRouteTo(n, f.Last)
+	return n
+}
+
+func (t *traffic) noteNextHop(n *neighbor, f *Flow) {
+	e := t.e
+	t.extendRouteTo(n, f.Last)
+	if f.Last >= n.data.sent+e.params.ActiveRouteTimeout {
+		n.data.since = e.now
+		// Hellos keep coming over a one-way link, so they would never give it away.
+		if e.params.ReplyAck && !e.neighbors.twoWay(n) {
+			e.acks.probe(n)
 		}
 	}
-	if r != nil || from != nil || e.isOwn(f.Dst) {
-		e.activeUntil = max(e.activeUntil, f.Last+e.params.ActiveRouteTimeout)
+	n.data.sent = max(n.data.sent, f.Last)
+	e.liveness.dataSent(n, f)
+}
+
+func (t *traffic) extendRouteTo(n *neighbor, at time.Duration) {
+	if r := t.e.table.active(n.addr); r != nil && r.via == n {
+		r.extend(at + t.e.params.ActiveRouteTimeout)
 	}
 }
 
-// refresh extends a route for data that passed at a time.
-func (e *Engine) refresh(r *route, at time.Duration) {
-	r.extend(at + e.params.ActiveRouteTimeout)
-	r.seen = max(r.seen, at)
-}
-
-// refreshHop extends the route to a neighbour that data came from or went to.
-func (e *Engine) refreshHop(n *neighbor, at time.Duration) {
-	if r := e.table.active(n.addr); r != nil && r.via == n {
-		e.refresh(r, at)
+// use notes data that went along a valid route.
+func (t *traffic) use(r *route, source netip.Addr, at time.Duration) {
+	r.extend(at + t.e.params.ActiveRouteTimeout)
+	if last, ok := t.uses[r]; !ok || at >= last.at {
+		t.uses[r] = routeUse{at, source}
 	}
 }
 
-// expire ends a route that nobody seems to use. A neighbour's copy may last a
-// moment longer, so a packet that still comes is worth a repair.
-func (e *Engine) expire(r *route) {
-	e.invalidate(r)
-	r.repairUntil, r.alt = e.now+e.params.DeletePeriod, nil
+// inUse reports whether data went along a route within ACTIVE_ROUTE_TIMEOUT.
+func (t *traffic) inUse(r *route) bool {
+	last, ok := t.uses[r]
+	return ok && t.e.now < last.at+t.e.params.ActiveRouteTimeout
 }
 
-func (e *Engine) inUse(r *route) bool {
-	return e.now < max(r.used, r.presumed)+e.params.ActiveRouteTimeout
+// source is the sender of the latest data along a route, or zero.
+func (t *traffic) source(r *route) netip.Addr { return t.uses[r].source }
+
+// busy reports whether we sent data to n within ACTIVE_ROUTE_TIMEOUT.
+func (t *traffic) busy(n *neighbor) bool { return t.e.now < n.data.sent+t.e.params.ActiveRouteTimeout }
+
+// active reports whether this node is part of an active route.
+func (t *traffic) active() bool { return t.e.now < t.activeUntil }
+
+// overload is how many times heavier the load is than what is still counted in
+// full. It is 0 unless traffic is being estimated.
+func (t *traffic) overload() float64 { return t.sampler.overload }
+
+// reportBy asks for a traffic report no later than the given time.
+func (t *traffic) reportBy(when time.Duration) {
+	t.nextReport = min(t.nextReport, max(when, t.lastReport+minReportPause))
 }
 
-func (e *Engine) pollBy(when time.Duration) {
-	e.nextPoll = min(e.nextPoll, max(when, e.polled+minPollPause))
-}
-
-// expectData asks for an early report, so that a new path is watched from the start.
-func (e *Engine) expectData() {
-	if e.params.Probes {
-		e.expected = e.now + minQuiet
-		e.pollBy(e.expected)
+// expect says that data is about to flow between two addresses, on a new path.
+func (t *traffic) expect(a, b netip.Addr) {
+	t.e.liveness.expectData()
+	if t.sampler.enabled() {
+		t.sampler.await(t.e.now, t.ends(a, b))
+		t.beginSample()
+		t.reportBy(t.sampler.due)
 	}
-	if e.mayRest() {
-		e.wake()
-		e.pollBy(e.rest.due)
+}
+
+// beginSample has every packet counted for at least one sample from now.
+func (t *traffic) beginSample() { t.sampler.begin(t.e.now, t.active()) }
+
+// countUntil has every packet counted, for a decision that no estimate can settle.
+func (t *traffic) countUntil(until time.Duration) {
+	t.sampler.forbidRest(until)
+	if t.sampler.resting {
+		t.beginSample()
+		t.reportBy(t.sampler.due)
 	}
+}
+
+// ends names a flow for the sampler. All hosts of a network count as one, since they share its route.
+func (t *traffic) ends(src, dst netip.Addr) flowEnds {
+	ends := flowEnds{src, dst}
+	for i, a := range ends {
+		if !t.e.self.withinMesh(a) {
+			ends[i] = netip.Addr{}
+			if r := t.e.ext.lookup(a); r != nil {
+				ends[i] = r.dest
+			}
+		}
+	}
+	return ends
 }

@@ -1,7 +1,6 @@
 package aodv
 
 import (
-	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -13,111 +12,147 @@ import (
 
 // offer is a route that a message holds out.
 type offer struct {
-	dest     netip.Addr
 	via      *neighbor
 	seq      wire.Seq
 	hops     uint8
 	lifetime time.Duration
-	// network takes the place of dest in an offer for one.
-	network netip.Prefix
-	gateway netip.Addr
 }
 
-// learn applies the update rule of sections 6.2, 6.5 and 6.7. A higher number
-// wins; an equal one wins with fewer hops or over an invalid entry; a lower
-// one never wins. It returns the entry, nil if the table is full, and whether
-// the offer won.
-func (e *Engine) learn(o offer) (*route, bool) {
-	r := e.entry(o.dest, o.network)
-	if r == nil || e.sticks(r, &o) {
-		return r, false
-	}
-	newer := !r.hasSeq || o.seq.After(r.seq)
+// beats is the update rule of sections 6.2, 6.5 and 6.7. A higher number wins;
+// an equal one wins with fewer hops or over an invalid entry; a lower one never wins.
+func (o offer) beats(r *route) bool {
+	return o.newer(r) || o.seq == r.seq && (!r.valid || o.hops < r.hops)
+}
+
+func (o offer) newer(r *route) bool { return !r.hasSeq || o.seq.After(r.seq) }
+
+// update applies an offer to an entry, and reports whether the offer won.
+func (t *table) update(r *route, o offer) bool {
+	e := t.e
+	newer, won := o.newer(r), o.beats(r)
 	if !newer && o.seq != r.seq {
-		return r, false
+		return false
 	}
-	won := newer || !r.valid || o.hops < r.hops
+	if newer {
+		e.ext.routeRenumbered(r)
+	}
 	risen := newer || r.raised
-	if newer && r.alt != nil {
-		e.multipath.renumbered(r)
-	}
 	r.seq, r.hasSeq, r.seqKnown, r.raised = o.seq, true, true, false
 	// After a restart we wait DELETE_PERIOD for such lifetimes to run out.
 	until := e.now + min(o.lifetime, e.params.DeletePeriod)
 	switch {
 	case won:
-		if r.net != nil {
-			r.net.gateway = o.gateway
-			e.hold(r)
-		}
-		e.point(r, o.via, o.hops, until)
+		t.setNextHop(r, o.via, o.hops, until)
 	case r.via == o.via:
 		r.extend(until)
 	}
 	if risen {
-		e.remember(r)
+		t.remember(r)
 	}
-	return r, won
+	return won
 }
 
-// contest is learn, and returns the loser between the offer and the route
+// contest is update, and returns the loser between the offer and the route
 // before it. The loser has no next hop unless both had the same number.
-func (e *Engine) contest(o offer) (*route, offer) {
-	var before offer
-	if r := e.table.active(o.dest); r != nil {
-		before = offer{via: r.via, seq: r.seq, hops: r.hops}
-	}
-	r, won := e.learn(o)
-	switch {
-	case before.via == nil || before.seq != o.seq:
-		return r, offer{}
+func (t *table) contest(r *route, o offer) (loser offer) {
+	before, rivals := offer{via: r.via, seq: r.seq, hops: r.hops}, r.valid && r.seq == o.seq
+	switch won := t.update(r, o); {
+	case !rivals:
+		return offer{}
 	case won:
-		return r, before
+		return before
 	}
-	return r, o
+	return o
 }
 
-// learnNeighbor makes a route from a neighbour's mere presence (section 6.2).
+// updateNeighbor makes a route from a neighbour's mere presence (section 6.2).
 // The stored number stays, but the route cannot answer requests with it.
-func (e *Engine) learnNeighbor(n *neighbor, lifetime time.Duration) {
-	if !e.displaces(n, e.table.get(n.addr)) {
+func (t *table) updateNeighbor(n *neighbor, lifetime time.Duration) {
+	r := t.get(n.addr)
+	if !t.e.neighbors.mayTakeOver(n, r) {
 		return
 	}
-	r := e.entry(n.addr, netip.Prefix{})
+	if r == nil {
+		r = t.entry(n.addr)
+	}
 	switch {
 	case r == nil:
 	case r.valid && r.hops == 1 && r.via.addr == n.addr:
 		// The neighbour may be in range on two interfaces. The route keeps to one.
 		if r.via == n {
-			r.extend(e.now + lifetime)
+			r.extend(t.e.now + lifetime)
 		}
 	default:
 		r.seqKnown = false
-		e.point(r, n, 1, e.now+lifetime)
+		t.setNextHop(r, n, 1, t.e.now+lifetime)
+	}
+}
+
+// setNextHop makes r a valid route through via.
+func (t *table) setNextHop(r *route, via *neighbor, hops uint8, until time.Duration) {
+	e := t.e
+	wasValid, moved := r.valid, !r.valid || r.via != via
+	if wasValid {
+		r.via.routes--
+		r.extend(until)
+	} else {
+		t.markValid(r, until)
+		e.traffic.reportBy(min(until, e.now+e.params.HelloInterval))
+	}
+	r.via, r.hops = via, hops
+	via.routes++
+	if moved {
+		e.out.emit(r.action(Install))
+	}
+	if !wasValid {
+		e.discoveries.routeFound(r)
 	}
 }
 
 // invalidate ends a valid route, and raises its number once (section 6.11).
 // Without the raise we could take the route back from a node that has it from us.
-func (e *Engine) invalidate(r *route) {
+func (t *table) invalidate(r *route) {
+	t.e.ext.routeEnding(r)
 	r.via.routes--
 	if r.hasSeq {
 		r.seq, r.raised = r.floor(), true
 	}
 	r.repairUntil = 0
-	if r.net != nil {
-		e.hold(r)
-	}
-	e.table.markInvalid(r, e.now)
-	e.emit(r.action(Remove))
+	t.markInvalid(r, t.e.now)
+	t.e.out.emit(r.action(Remove))
+}
+
+// expire ends a route that nobody seems to use. A neighbour's copy may last a
+// moment longer, so a packet that still comes is worth a repair.
+func (t *table) expire(r *route) {
+	t.invalidate(r)
+	r.repairUntil = t.e.now + t.e.params.DeletePeriod
+	t.e.ext.routeExpired(r)
 }
 
 // raise lifts an invalid entry's number to what a RERR says.
-func (e *Engine) raise(r *route, to wire.Seq) {
+func (t *table) raise(r *route, to wire.Seq) {
 	if r.hasSeq && supersedes(to, r.seq) {
 		r.seq = to
-		e.remember(r)
+		t.remember(r)
 	}
+}
+
+// restore gives a new entry the number that an earlier run saved (section 6.13).
+func (r *route) restore(n Number) {
+	r.seq, r.hops, r.hasSeq, r.seqKnown, r.raised = n.Floor, n.Hops, true, true, true
+}
+
+// startAtZero gives an entry that has no number the lowest, so that it is saved like any other.
+func (t *table) startAtZero(r *route) {
+	if !r.hasSeq {
+		r.hasSeq, r.raised = true, true
+		t.remember(r)
+	}
+}
+
+func (t *table) remember(r *route) {
+	t.e.out.emit(Action{Op: Remember, Dest: r.dest, HostBits: r.hostBits, Seq: r.floor(), Hops: r.hops})
 }
 
 // supersedes reports whether a number that a RREQ asks for, or that a RERR
@@ -126,47 +161,4 @@ func (e *Engine) raise(r *route, to wire.Seq) {
 func supersedes(theirs, ours wire.Seq) bool {
 	const nearWrap = 1 << 16
 	return theirs.After(ours) && (theirs != 0 || -ours <= nearWrap)
-}
-
-func (e *Engine) entry(dest netip.Addr, network netip.Prefix) *route {
-	if network.IsValid() {
-		return e.table.network(network, e.now)
-	}
-	if r := e.table.get(dest); r != nil {
-		return r
-	}
-	return e.table.add(dest, e.now, e.now-e.params.DeletePeriod)
-}
-
-// point makes r a valid route through via.
-func (e *Engine) point(r *route, via *neighbor, hops uint8, until time.Duration) {
-	wasValid, moved := r.valid, !r.valid || r.via != via
-	if wasValid {
-		r.via.routes--
-		r.extend(until)
-	} else {
-		e.table.markValid(r, until)
-		e.pollBy(min(until, e.now+e.params.HelloInterval))
-	}
-	r.via, r.hops = via, hops
-	via.routes++
-	if moved {
-		e.emit(r.action(Install))
-	}
-	if !wasValid {
-		e.routeFound(r)
-	}
-}
-
-func (e *Engine) remember(r *route) {
-	e.emit(Action{Op: Remember, Dest: r.dest, HostBits: r.hostBits(), Seq: r.floor(), Hops: r.hops})
-}
-
-func (e *Engine) setOwnSeq(seq wire.Seq) {
-	e.seq = seq
-	e.emit(Action{Op: RememberOwn, Seq: seq})
-}
-
-func (r *route) action(op Op) Action {
-	return Action{Op: op, Dest: r.dest, HostBits: r.hostBits(), Via: r.via.addr, Iface: r.via.iface, Hops: r.hops, Seq: r.seq}
 }

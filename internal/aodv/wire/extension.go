@@ -28,8 +28,8 @@ const (
 	ExtPath ExtensionType = 66
 	// ExtBrokenLink names the two ends of the link that caused a RERR.
 	ExtBrokenLink ExtensionType = 67
-	// ExtSpare, which is empty, marks a RREP that travels a spare path.
-	ExtSpare ExtensionType = 68
+	// ExtAlternate, which is empty, marks a RREP that travels an alternate path.
+	ExtAlternate ExtensionType = 68
 	// ExtGateway names the node at which a route to a network leaves the mesh:
 	// on a RREQ the one that is wanted, or 0.0.0.0 for any.
 	ExtGateway ExtensionType = 69

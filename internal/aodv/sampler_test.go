@@ -45,7 +45,7 @@ func (r *rig) relayHeavily(d time.Duration) {
 	r.do("repeat %d: data 8>9 from 2 size 1000; wait 2ms", d/(2*ms))
 }
 
-func TestMissedHellosWakeTheMeterBeforeTheVerdict(t *testing.T) {
+func TestEstimatedDataExcusesMissedHellos(t *testing.T) {
 	r := newBusyRelay(t, 200)
 	for range 8 {
 		r.do("from 2: hello 2/1 interval=250ms")
