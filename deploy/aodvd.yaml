@@ -225,9 +225,14 @@ meter:
 
 gateway:
   # An uplink to share with the mesh, while it has a carrier and the default
-  # route.
+  # route, and its router answers ARP.
   # Takes an interface name.
   #offer: ""
+
+  # Hosts beyond the router to ping every 2 s. The uplink is offered only while
+  # one of them answers.
+  # Takes an IPv4 address, or a list of up to 4.
+  #check: []
 
   # Hide the mesh behind the uplink's address, and let only replies in.
   # Takes true or false.

@@ -12,6 +12,8 @@ type Gateway struct {
 	// Offer is the uplink's name, or "".
 	Offer           string
 	Masquerade, Use bool
+	// Check lists hosts beyond the uplink, of which one must answer.
+	Check []netip.Addr
 }
 
 // Subnets holds the settings for attached networks.
@@ -20,8 +22,10 @@ type Subnets struct {
 }
 
 var reachSettings = []setting{
-	{key: "gateway.offer", help: "An uplink to share with the mesh, while it has a carrier and the default route.",
+	{key: "gateway.offer", help: "An uplink to share with the mesh, while it has a carrier and the default route, and its router answers ARP.",
 		kind: optionalInterface(func(c *Config) *string { return &c.Gateway.Offer })},
+	{key: "gateway.check", help: "Hosts beyond the router to ping every 2 s. The uplink is offered only while one of them answers.",
+		kind: hostList(func(c *Config) *[]netip.Addr { return &c.Gateway.Check })},
 	{key: "gateway.masquerade", def: "true", help: "Hide the mesh behind the uplink's address, and let only replies in.",
 		kind: boolean(func(c *Config) *bool { return &c.Gateway.Masquerade })},
 	{key: "gateway.use", def: "false", help: "Take a default route from the nearest gateway, and relay it. The node's own default route wins.",
@@ -37,6 +41,17 @@ func optionalInterface(field func(*Config) *string) kind {
 		func(name string) string { return name })
 	k.optional = true
 	return k
+}
+
+func hostList(field func(*Config) *[]netip.Addr) kind {
+	const limit = 4
+	return listOf(fmt.Sprintf("an IPv4 address, or a list of up to %d", limit), limit, field, func(text string, _ []netip.Addr) (netip.Addr, error) {
+		a, err := netip.ParseAddr(text)
+		if err != nil || !a.Is4() || slices.ContainsFunc(reserved, func(p netip.Prefix) bool { return p.Contains(a) }) {
+			return a, fmt.Errorf("%q is not the IPv4 address of a host, such as 203.0.113.1", text)
+		}
+		return a, nil
+	})
 }
 
 func networkList(field func(*Config) *[]netip.Prefix) kind {
@@ -74,6 +89,9 @@ func (c *Config) CheckReach(mesh []netip.Prefix) error {
 		errs = append(errs, fmt.Errorf("gateway.offer: %s is a mesh interface; name the one that leads outside", c.Gateway.Offer))
 	}
 	for _, m := range mesh {
+		if i := slices.IndexFunc(c.Gateway.Check, m.Contains); i >= 0 {
+			errs = append(errs, fmt.Errorf("gateway.check: %s lies within the mesh %s; name a host beyond the uplink", c.Gateway.Check[i], m))
+		}
 		for _, p := range c.Subnets.Announce {
 			if p.Overlaps(m) {
 				errs = append(errs, fmt.Errorf("subnets.announce: %s overlaps the mesh %s; give that network other addresses", p, m))

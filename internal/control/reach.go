@@ -11,7 +11,7 @@ type GatewayStatus struct {
 	// It is looked for only with a gateway or subnet setting.
 	OwnDefault bool `json:"own_default"`
 	// Uplink is the setting gateway.offer. UplinkState is "" without one, and
-	// otherwise "ready", "missing", "down" or "no_default_route".
+	// otherwise "ready", "missing", "down", "no_default_route", "router_silent" or "check_failed".
 	Uplink      string `json:"uplink"`
 	UplinkState string `json:"uplink_state"`
 	Offering    bool   `json:"offering"`

@@ -49,6 +49,8 @@ type Interface struct {
 	Name    string     `json:"name"`
 	Address netip.Addr `json:"address"`
 	Up      bool       `json:"up"`
+	// Aliases are its further addresses within the mesh.
+	Aliases []netip.Addr `json:"aliases,omitempty"`
 }
 
 // Counts are the present sizes of the tables and queues.
@@ -60,6 +62,8 @@ type Counts struct {
 	Discovering   int `json:"discovering"`
 	QueuedPackets int `json:"queued_packets"`
 	QueuedBytes   int `json:"queued_bytes"`
+	// Flows is how many the meter held when it was last read.
+	Flows int `json:"flows"`
 }
 
 // Counters run from the daemon's start. The maps hold every name, zeros too.
@@ -74,6 +78,9 @@ type Counters struct {
 	RepairsFailed     uint64            `json:"repairs_failed"`
 	Switches          uint64            `json:"switches"`
 	MeterRestSeconds  float64           `json:"meter_rest_seconds"`
+	// UnmeteredPackets were forwarded as usual, but found no room in the meter.
+	UnmeteredPackets uint64 `json:"unmetered_packets"`
+	LogLinesLost     uint64 `json:"log_lines_lost"`
 }
 
 // NewStatus fills in what the engine knows at its time now. That leaves

@@ -45,6 +45,9 @@ func summary(s control.Status) string {
 		if iface.Address.IsValid() {
 			text += " " + iface.Address.String()
 		}
+		for _, alias := range iface.Aliases {
+			text += ", " + alias.String()
+		}
 		if iface.Up {
 			t.add("Interface", text+" up")
 		} else {
@@ -64,6 +67,12 @@ func summary(s control.Status) string {
 	t.add("Queued", fmt.Sprintf("%d packets, %d bytes", now.QueuedPackets, now.QueuedBytes))
 	if ever.MeterRestSeconds > 0 {
 		t.add("Meter", fmt.Sprintf("%s (rested %.1fs under heavy load)", s.Meter, ever.MeterRestSeconds))
+	}
+	if ever.UnmeteredPackets > 0 {
+		t.add("Flows", fmt.Sprintf("%d (%d packets found the meter full)", now.Flows, ever.UnmeteredPackets))
+	}
+	if ever.LogLinesLost > 0 {
+		t.add("Log", fmt.Sprintf("%d lines lost", ever.LogLinesLost))
 	}
 	t.add("Discoveries", fmt.Sprintf("%d (%d failed, %d under way)", ever.Discoveries, ever.DiscoveriesFailed, now.Discovering))
 	t.add("Repairs", fmt.Sprintf("%d (%d failed)", ever.Repairs, ever.RepairsFailed))

@@ -17,6 +17,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
+	"aodvd/internal/logqueue"
 	"aodvd/internal/metrics"
 	"aodvd/internal/router"
 	"aodvd/internal/state"
@@ -27,10 +28,11 @@ import (
 // only through the event loop.
 type daemon struct {
 	*eventLoop
-	config  *config.Config
-	options Options
-	log     *slog.Logger
-	level   slog.LevelVar
+	config   *config.Config
+	options  Options
+	log      *slog.Logger
+	level    slog.LevelVar
+	logQueue *logqueue.Queue
 
 	router   *router.Driver
 	prefixes []netip.Prefix
@@ -43,6 +45,8 @@ type daemon struct {
 	senderLog senderLog
 	faults    *faults
 	flows     []aodv.Flow
+	// nextFlows is when the meter may next be read.
+	nextFlows time.Duration
 
 	store   *state.Store
 	server  *control.Server
@@ -69,12 +73,18 @@ type Options struct {
 func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d := &daemon{
 		eventLoop: newEventLoop(), config: cfg, options: options, reloading: make(chan struct{}, 1), waiters: waiters{},
-		external: external{gateway: cfg.Gateway, subnets: cfg.Subnets},
+		external: external{gateway: cfg.Gateway, subnets: cfg.Subnets}, logQueue: logqueue.New(),
 	}
 	d.level.Set(cfg.Log.Level)
-	d.log = newLogger(options.Log, cfg.Log.Format, &d.level)
+	d.log = newLogger(d.logQueue, cfg.Log.Format, &d.level)
+	d.logQueue.Start(options.Log, func(lost uint64) { d.log.Warn("the log was not read in time, and lines were lost", "lines", lost) })
+	defer d.logQueue.Close()
 	d.systemd.log = d.log
 	d.healer = healer{loop: d.eventLoop, log: d.log, restore: d.restore}
+	d.external.checks = uplinkChecks{beyond: cfg.Gateway.Check, changed: func() {
+		d.after(0, func(time.Duration) { d.healer.renew(partBorder) })
+	}}
+	d.undo = append(d.undo, d.external.checks.close)
 	defer func() { err = errors.Join(err, d.close()) }()
 	if err := d.open(); err != nil {
 		return err

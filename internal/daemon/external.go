@@ -18,6 +18,7 @@ type external struct {
 	gateway config.Gateway
 	subnets config.Subnets
 	border  kernelroute.Border
+	checks  uplinkChecks
 	// heldDown lists the networks that the engine wants caught.
 	heldDown []netip.Prefix
 }

@@ -8,6 +8,10 @@ import (
 	"aodvd/internal/router"
 )
 
+// pausePerFlow spaces the reads of the meter. Each takes a few microseconds for
+// every flow in it, so this keeps them to a small share of the processor.
+const pausePerFlow = 70 * time.Microsecond
+
 func (d *daemon) pollTraffic(now time.Duration) {
 	flows := d.readFlows(now)
 	d.router.Do(func(r *router.Router, _ time.Duration) { r.Traffic(now, flows) })
@@ -17,13 +21,15 @@ func (d *daemon) pollTraffic(now time.Duration) {
 }
 
 func (d *daemon) readFlows(now time.Duration) []aodv.Flow {
-	if d.router.Resting() {
+	if d.router.Resting() || now < d.nextFlows {
 		return nil
 	}
 	flows, err := d.kernel.firewall.Flows(now)
 	if err != nil {
 		d.log.Error("cannot see which routes are in use", "error", err)
 	}
+	// What passes meanwhile is in the next read, which must come well before a route in use could end.
+	d.nextFlows = now + min(time.Duration(d.kernel.firewall.MeterStats().Flows)*pausePerFlow, d.config.Params.ActiveRouteTimeout/3)
 	d.flows = d.flows[:0]
 	for _, f := range flows {
 		flow := aodv.Flow{Src: f.Src, Dst: f.Dst, Packets: f.Packets, Bytes: f.Bytes, Last: f.Last}

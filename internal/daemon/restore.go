@@ -86,7 +86,7 @@ func (d *daemon) buildFirewall() error {
 	d.endSenderGap()
 	err := d.kernel.firewall.Build(links, keep, append(sections, kernelroute.CatchBound(links, d.kernel.catcher.Index))...)
 	if err != nil {
-		if err := d.kernel.firewall.Build(links, keep, sections...); err != nil && d.external.masquerades() {
+		if err := d.kernel.firewall.Build(links, keep, sections...); kernelroute.LacksModule(err) && d.external.masquerades() {
 			return fmt.Errorf("%w (gateway.masquerade needs the modules nft_ct, nft_chain_nat and nft_masq)", err)
 		} else if err != nil {
 			return err
@@ -155,6 +155,9 @@ func (d *daemon) followBorder() error {
 		return nil
 	}
 	border, err := d.kernel.routes.Border(e.gateway.Offer, e.subnets.Announce)
+	if err == nil {
+		err = e.checks.judge(&border)
+	}
 	if err != nil {
 		return err
 	}

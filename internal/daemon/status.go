@@ -20,6 +20,9 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		}
 		stats.Dropped[aodv.DropPolicy] += d.senderLog.refused
 		status = control.NewStatus(stats, now)
+		meter := d.kernel.firewall.MeterStats()
+		status.Counts.Flows, status.Counters.UnmeteredPackets = meter.Flows, meter.Unrecorded
+		status.Counters.LogLinesLost = d.logQueue.Lost()
 		status.Version = version.String()
 		status.Profile = string(d.config.Profile)
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()

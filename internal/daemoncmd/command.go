@@ -95,6 +95,7 @@ func start(ctx context.Context, flags *config.Flags, interfaces []string, stdout
 	}
 	hangup := make(chan os.Signal, 1)
 	signal.Notify(hangup, syscall.SIGHUP) // For good: a late one must not kill us as we stop.
+	signal.Ignore(syscall.SIGPIPE)        // A reader of the log that has gone must not end the routing.
 	load := func() (*config.Config, error) {
 		cfg, err := flags.Load(interfaces)
 		if err != nil {

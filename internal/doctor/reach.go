@@ -26,6 +26,12 @@ func (n *notes) reach(r Reach) {
 	case "no_default_route":
 		n.add(Warning, "uplink", "the default route does not lead through %s, so no gateway is offered", r.Uplink).
 			fix("See `ip route show default`, and the DHCP client of %s.", r.Uplink)
+	case "router_silent":
+		n.add(Warning, "uplink", "the router on %s does not answer ARP, so no gateway is offered", r.Uplink).
+			fix("Check the router that `ip route show default` names, and the way to it.")
+	case "check_failed":
+		n.add(Warning, "uplink", "no address in gateway.check answers a ping through %s, so no gateway is offered", r.Uplink).
+			fix("Check the router's own connection, and that those hosts answer `ping -I %s`.", r.Uplink)
 	case "ready":
 		n.add(Info, "uplink", "%s is offered to the mesh", r.Uplink)
 	}

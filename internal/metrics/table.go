@@ -42,6 +42,9 @@ var table = []metric{
 	gauge("queued_bytes", "The size of the packets that wait for a route.", func(s *status) int { return s.Counts.QueuedBytes }),
 	gauge("hop_time_seconds", "The measured time for a message to cross one hop.", func(s *status) float64 { return s.HopTimeMS / 1e3 }),
 	counter("meter_rest_seconds_total", "Time for which traffic was not counted, under heavy load.", func(s *status) float64 { return s.Counters.MeterRestSeconds }),
+	gauge("meter_flows", "Flows in the meter when it was last read.", func(s *status) int { return s.Counts.Flows }),
+	counter("meter_full_packets_total", "Packets that found no room in the meter, and so kept no route alive.", func(s *status) uint64 { return s.Counters.UnmeteredPackets }),
+	counter("log_lines_lost_total", "Log lines that were dropped because the log's reader had stalled or gone.", func(s *status) uint64 { return s.Counters.LogLinesLost }),
 
 	gauge("gateway_offering", "1 while the node offers its uplink to the mesh.", func(s *status) int { return oneIf(s.Gateway.Offering) }),
 	gauge("gateway_in_use", "1 while the node has a default route through the mesh. An idle node has none.",
