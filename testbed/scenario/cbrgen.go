@@ -2,31 +2,40 @@ package scenario
 
 import (
 	"cmp"
+	"maps"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
-
-	"aodvd/testbed/lab"
 )
+
+// trafficFile is what cbrgen.tcl wrote, or the like.
+type trafficFile struct {
+	connections []connection
+	notes       notes
+	// movement notes the file's movement, which counts only if it is the movement file too.
+	movement notes
+}
 
 // connection is a flow of an ns-2 traffic file.
 type connection struct {
 	source
-	ends namedPair
+	place
+	ends [2]nodeName
 }
 
 // object is an agent or an application in a traffic file.
 type object struct {
 	place
 	name, class string
-	node        string
+	node        nodeName
 	// peer is an agent's other end, and agent is what an application sends through.
 	peer, agent *object
 	fields      map[string]word
-	events      []event
-	sends       []time.Duration
-	sendSize    word
+	// sizeAtInterval is what packetSize_ was when interval_ was set, if it had been set by then.
+	sizeAtInterval *word
+	events         []event
+	sends          []time.Duration
+	sendSize       word
 }
 
 type event struct {
@@ -34,176 +43,189 @@ type event struct {
 	start bool
 }
 
-type trafficFile struct {
+type trafficReader struct {
+	trafficFile
 	byName  map[string]*object
 	objects []*object
-	lines   int
+	// defaults are the fields that the file has set for a whole class.
+	defaults map[string]map[string]word
+	unread   omissions
+	lines    int
+	// stray is the error for the file's first command of movement.
+	stray error
 }
 
-var classes = []string{"Agent/UDP", "Agent/Null", "Agent/LossMonitor", "Agent/CBR", "Agent/TCP", "Agent/TCPSink", "Application/FTP", "Application/Traffic/CBR"}
+const (
+	classUDP         = "Agent/UDP"
+	classTCP         = "Agent/TCP"
+	classOldCBR      = "Agent/CBR"
+	classFTP         = "Application/FTP"
+	classCBR         = "Application/Traffic/CBR"
+	classExponential = "Application/Traffic/Exponential"
+	classPareto      = "Application/Traffic/Pareto"
+)
 
-func parseTraffic(text, file string) (connections []connection, err error) {
-	f := &trafficFile{byName: map[string]*object{}}
-	if err := eachCommand(text, file, f.apply); err != nil {
+// classFields lists the fields that are read, for each class that is.
+var classFields = map[string][]string{
+	classUDP: {"packetSize_"}, classTCP: {"packetSize_"},
+	"Agent/Null": nil, "Agent/LossMonitor": nil, "Agent/TCPSink": nil, classFTP: nil,
+	classOldCBR:      {"packetSize_", "rate_", "interval_", "random_", "maxpkts_"},
+	classCBR:         {"packetSize_", "rate_", "interval_", "random_", "maxpkts_"},
+	classExponential: {"packetSize_", "rate_", "burst_time_", "idle_time_"},
+	classPareto:      {"packetSize_", "rate_", "burst_time_", "idle_time_", "shape_"},
+}
+
+// labelFields only mark packets in ns-2's traces.
+var labelFields = []string{"fid_", "class_", "type_", "sport_", "dport_"}
+
+func parseTraffic(text, file string) (*trafficFile, error) {
+	r := &trafficReader{byName: map[string]*object{}, defaults: map[string]map[string]word{}}
+	passed, err := readScript(text, file, r.apply)
+	if err != nil {
 		return nil, err
 	}
-	for _, o := range f.objects {
-		more, err := o.connections()
+	for _, o := range r.objects {
+		more, err := o.connections(&r.notes)
 		if err != nil {
 			return nil, err
 		}
-		if connections = append(connections, more...); len(connections) > MaxFlows {
+		if r.connections = append(r.connections, more...); len(r.connections) > MaxFlows {
 			return nil, o.errorf("more than the limit of %d flows", MaxFlows)
 		}
 	}
-	if connections == nil {
-		return nil, place{file, 1, 1}.errorf("no flow is started in this traffic file")
+	if r.connections == nil {
+		return nil, cmp.Or(r.stray, place{file, 1, 1}.errorf("no flow is started in this traffic file"))
 	}
-	return connections, nil
+	r.unread.tell(&r.notes, "these fields have no effect here: %s")
+	f := r.trafficFile
+	f.notes = append(f.notes, passed...)
+	return &f, nil
 }
 
-func (f *trafficFile) create(c command, class string) (*object, error) {
-	o := &object{place: c.place, name: c.words[1].text, fields: map[string]word{}}
-	// Variants such as Agent/TCP/Newreno all become the kernel's TCP.
-	i := slices.IndexFunc(classes, func(known string) bool { return class == known || strings.HasPrefix(class, known+"/") })
-	if i < 0 {
-		return o, c.errorf("%w", Unknown("class", class, classes))
+// baseClass takes a variant such as Agent/TCP/Newreno for its base.
+func baseClass(class string) (string, bool) {
+	for known := range classFields {
+		if class == known || strings.HasPrefix(class, known+"/") {
+			return known, true
+		}
 	}
-	if len(f.objects) >= 4*MaxFlows {
+	return class, false
+}
+
+func (r *trafficReader) create(c command, class string) (*object, error) {
+	o := &object{place: c.place, name: c.word(1), fields: map[string]word{}}
+	base, known := baseClass(class)
+	switch {
+	case !known:
+		return o, c.errorf("%w", Unknown("class", class, slices.Sorted(maps.Keys(classFields))))
+	case len(r.objects) >= 4*MaxFlows:
 		return o, c.errorf("more than the limit of %d flows", MaxFlows)
+	case base == classTCP && class != base:
+		r.notes.add(c.place, "%.40s becomes Linux's TCP, as every kind of TCP does", class)
 	}
-	o.class, f.byName["$"+o.name], f.objects = classes[i], o, append(f.objects, o)
+	maps.Copy(o.fields, r.defaults[base])
+	o.class, r.byName["$"+o.name], r.objects = base, o, append(r.objects, o)
 	return o, nil
 }
 
-func (f *trafficFile) apply(c command) (err error) {
-	if f.lines++; f.lines > MaxPackets+20*MaxFlows {
+func (r *trafficReader) apply(c command) (err error) {
+	if r.lines++; r.lines > MaxPackets+20*MaxFlows {
 		return c.errorf("more than the limit of %d packets", MaxPackets)
 	}
 	get := func(i int) *object {
-		o := f.byName[c.words[i].text]
+		o := r.byName[c.word(i)]
 		if o == nil {
-			err = cmp.Or(err, c.words[i].errorf("%.40s has not been created", c.words[i].text))
+			err = cmp.Or(err, c.words[i].errorf("%.40s has not been created", c.word(i)))
 			return &object{fields: map[string]word{}}
 		}
 		return o
 	}
-	node := func(i int) string {
-		n, bad := c.words[i].node()
+	node := func(i int) nodeName {
+		name, bad := c.words[i].node()
 		err = cmp.Or(err, bad)
-		return strconv.Itoa(n)
+		return name
 	}
 	create := func(class string) *object {
-		o, bad := f.create(c, class)
+		o, bad := r.create(c, class)
 		err = cmp.Or(err, bad)
 		return o
 	}
 	switch {
-	case c.timed && (c.is("_", "start") || c.is("_", "stop")):
+	case c.isMovement():
+		if r.stray == nil {
+			r.stray = c.unknown("traffic")
+			r.movement.add(c.place, "this file's movement is left out; give it as the movement file too, to have it")
+		}
+	case c.is("_", "start"), c.is("_", "stop"):
 		o := get(0)
-		o.events = append(o.events, event{c.when, c.words[1].text == "start"})
-	case c.timed && c.is("_", "send", "_"):
+		o.events = append(o.events, event{c.when, c.word(1) == "start"})
+	case c.is("_", "send", "_"):
 		o := get(0)
-		if o.sends != nil && o.sendSize.text != c.words[2].text {
+		if o.sends != nil && o.sendSize.text != c.word(2) {
 			return c.words[2].errorf("the packets of a flow must be of one size")
 		}
 		o.sends, o.sendSize = append(o.sends, c.when), c.words[2]
+	case c.timed && c.is("_", "set", "_", "_"):
+		return c.errorf("%.40s cannot change during a run; stop this flow, and start another", c.word(2))
 	case c.timed:
 		return c.unknown("traffic")
 	case c.is("set", "_", "new", "_"):
-		create(c.words[3].text)
+		create(c.word(3))
 	case c.is("set", "_", "_", "create-connection", "_", "_", "_", "_", "_"):
-		o := create("Agent/" + c.words[4].text)
+		o := create("Agent/" + c.word(4))
 		o.node, o.peer = node(5), &object{node: node(7)}
 	case c.is("set", "_", "_", "attach-source", "_"), c.is("set", "_", "_", "attach-app", "_"):
 		agent := get(2)
-		create("Application/" + c.words[4].text).agent = agent
+		create("Application/" + c.word(4)).agent = agent
 	case c.is("_", "attach-agent", "_", "_"):
 		get(3).node = node(2)
 	case c.is("_", "attach-agent", "_"):
 		get(0).agent = get(2)
+	case (c.is("_", "attach", "_") || c.is("_", "attach", "_", "_")) && r.byName[c.word(0)] == nil:
+		get(2).node = node(0)
 	case c.is("_", "connect", "_", "_"):
 		a, b := get(2), get(3)
 		a.peer, b.peer = b, cmp.Or(b.peer, a)
-	case c.is("_", "set", "_", "_") && !strings.HasPrefix(c.words[0].text, "$node"):
-		o, name := get(0), strings.Replace(c.words[2].text, "packet_size_", "packetSize_", 1)
-		if name == "rate_" {
-			delete(o.fields, "interval_")
-		}
-		o.fields[name] = c.words[3]
+	case c.is("_", "set", "_", "_") && trafficClass.MatchString(c.word(0)):
+		r.setDefault(c)
+	case c.is("_", "set", "_", "_"):
+		r.set(get(0), c)
 	default:
 		return c.unknown("traffic")
 	}
 	return err
 }
 
-// connections has one for each time that the object is started.
-func (o *object) connections() (list []connection, err error) {
-	if o.events == nil && o.sends == nil {
-		return nil, nil
+func (r *trafficReader) set(o *object, c command) {
+	name := strings.Replace(c.word(2), "packet_size_", "packetSize_", 1)
+	if !slices.Contains(classFields[o.class], name) {
+		r.leaveOut(c)
+		return
 	}
-	agent := cmp.Or(o.agent, o)
-	if agent.node == "" || agent.peer == nil || agent.peer.node == "" {
-		return nil, o.errorf("%.40s is started, but is not connected from one node to another", o.name)
+	switch size, sized := o.fields["packetSize_"]; {
+	case name == "rate_":
+		delete(o.fields, "interval_")
+	case name == "interval_" && sized:
+		o.sizeAtInterval = &size
 	}
-	c := connection{ends: namedPair{place: o.place, from: agent.node, to: agent.peer.node}}
-	if c.source, err = o.source(agent); err != nil {
-		return nil, err
-	}
-	if o.sends != nil {
-		slices.Sort(o.sends)
-		c.listed, c.start = o.sends, o.sends[0]
-		return []connection{c}, nil
-	}
-	slices.SortStableFunc(o.events, func(a, b event) int { return cmp.Compare(a.at, b.at) })
-	running := false
-	for _, e := range o.events {
-		if e.start && !running {
-			c.start = e.at
-			list = append(list, c)
-		} else if !e.start && running {
-			list[len(list)-1].stop = e.at
-		}
-		running = e.start
-	}
-	return list, nil
+	o.fields[name] = c.words[3]
 }
 
-// source fills in ns-2's defaults.
-func (o *object) source(agent *object) (s source, err error) {
-	field := func(of *object, name string, preset, low, high float64) float64 {
-		w, ok := of.fields[name]
-		if !ok {
-			return preset
-		}
-		if rate, ok := bitRate(w.text); ok && name == "rate_" {
-			w.text = decimal(rate)
-		} else if d, bad := time.ParseDuration(w.text); bad == nil && name == "interval_" {
-			w.text = decimal(d.Seconds())
-		}
-		x, bad := w.number(low, high)
-		err = cmp.Or(err, bad)
-		return x
+// setDefault leaves out what ns-2 sets anew in each object.
+func (r *trafficReader) setDefault(c command) {
+	class, name := c.word(0), c.word(2)
+	if !slices.Contains(classFields[class], name) || name == "interval_" || class == classOldCBR {
+		r.leaveOut(c)
+		return
 	}
-	s = source{transport: lab.UDP, stop: MaxDuration}
-	if agent.class == "Agent/TCP" {
-		s.transport = lab.TCP
+	if r.defaults[class] == nil {
+		r.defaults[class] = map[string]word{}
 	}
-	switch {
-	case o.sends != nil:
-		size, err := o.sendSize.number(lab.MinSize, maxPacketSize)
-		s.size = int(size)
-		return s, err
-	case o.class == "Application/FTP" && s.transport == lab.TCP:
-		s.size = int(field(agent, "packetSize_", 1000, lab.MinSize, maxPacketSize))
-	case strings.HasSuffix(o.class, "/CBR"):
-		s.size = int(field(o, "packetSize_", 210, lab.MinSize, maxPacketSize))
-		byRate := float64(8*s.size) / field(o, "rate_", 448e3, 1, 1e9)
-		s.interval = seconds(field(o, "interval_", byRate, 1e-6, 1e6))
-		s.dither = field(o, "random_", 0, 0, 1e9) != 0
-		s.most = int(min(field(o, "maxpkts_", MaxPackets+1, 1, 1e18), MaxPackets+1))
-	default:
-		return s, o.errorf("%.40s is started, but is neither CBR nor FTP over TCP", o.name)
+	r.defaults[class][name] = c.words[3]
+}
+
+func (r *trafficReader) leaveOut(c command) {
+	if !slices.Contains(labelFields, c.word(2)) {
+		r.unread.add(c.place, c.word(2))
 	}
-	return s, err
 }

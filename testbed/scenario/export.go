@@ -49,6 +49,28 @@ func linksFollowPlaces(p *lab.Plan) bool {
 	return len(links) == len(want)
 }
 
+// WriteActivity writes a plan's outages as SUMO's activity file would have them.
+func WriteActivity(w io.Writer, p *lab.Plan) error {
+	out := bufio.NewWriter(w)
+	for i, node := range p.Nodes {
+		at := func(when time.Duration, action string) {
+			fmt.Fprintf(out, "$ns_ at %.9f \"$g(%d) %s\"\n", min(when.Seconds(), maxSeconds), i, action)
+		}
+		if !node.Off(0) {
+			at(0, "start")
+		}
+		for _, o := range node.Outages {
+			if o.Start > 0 {
+				at(o.Start, "stop")
+			}
+			if o.Start == 0 || o.Stop != lab.Forever {
+				at(o.Stop, "start")
+			}
+		}
+	}
+	return out.Flush()
+}
+
 // WriteTraffic writes a plan's flows as ns-2's cbrgen would. Packets that are
 // not evenly spaced get a line each, so that ns-2 sends the very same ones.
 func WriteTraffic(w io.Writer, p *lab.Plan) error {

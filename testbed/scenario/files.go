@@ -15,17 +15,23 @@ import (
 
 // files reads each file once, however many points name it.
 type files struct {
-	movements map[string]*movementFile
-	traffics  map[string][]connection
-	graphs    map[string]*graph
+	movements  map[string]*movementFile
+	traffics   map[string]*trafficFile
+	activities map[string]*activityFile
+	matches    map[string][]string
+	graphs     map[string]*graph
 }
 
 func (f *files) movement(path string) (*movementFile, error) {
 	return cached(&f.movements, path, parseMovement)
 }
 
-func (f *files) traffic(path string) ([]connection, error) {
+func (f *files) traffic(path string) (*trafficFile, error) {
 	return cached(&f.traffics, path, parseTraffic)
+}
+
+func (f *files) activity(path string) (*activityFile, error) {
+	return cached(&f.activities, path, parseActivity)
 }
 
 func (f *files) graph(path string) (*graph, error) { return cached(&f.graphs, path, parseGraph) }

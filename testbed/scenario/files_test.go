@@ -115,7 +115,19 @@ func TestFileRefusals(t *testing.T) {
 		{"traffic.file", strings.Replace(cbrgenText, "node_(1)", "node_(7)", 1), `:15:1: there is no node "7"`},
 		{"topology", "{\"links\": [\n {\"source\": 1}]}", ":2:2: a link needs a source and a target"},
 		{"topology", "{\"links\": [\n x", ":2:2: not valid JSON"},
-		{"topology", `{"nodes": [1, 2], "links": [{"source": 1, "target": 3}]}`, `:1:29: a link to "3"`},
+		{"topology", `{"nodes": [1, {}], "links": []}`, `:1:15: a node needs an id`},
+		{"movement.file", "for {set i 0} {$i < 2} {incr i} {\n$node_($i) set X_ 1\n}", `:1:1: "for" would have to be run as Tcl`},
+		{"movement.file", "proc go {} {$n0 setdest 1 1 1}\n$ns at 1 go", `:2:10: "go" would have to be run`},
+		{"movement.file", "$node_(0) set X_ [expr 1 + 2]", `:1:19: "expr" would have to be run`},
+		{"movement.file", "set x 1\nif {1} {set x 2}\n$node_(0) set X_ $x", `"$x" is not a number`},
+		{"movement.file", "$node_(0) random-motion 1", "not a command"},
+		{"movement.file", "$ns at 1 {$n0 setdest 1 1 1", ":1:1: a brace or a quote is not closed"},
+		{"movement.activity", `$ns_ at 1 "$g(3) start"`, `there is no node "3"`},
+		{"movement.activity", setdestText, "not a command of an ns-2 activity file"},
+		{"traffic.file", cbrgenText + `$ns_ at 5 "$cbr_(0) set rate_ 1Mb"`, "rate_ cannot change during a run"},
+		{"traffic.file", cbrgenText + "$cbr_(0) set interval_ 1m", `"1m" is not a time`},
+		{"traffic.file", cbrgenText + "$cbr_(0) set packetSize_ 100kb", "ns-2 takes no k or M here"},
+		{"traffic.file", strings.Replace(cbrgenText, "$node_(1)", "$rsu(0)", 1), "$node_(0) and $rsu(0) would be the same node"},
 		{"topology", `[]`, "no links"},
 	} {
 		if _, err := plans("nodes: 3\n"+c[0]+": "+write(t, c[1]), Options{}); err == nil || !strings.Contains(err.Error(), c[2]) {
@@ -126,6 +138,7 @@ func TestFileRefusals(t *testing.T) {
 
 func FuzzMovement(f *testing.F) {
 	f.Add(setdestText)
+	f.Add(wholeScript)
 	f.Fuzz(func(t *testing.T, text string) {
 		m, err := parseMovement(text, "f")
 		if err != nil {
@@ -143,9 +156,13 @@ func FuzzMovement(f *testing.F) {
 
 func FuzzTraffic(f *testing.F) {
 	f.Add(cbrgenText)
+	f.Add(wholeScript)
 	f.Fuzz(func(t *testing.T, text string) {
-		connections, _ := parseTraffic(text, "f")
-		for _, c := range connections {
+		f, err := parseTraffic(text, "f")
+		if err != nil {
+			return
+		}
+		for _, c := range f.connections {
 			flow := c.flow(stream(1, streamTimes, 0, 0), c.start+sec/100)
 			if flow.Size < lab.MinSize || !slices.IsSorted(flow.Times) || c.interval == 0 && c.listed == nil && c.transport != lab.TCP {
 				t.Fatalf("a bad flow: %+v", c)

@@ -1,24 +1,19 @@
 package scenario
 
 import (
-	"bytes"
-	"cmp"
-	"encoding/json"
-	"errors"
 	"slices"
 	"strconv"
-	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
-
-	"aodvd/internal/textfile"
 )
 
 // graph is a fixed topology.
 type graph struct {
 	names []string
-	links [][2]int
+	// aliases are the nodes' other addresses.
+	aliases map[string]int
+	links   [][2]int
+	notes   notes
 	// stated has an entry for each listing of a link that gives a quality.
 	stated []statedQuality
 }
@@ -95,7 +90,7 @@ func newGraph(names []string, pairs []namedPair) (*graph, error) {
 			}
 		}
 		if !slices.ContainsFunc(names, func(name string) bool { return !numeric(name) }) {
-			slices.SortFunc(names, func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
+			slices.SortFunc(names, compareNames)
 		}
 	}
 	index := map[string]int{}
@@ -122,144 +117,4 @@ func newGraph(names []string, pairs []namedPair) (*graph, error) {
 		}
 	}
 	return g, nil
-}
-
-// jsonID is a node's name, written as a number or a string.
-type jsonID string
-
-func (id *jsonID) UnmarshalJSON(data []byte) error {
-	var name string
-	if json.Unmarshal(data, &name) != nil {
-		var n float64
-		if err := json.Unmarshal(data, &n); err != nil {
-			return err
-		}
-		name = decimal(n)
-	}
-	*id = jsonID(strings.TrimSpace(name))
-	return nil
-}
-
-// parseGraph reads JSON with links of source and target, and perhaps nodes with an id.
-func parseGraph(text, file string) (*graph, error) {
-	data := blankComments(text)
-	at := locator(data, file)
-	if err := json.Unmarshal(data, new(json.RawMessage)); err != nil {
-		offset := 0
-		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			offset = int(syntax.Offset) - 1
-		}
-		return nil, at(offset).errorf("not valid JSON: %w", err)
-	}
-	var names []string
-	var pairs []namedPair
-	found := false
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	first, _ := decoder.Token()
-	for first == json.Delim('{') && decoder.More() {
-		token, _ := decoder.Token()
-		key, _ := token.(string)
-		if key = strings.ToLower(key); key != "links" && key != "edges" && key != "nodes" {
-			_ = decoder.Decode(new(json.RawMessage)) // The text is known to be valid.
-			continue
-		}
-		found = found || key != "nodes"
-		if open, _ := decoder.Token(); open != json.Delim('[') {
-			return nil, at(int(decoder.InputOffset())-1).errorf("%s must be a list", key)
-		}
-		for decoder.More() {
-			var raw json.RawMessage
-			if err := decoder.Decode(&raw); err != nil {
-				return nil, at(int(decoder.InputOffset())).errorf("%w", err)
-			}
-			here := at(int(decoder.InputOffset()) - len(raw))
-			var item struct {
-				ID, Source, Target jsonID
-				SourceTQ           json.RawMessage `json:"source_tq"`
-				TargetTQ           json.RawMessage `json:"target_tq"`
-				MaxSize            json.RawMessage `json:"max_size"`
-			}
-			if json.Unmarshal(raw, &item) != nil && key == "nodes" {
-				_ = json.Unmarshal(raw, &item.ID) // A bare name; anything else is refused below.
-			}
-			switch {
-			case textfile.Garbled(string(item.ID + item.Source + item.Target)):
-				return nil, here.errorf("a name in a legacy code page; save the file as UTF-8")
-			case len(pairs) == maxLinks && key != "nodes" || len(names) == MaxNodes && key == "nodes":
-				return nil, here.errorf("more than the limit of %d nodes or %d links", MaxNodes, maxLinks)
-			case key != "nodes" && (item.Source == "" || item.Target == ""):
-				return nil, here.errorf("a link needs a source and a target, each a number or a string")
-			case key != "nodes":
-				quality := linkQuality{jsonText(item.SourceTQ), jsonText(item.TargetTQ), jsonText(item.MaxSize)}
-				pairs = append(pairs, namedPair{here, string(item.Source), string(item.Target), quality})
-			case item.ID == "" || slices.Contains(names, string(item.ID)):
-				return nil, here.errorf("a node needs an id of its own")
-			default:
-				names = append(names, string(item.ID))
-			}
-		}
-		_, _ = decoder.Token()
-	}
-	if !found {
-		return nil, place{file, 1, 1}.errorf(`no links; a topology is {"links": [{"source": 0, "target": 1}]}`)
-	}
-	return newGraph(names, pairs)
-}
-
-// locator turns offsets, in rising order, into places.
-func locator(data []byte, file string) func(offset int) place {
-	at, done := place{file, 1, 1}, 0
-	return func(offset int) place {
-		for ; done < min(offset, len(data)); done++ {
-			if data[done] == '\n' {
-				at.line, at.column = at.line+1, 1
-			} else if utf8.RuneStart(data[done]) {
-				at.column++
-			}
-		}
-		return at
-	}
-}
-
-// blankComments puts spaces over #, // and /* */ comments and trailing commas, so that places stay true.
-func blankComments(text string) []byte {
-	data, comma := []byte(text), -1
-	for i := 0; i < len(data); i++ {
-		closer := ""
-		switch c := data[i]; {
-		case c == '#' || strings.HasPrefix(text[i:], "//"):
-			closer = "\n"
-		case strings.HasPrefix(text[i:], "/*"):
-			closer = "*/"
-		case c == ',':
-			comma = i
-		case c == '"':
-			for i++; i < len(data) && data[i] != '"'; i++ {
-				if data[i] == '\\' {
-					i++
-				}
-			}
-			comma = -1
-		case (c == ']' || c == '}') && comma >= 0:
-			data[comma], comma = ' ', -1
-		case c > ' ':
-			comma = -1
-		}
-		if closer == "" {
-			continue
-		}
-		end := len(data)
-		if n := strings.Index(text[i+1:], closer); n >= 0 {
-			end = i + 1 + n + len(closer)
-		} else if closer != "\n" {
-			break
-		}
-		for ; i < end; i++ {
-			if data[i] != '\n' {
-				data[i] = ' '
-			}
-		}
-		i--
-	}
-	return data
 }

@@ -16,13 +16,15 @@ var keys = []struct{ name, preset string }{
 	{"nodes", ""}, {"area", "670x670"}, {"range", "250"}, {"topology", ""}, {"links", ""},
 	{"channel_rate", "default"}, {"queue", "default"}, {"battery", "0"},
 	{"radio.driver", "default"}, {"radio.fading", "none"}, {"radio.rate_control", "none"}, {"radio.tries", "default"}, {"radio.qualities", "true"},
-	{"movement.file", ""}, {"movement.speed", "0"}, {"movement.min_speed", ""}, {"movement.pause", "0s"},
+	{"movement.file", ""}, {"movement.activity", ""}, {"movement.speed", "0"}, {"movement.min_speed", ""}, {"movement.pause", "0s"},
 	{"traffic.file", ""}, {"traffic.flows", ""}, {"traffic.pairs", ""},
 	{"traffic.pattern", "cbr"}, {"traffic.transport", ""}, {"traffic.rate", "4"}, {"traffic.size", "512"},
 	{"traffic.start", "0s"}, {"traffic.stagger", ""}, {"traffic.stop", ""}, {"traffic.on", "1s"}, {"traffic.off", "1s"},
 	{"faults.mode", ""}, {"faults.nodes", ""}, {"faults.share_percent", ""}, {"faults.count", ""}, {"faults.spare_endpoints", "false"},
 	{"faults.percent", ""}, {"faults.rate", ""}, {"faults.source", ""}, {"faults.destination", ""}, {"faults.on", ""}, {"faults.off", ""},
 	{"faults.below_battery", ""}, {"faults.battery_file", ""}, {"faults.spoof", ""}, {"faults.after", ""}, {"faults.for", ""},
+	{"outages.nodes", ""}, {"outages.share_percent", ""}, {"outages.count", ""}, {"outages.spare_endpoints", "false"},
+	{"outages.start", "0s"}, {"outages.stop", ""},
 }
 
 // outline lists the keys that shape the whole scenario, and so cannot be swept.
@@ -33,14 +35,17 @@ var rivals = [][]string{
 	{"topology", "links", "movement.file", "movement.speed"},
 	{"traffic.file", "traffic.flows", "traffic.pairs"},
 	{"faults.nodes", "faults.share_percent", "faults.count"},
+	{"outages.nodes", "outages.share_percent", "outages.count"},
 }
 
-// layer is what one part of a scenario sets, by full key. Traffic and faults
+// layer is what one part of a scenario sets, by full key. Traffic, faults and outages
 // have their group's number in it, as in traffic.0.rate. A null value takes
 // back what earlier layers set at and below its key.
 type layer []entry
 
-func grouped(section string) bool { return section == "traffic" || section == "faults" }
+func grouped(section string) bool {
+	return section == "traffic" || section == "faults" || section == "outages"
+}
 
 // splitKey takes a group's number out of a key.
 func splitKey(key string) (bare string, group int) {
@@ -140,7 +145,7 @@ func unknownKey(at place, key string) error {
 	if _, ok := daemonKeys()[key]; ok {
 		return at.errorf("unknown key %q; did you mean settings.%s?", key, key)
 	}
-	names := append([]string{"movement", "radio", "traffic", "faults", "settings"}, outline...)
+	names := append([]string{"movement", "radio", "traffic", "faults", "outages", "settings"}, outline...)
 	for _, k := range keys {
 		names = append(names, k.name)
 	}

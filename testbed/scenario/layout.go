@@ -15,19 +15,24 @@ type layout struct {
 	at    place
 	nodes int
 	// names is nil if the nodes go by their index.
-	names []string
+	names   []string
+	aliases map[string]int
 	// tracks is nil for random waypoint movement.
 	tracks             [][]lab.Waypoint
 	minSpeed, maxSpeed float64
 	pause              time.Duration
-	// last is the time of a movement file's last order.
-	last time.Duration
+	// outages are those that files give, for each node.
+	outages [][]lab.Outage
+	// file is the movement file, if there is one, and path its name.
+	file *movementFile
+	path string
 }
 
 // spacing puts a shape's neighbours within range of each other, and diagonals beyond it.
 const spacing = 0.8
 
-func (l *layout) read(r *reader, f *files, plan *lab.Plan) {
+func (p *Point) readLayout(r *reader) {
+	l, plan := &p.layout, &p.plan
 	l.at = r.get("movement.speed").place
 	if r.has("nodes") {
 		l.nodes = r.whole("nodes", 2, MaxNodes)
@@ -46,9 +51,11 @@ func (l *layout) read(r *reader, f *files, plan *lab.Plan) {
 	switch {
 	case r.err != nil:
 	case r.has("movement.file"):
-		m, err := f.movement(r.path("movement.file"))
+		l.path = p.input(r, "movement.file")
+		m, err := r.files.movement(l.path)
 		if r.keepFileError("movement.file", err); err == nil {
-			l.tracks, l.last = m.tracks, m.last
+			l.file, l.tracks, l.outages, l.aliases = m, m.tracks, m.outages, m.aliases
+			p.notes = append(p.notes, m.notes...)
 			l.adopt(r, m.names, "movement.file")
 		}
 	case r.has("links"):
@@ -61,9 +68,10 @@ func (l *layout) read(r *reader, f *files, plan *lab.Plan) {
 			r.fail("topology", "%w", Unknown("value", shape, append(shapes, "FILE.json")))
 			return
 		}
-		g, err := f.graph(r.path("topology"))
+		g, err := r.files.graph(r.path("topology"))
 		if r.keepFileError("topology", err); err == nil {
 			l.adoptGraph(r, g, "topology", plan)
+			p.notes = append(p.notes, g.notes...)
 		}
 	case l.nodes == 0:
 		r.keep(r.get("topology").errorf("the number of nodes is missing: set nodes, links or a movement file"))
@@ -91,7 +99,7 @@ func (l *layout) adopt(r *reader, names []string, key string) {
 func (l *layout) adoptGraph(r *reader, g *graph, key string, plan *lab.Plan) {
 	l.adopt(r, g.names, key)
 	l.tracks, _ = arrange("ring", l.nodes, plan.Range*spacing)
-	plan.Links = g.links
+	plan.Links, l.aliases = g.links, g.aliases
 	if r.flag("radio.qualities") {
 		var err error
 		plan.Qualities, err = g.qualities()
@@ -110,7 +118,27 @@ func (l *layout) find(at place, name string) (int, error) {
 	if i := slices.Index(l.names, name); i >= 0 {
 		return i, nil
 	}
+	if i, ok := l.aliases[name]; ok {
+		return i, nil
+	}
 	return 0, at.errorf("there is no node %.40q; the nodes are %.40s to %.40s", name, l.names[0], l.names[l.nodes-1])
+}
+
+// findVariable gives the node that an ns-2 file means: the one of that name, or
+// else of that index. used holds the names that the file has had for each node.
+func (l *layout) findVariable(at place, name nodeName, used map[int]nodeName) (int, error) {
+	i, err := l.find(at, string(name))
+	if err != nil {
+		_, index := name.parts()
+		if i, err = l.find(at, index); err != nil {
+			return 0, err
+		}
+	}
+	if other, ok := used[i]; ok && other != name {
+		return 0, at.errorf("$%s and $%s would be the same node; use the names of the movement file", other, name)
+	}
+	used[i] = name
+	return i, nil
 }
 
 func arrange(shape string, n int, step float64) (tracks [][]lab.Waypoint, links [][2]int) {

@@ -32,6 +32,13 @@ type Point struct {
 	layout  layout
 	traffic []traffic
 	faults  []faults
+	outages []outages
+	// inputs are the ns-2 files that were read.
+	inputs []string
+	notes  notes
+	// replicas has a point for each seed, if the scenario lists files at listed.
+	replicas []*Point
+	listed   place
 }
 
 // Label names the swept values.
@@ -50,7 +57,7 @@ func (p *Point) explain(err error) error {
 	return fmt.Errorf("%w (in sweep %s)", err, p.Label())
 }
 
-func (p *Point) read(r *reader, f *files) {
+func (p *Point) read(r *reader) {
 	plan := &p.plan
 	plan.Router = lab.Router(r.word("router", string(lab.Aodvd), string(lab.Babeld),
 		string(lab.NS3AODV), string(lab.NS3OLSR), string(lab.NS3DSDV), string(lab.NS3DSR)))
@@ -66,15 +73,19 @@ func (p *Point) read(r *reader, f *files) {
 	if r.err != nil {
 		return
 	}
-	if p.layout.read(r, f, plan); r.err != nil {
+	if p.readLayout(r); r.err != nil {
 		return
 	}
-	p.readTraffic(r, f)
+	p.readTraffic(r)
+	p.readPower(r)
 	for _, prefix := range r.groups("faults") {
 		p.readFaults(r, prefix)
 	}
 	// Each router gets only its own options, so that one scenario serves both.
 	if plan.Router != lab.Aodvd {
+		if len(p.Settings) > 0 {
+			p.notes.add(place{file: r.file}, "the settings are aodvd's, and do not apply to the runs of %s", plan.Router)
+		}
 		p.Settings = []string{}
 	}
 	if plan.Router == lab.Babeld && r.has("router_args") {
@@ -82,6 +93,13 @@ func (p *Point) read(r *reader, f *files) {
 			plan.RouterArgs = append(plan.RouterArgs, arg.String())
 		}
 	}
+}
+
+// input gives the file that a key names for this point, and records it.
+func (p *Point) input(r *reader, key string) string {
+	path := r.seedFile(key)
+	p.inputs = append(p.inputs, path)
+	return path
 }
 
 var daemonKeys = sync.OnceValue(func() map[string]bool {
@@ -141,6 +159,7 @@ const (
 	streamEndpoints
 	streamTimes
 	streamFaults
+	streamOutages
 )
 
 func stream(seed uint64, purpose, group, index int) *rand.Rand {
@@ -155,13 +174,18 @@ func (p *Point) Plan(seed uint64) (*lab.Plan, error) {
 	if p.err != nil {
 		return nil, p.explain(p.err)
 	}
+	replica, err := p.forSeed(seed)
+	if err != nil {
+		return nil, p.explain(err)
+	}
+	p = replica
 	plan := p.plan
 	plan.Seed = seed
 	plan.Nodes = make([]lab.Node, p.layout.nodes)
 	for i := range plan.Nodes {
 		plan.Nodes[i] = lab.Node{Settings: slices.Clone(p.Settings), Battery: p.battery}
 	}
-	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addFaults} {
+	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addFaults, p.addOutages} {
 		if err := step(&plan); err != nil {
 			return nil, p.explain(err)
 		}

@@ -63,14 +63,15 @@ type Scenario struct {
 	// Skipped names the sweeps that are not meant for the medium.
 	Skipped []string
 
-	file      string
-	options   Options
-	base      []layer
-	onMedium  []variant
-	overrides layer
-	sweeps    []*sweep
-	points    []*Point
-	files     files
+	file       string
+	options    Options
+	seedsGiven bool
+	base       []layer
+	onMedium   []variant
+	overrides  layer
+	sweeps     []*sweep
+	points     []*Point
+	files      files
 }
 
 // Load reads a scenario file.
@@ -146,6 +147,7 @@ func (s *Scenario) readPart(part *value, name string) (quick *value, err error) 
 			s.Description = strings.TrimSpace(e.value.String())
 		case "seeds":
 			s.Seeds, err = readSeeds(e.value)
+			s.seedsGiven = true
 		case "quick":
 			quick = e.value
 		case "on_medium":
@@ -226,6 +228,7 @@ func (s *Scenario) readOptions() error {
 		v, err := parseYAML(text, "--seeds", "", true)
 		if err == nil {
 			s.Seeds, err = readSeeds(v)
+			s.seedsGiven = true
 		}
 		if err != nil {
 			return err

@@ -269,7 +269,10 @@ func (s *Scenario) expand() error {
 	if len(s.Points()) == 0 {
 		return place{file: s.file}.errorf("%w", errNoRuns)
 	}
-	return nil
+	if s.seedsGiven {
+		return nil
+	}
+	return s.seedsFromLists()
 }
 
 // point makes the sweep's nth combination. The last axis changes fastest.
@@ -281,11 +284,14 @@ func (s *Scenario) point(w *sweep, n, size int) *Point {
 		x := a.variants[n/size%len(a.variants)]
 		p.Axes, p.Parameters[a.name], upper = append(p.Axes, a.name), x.label, append(upper, x.set)
 	}
-	r := &reader{file: s.file, given: merge(slices.Concat(s.base, upper)...)}
+	r := &reader{file: s.file, given: merge(slices.Concat(s.base, upper)...), files: &s.files}
 	p.Medium = r.word("medium", s.options.Media...)
 	r.given = merge(slices.Concat(s.base, s.layersFor(p.Medium), upper)...)
-	p.read(r, &s.files)
-	p.err = r.err
+	blank := *p
+	p.read(r)
+	if p.err = r.err; p.err == nil && r.replicas > 1 {
+		p.readReplicas(blank, r)
+	}
 	return p
 }
 

@@ -1,12 +1,11 @@
 package scenario
 
 import (
-	"strconv"
 	"strings"
 	"time"
 )
 
-// command is a line of an ns-2 file, without its quotes and brackets. These
+// command is a command of an ns-2 file, without its quotes and brackets. These
 // files are Tcl, but are only read here, and never run.
 type command struct {
 	place
@@ -21,57 +20,138 @@ type word struct {
 	text string
 }
 
-func eachCommand(text, file string, do func(c command) error) error {
-	number, joined := 0, ""
-	for line := range strings.Lines(text) {
-		number++
-		if head, ok := strings.CutSuffix(line, "\\\n"); ok && len(joined) < 1<<12 && !strings.Contains(line, "#") {
-			joined += head + " "
-			continue
-		}
-		line, _, _ = strings.Cut(joined+line, "#")
-		joined = ""
-		column := 1
-		for part := range strings.SplitSeq(line, ";") {
-			c, err := newCommand(part, place{file, number, column})
-			if err == nil && len(c.words) > 0 {
-				err = do(c)
-			}
-			if err != nil {
-				return err
-			}
-			column += len(part) + 1
-		}
-	}
-	return nil
+// maxWords is far more than the longest procedure has.
+const maxWords = 100_000
+
+// scanner splits Tcl into commands, and puts in the variables that hold a plain value.
+type scanner struct {
+	do        func(c command) error
+	variables map[string]string
+
+	words []word
+	// breaks are where, in words, a quoted script goes on to its next command.
+	breaks []int
+	braces int
+	// escaped is set between one \" and the next.
+	quoted, escaped bool
 }
 
-func newCommand(text string, at place) (c command, err error) {
-	// The distances of ns-2's oracle are most of a file, and say nothing that the positions do not.
-	if strings.Contains(text, "$god_") || strings.Contains(text, "set god_") {
-		return c, nil
-	}
-	start := -1
-	for i, r := range text + " " {
-		switch gap := strings.ContainsRune(" \t\n\u00a0\"[]{}", r); {
-		case gap && start >= 0:
-			c.words, start = append(c.words, word{place{at.file, at.line, at.column + start}, text[start:i]}), -1
-		case !gap && start < 0:
-			start = i
+func (s *scanner) scan(text, file string) error {
+	at := place{file: file}
+	for line := range strings.Lines(text) {
+		at.line++
+		// The distances of ns-2's oracle are most of a file, and say nothing that the positions do not.
+		if len(s.words) == 0 && strings.Contains(line, "$god_ ") && !strings.ContainsAny(line, ";{\\") {
+			continue
+		}
+		line, continued := strings.CutSuffix(strings.TrimSuffix(line, "\n"), `\`)
+		commented, err := s.scanLine(line, at)
+		switch {
+		case err != nil:
+			return err
+		case len(s.words) > maxWords:
+			return s.words[0].errorf("a command of more than %d words; is a brace not closed?", maxWords)
+		case continued && !commented:
+		case s.quoted && s.braces == 0:
+			return place{file, at.line, 1}.errorf("a quote is not closed; is the file cut short?")
+		default:
+			if err := s.separate(); err != nil {
+				return err
+			}
 		}
 	}
-	if len(c.words) > 0 {
-		c.place = c.words[0].place
+	if (s.braces > 0 || s.quoted) && len(s.words) > 0 {
+		return s.words[0].errorf("a brace or a quote is not closed; is the file cut short?")
 	}
-	if strings.Count(text, `"`)%2 != 0 {
-		return c, at.errorf("a quote is not closed; is the file cut short?")
+	return s.separate()
+}
+
+func (s *scanner) scanLine(line string, at place) (commented bool, err error) {
+	start := -1
+	endWord := func(end int) {
+		if start >= 0 {
+			at.column = start + 1
+			s.words, start = append(s.words, word{at, line[start:end]}), -1
+		}
 	}
-	if len(c.words) > 3 && c.words[1].text == "at" {
-		var when float64
-		when, err = c.words[2].number(0, 1e6)
-		c.timed, c.when, c.words = true, seconds(when), c.words[3:]
+	for i, r := range line {
+		// Within braces, a # in the middle of a command may stand before the brace that closes them.
+		if r == '#' && !s.quoted && (s.braces == 0 || strings.HasSuffix(strings.TrimRight(";"+line[:i], " \t"), ";")) {
+			endWord(i)
+			return true, nil
+		}
+		if !strings.ContainsRune(" \t\u00a0\"\\[]{};", r) {
+			if start < 0 {
+				start = i
+			}
+			continue
+		}
+		switch endWord(i); {
+		case r == '"' && i > 0 && line[i-1] == '\\':
+			s.escaped = !s.escaped
+		case r == '"':
+			s.quoted, s.escaped = !s.quoted, false
+		case r == '{' && !s.quoted:
+			s.braces++
+		case r == '}' && !s.quoted:
+			s.braces = max(s.braces-1, 0)
+		case r == ';':
+			if err := s.separate(); err != nil {
+				return false, err
+			}
+		}
 	}
-	return c, err
+	endWord(len(line))
+	return false, nil
+}
+
+// separate acts on a semicolon or the end of a line.
+func (s *scanner) separate() error {
+	if s.quoted || s.braces > 0 {
+		if !s.escaped && s.quoted != (s.braces > 0) {
+			s.breaks = append(s.breaks, len(s.words))
+		}
+		return nil
+	}
+	words, breaks := s.words, append(s.breaks, len(s.words))
+	s.words, s.breaks = words[:0], breaks[:0]
+	for i := range words {
+		words[i].text = s.substitute(words[i].text)
+	}
+	if len(words) == 0 {
+		return nil
+	}
+	if len(words) <= 3 || words[1].text != "at" {
+		return s.do(command{place: words[0].place, words: words})
+	}
+	if words[2].text == "expr" {
+		return errNotRun(words[2])
+	}
+	when, err := words[2].number(0, maxSeconds)
+	for from := 3; err == nil && len(breaks) > 0; breaks = breaks[1:] {
+		if to := breaks[0]; to > from {
+			err, from = s.do(command{words[0].place, words[from:to], true, seconds(when)}), to
+		}
+	}
+	return err
+}
+
+// substitute replaces $name, and the index in $node_($name) and node_($name).
+func (s *scanner) substitute(text string) string {
+	if len(s.variables) == 0 {
+		return text
+	}
+	if head, rest, ok := strings.Cut(text, "($"); ok {
+		if index, known := s.variables[strings.TrimSuffix(rest, ")")]; known {
+			text = head + "(" + index + ")"
+		}
+	}
+	if name, ok := strings.CutPrefix(text, "$"); ok {
+		if value, known := s.variables[name]; known {
+			return value
+		}
+	}
+	return text
 }
 
 // is matches the words against a pattern, in which _ stands for any word.
@@ -87,28 +167,24 @@ func (c command) is(pattern ...string) bool {
 	return true
 }
 
+// word is the text of the ith word, or "" past the last.
+func (c command) word(i int) string {
+	if i >= len(c.words) {
+		return ""
+	}
+	return c.words[i].text
+}
+
 func (c command) unknown(kind string) error {
 	var texts []string
 	for _, w := range c.words {
-		texts = append(texts, w.text)
+		if texts = append(texts, w.text); w.text == "expr" {
+			return errNotRun(w)
+		}
 	}
 	return c.errorf("%.80q is not a command of an ns-2 %s file", strings.Join(texts, " "), kind)
 }
 
-func (w word) number(low, high float64) (float64, error) {
-	x, err := strconv.ParseFloat(w.text, 64)
-	if err != nil || !within(x, low, high) {
-		return low, w.errorf("%.40q is not a number from %s to %s", w.text, decimal(low), decimal(high))
-	}
-	return x, nil
-}
-
-// node reads the number in $node_(7).
-func (w word) node() (int, error) {
-	_, rest, _ := strings.Cut(w.text, "(")
-	n, err := strconv.Atoi(strings.TrimSuffix(rest, ")"))
-	if err != nil || n < 0 || n > MaxNodes || !strings.HasPrefix(w.text, "$") {
-		return 0, w.errorf("%.40q is not a node from $node_(0) to $node_(%d)", w.text, MaxNodes)
-	}
-	return n, nil
+func errNotRun(w word) error {
+	return w.errorf("%.40q would have to be run as Tcl, and these files are only read: write out the commands and numbers that it gives", w.text)
 }

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -11,8 +12,9 @@ import (
 
 // traffic is a group of flows.
 type traffic struct {
-	at      place
-	sources []source
+	// at is blamed for too many packets, and origin is the group's file or first key.
+	at, origin place
+	sources    []source
 	// random is set if the sources' ends are drawn with the seed.
 	random bool
 }
@@ -32,30 +34,34 @@ type source struct {
 	on, off time.Duration
 	most    int
 	listed  []time.Duration
+	// bursts is set for ns-2's sources that are on and off. interval is then that within a burst.
+	bursts *bursts
+	// segment is the size at which packets are split, or 0.
+	segment int
+}
+
+// bursts are as in ns-2's Exponential and Pareto sources: a silence, then a whole number of packets.
+type bursts struct {
+	on, off time.Duration
+	// shape is Pareto's, or 0 for exponential lengths.
+	shape float64
 }
 
 // defaultLife is how long the last flow of a file runs if no duration is given.
 const defaultLife = 30 * time.Second
 
-func (p *Point) readTraffic(r *reader, f *files) {
+func (p *Point) readTraffic(r *reader) {
 	groups := r.groups("traffic")
 	if groups == nil {
 		groups = []string{"traffic.0."}
 	}
-	flows, end := 0, p.layout.last
+	flows, end := 0, time.Duration(0)
 	for _, prefix := range groups {
-		t := traffic{at: r.get("duration").place}
-		if key := prefix + "file"; r.has(key) {
-			for _, k := range keys {
-				if name, ok := strings.CutPrefix(k.name, "traffic."); ok && name != "file" && r.has(prefix+name) {
-					r.fail(prefix+name, "cannot be set for the flows of a file")
-				}
-			}
-			connections, err := f.traffic(r.path(key))
-			r.keepFileError(key, err)
-			for _, c := range connections {
-				t.sources = append(t.sources, p.between(r, c.source, c.ends))
-				end = max(end, c.start+defaultLife)
+		var t traffic
+		if r.has(prefix + "file") {
+			t = p.readTrafficFile(r, prefix)
+			for _, s := range t.sources {
+				end = max(end, s.start+defaultLife)
 			}
 		} else {
 			t = p.readGroup(r, prefix)
@@ -65,9 +71,46 @@ func (p *Point) readTraffic(r *reader, f *files) {
 		}
 		p.traffic = append(p.traffic, t)
 	}
+	if m := p.layout.file; m != nil {
+		end = max(end, m.last)
+		if !slices.ContainsFunc(p.traffic, func(t traffic) bool { return t.origin == place{file: p.layout.path} }) {
+			p.notes = append(p.notes, m.traffic...)
+		}
+	}
 	if !r.has("duration") {
 		p.plan.Duration = min(max(p.plan.Duration, (end+time.Second-1).Truncate(time.Second)), MaxDuration)
 	}
+}
+
+func (p *Point) readTrafficFile(r *reader, prefix string) traffic {
+	for _, k := range keys {
+		if name, ok := strings.CutPrefix(k.name, "traffic."); ok && name != "file" && r.has(prefix+name) {
+			r.fail(prefix+name, "cannot be set for the flows of a file")
+		}
+	}
+	path := p.input(r, prefix+"file")
+	t := traffic{at: r.get("duration").place, origin: place{file: path}}
+	f, err := r.files.traffic(path)
+	if r.keepFileError(prefix+"file", err); err != nil {
+		return t
+	}
+	if p.notes = append(p.notes, f.notes...); path != p.layout.path {
+		p.notes = append(p.notes, f.movement...)
+	}
+	used := map[int]nodeName{}
+	for _, c := range f.connections {
+		c.from, err = p.layout.findVariable(c.place, c.ends[0], used)
+		r.keep(err)
+		c.to, err = p.layout.findVariable(c.place, c.ends[1], used)
+		if r.keep(err); c.from == c.to {
+			r.keep(c.errorf("a flow from $%s to itself", c.ends[0]))
+		}
+		if c.stop <= c.start && c.start < MaxDuration {
+			p.notes.add(c.place, "this flow stops as it starts, and is left out")
+		}
+		t.sources = append(t.sources, c.source)
+	}
+	return t
 }
 
 func (p *Point) between(r *reader, s source, ends namedPair) source {
@@ -103,7 +146,7 @@ func (p *Point) readGroup(r *reader, prefix string) traffic {
 			r.fail(prefix+"transport", "bulk traffic needs tcp")
 		}
 	}
-	t, n := traffic{at: r.get(prefix + "rate").place}, p.layout.nodes
+	t, n := traffic{at: r.get(prefix + "rate").place, origin: r.groupPlace(prefix)}, p.layout.nodes
 	t.random = r.has(prefix+"flows") || !r.has(prefix+"pairs") && p.plan.Links == nil
 	if r.has(prefix + "stagger") {
 		s.stagger = r.duration(prefix+"stagger", 0)
@@ -139,11 +182,11 @@ func (p *Point) addFlows(plan *lab.Plan) error {
 			}
 			used[[2]int{s.from, s.to}] = true
 			flow := s.flow(stream(plan.Seed, streamTimes, g, i), plan.Duration)
-			if packets += len(flow.Times); packets > MaxPackets {
+			if packets += len(flow.Times) * s.pieces(); packets > MaxPackets {
 				return t.at.errorf("more than the limit of %d packets in a run; lower the rate or the duration", MaxPackets)
 			}
 			if earliest = min(earliest, flow.Start); flow.Start < flow.Stop {
-				plan.Flows = append(plan.Flows, flow)
+				plan.Flows = append(plan.Flows, s.split(flow)...)
 			}
 		}
 	}
@@ -166,6 +209,10 @@ func (s source) flow(random *rand.Rand, end time.Duration) lab.Flow {
 	if s.interval == 0 {
 		return f
 	}
+	if s.bursts != nil {
+		f.Times = s.bursts.times(random, f.Start, f.Stop, s.interval, s.most)
+		return f
+	}
 	interval, burstEnd := s.interval, f.Stop
 	if s.on > 0 {
 		// Bursts are faster than the rate, so that the mean is the rate.
@@ -183,4 +230,54 @@ func (s source) flow(random *rand.Rand, end time.Duration) lab.Flow {
 		}
 	}
 	return f
+}
+
+// times is never nil, which would stand for bulk TCP.
+func (b *bursts) times(random *rand.Rand, start, stop, interval time.Duration, most int) []time.Duration {
+	draw := func(mean time.Duration) time.Duration {
+		x := random.ExpFloat64()
+		if b.shape > 0 {
+			x = (b.shape - 1) / b.shape * math.Exp(x/b.shape)
+		}
+		return time.Duration(min(x*float64(mean), float64(MaxDuration)))
+	}
+	times := []time.Duration{}
+	for at, left := start, time.Duration(0); len(times) < most; left-- {
+		if at += interval; left == 0 {
+			left = max(1, (draw(b.on)+interval/2)/interval)
+			at += draw(b.off)
+		}
+		if at >= stop {
+			break
+		}
+		times = append(times, at)
+	}
+	return times
+}
+
+// pieces is how many packets go for each that the source sends.
+func (s source) pieces() int {
+	if s.segment == 0 {
+		return 1
+	}
+	return (s.size + s.segment - 1) / s.segment
+}
+
+// split gives one flow for the whole segments and one for what is left, as the packets of a flow have one size.
+func (s source) split(f lab.Flow) []lab.Flow {
+	if s.segment == 0 {
+		return []lab.Flow{f}
+	}
+	whole := f
+	whole.Size, whole.Times = s.segment, make([]time.Duration, 0, len(f.Times)*(s.size/s.segment))
+	for _, at := range f.Times {
+		for range s.size / s.segment {
+			whole.Times = append(whole.Times, at)
+		}
+	}
+	if s.size%s.segment == 0 {
+		return []lab.Flow{whole}
+	}
+	f.Size = max(s.size%s.segment, lab.MinSize)
+	return []lab.Flow{whole, f}
 }

@@ -17,7 +17,12 @@ import (
 type reader struct {
 	file  string
 	given map[string]entry
-	err   error
+	files *files
+	// replica is the place of this reading in the lists of files. If there are
+	// lists, listKey has the first of them, and replicas is their length.
+	replica, replicas int
+	listKey           string
+	err               error
 }
 
 func (r *reader) has(key string) bool { return r.given[key].value != nil }
@@ -46,10 +51,16 @@ func (r *reader) text(key string) string {
 }
 
 func (r *reader) path(key string) string {
-	if path := r.text(key); filepath.IsAbs(path) {
+	r.text(key)
+	return r.get(key).path()
+}
+
+func (v *value) path() string {
+	path := strings.TrimSpace(v.text)
+	if filepath.IsAbs(path) {
 		return path
 	}
-	return filepath.Join(r.get(key).dir, r.text(key))
+	return filepath.Join(v.dir, path)
 }
 
 func (r *reader) word(key string, choices ...string) string {
@@ -113,6 +124,8 @@ func (r *reader) area() (width, height float64) {
 	return width, height
 }
 
+var decimalPrefixes = map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
+
 var bitRateForm = regexp.MustCompile(`^([\d.]+(?:e\+?\d+)?) *([kKmMgG]?)(?:b|bit|bps|b/s|bit/s)?$`)
 
 func bitRate(text string) (float64, bool) {
@@ -121,7 +134,7 @@ func bitRate(text string) (float64, bool) {
 		return 0, false
 	}
 	x, err := strconv.ParseFloat(m[1], 64)
-	x *= map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[strings.ToLower(m[2])]
+	x *= decimalPrefixes[strings.ToLower(m[2])]
 	return x, err == nil
 }
 
