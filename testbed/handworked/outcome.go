@@ -4,6 +4,7 @@ package handworked
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"aodvd/testbed/lab"
 )
@@ -80,7 +81,7 @@ func (o *Outcome) TookPath(flow int, nodes ...int) {
 	}
 }
 
-// Costs checks overhead, routing load and energy at 2 Mb/s, given the flows'
+// Costs checks overhead, routing load, losses and energy at 2 Mb/s, given the flows'
 // transmissions, their arrivals, and how many neighbours each node has. It
 // returns the control packets and bytes that were on the air.
 func (o *Outcome) Costs(transmitted, received float64, neighbors ...float64) (packets, bytes float64) {
@@ -95,7 +96,26 @@ func (o *Outcome) Costs(transmitted, received float64, neighbors ...float64) (pa
 	o.Is("overhead_ratio_bytes", bytes/(transmitted*IPSize))
 	o.Is("normalized_routing_load", packets/received)
 	o.Is("energy_joules", joules/float64(len(neighbors)))
+	o.addsUp("control_", packets)
+	o.addsUp("lost_", float64(o.Metrics.Sent)-received)
+	// Two packets' delays differ by no more than their sum.
+	if mean := o.Metrics.DelayMeanMS; mean != nil && received > 1 {
+		o.Within("jitter_ms", 0, 2**mean*received/(received-1))
+	}
 	return packets, bytes
+}
+
+// addsUp checks the sum of the counts by type or by cause, whose names share a prefix.
+func (o *Outcome) addsUp(prefix string, want float64) {
+	var sum float64
+	for _, metric := range lab.AllMetrics {
+		if strings.HasPrefix(metric.Name, prefix) && metric.Name != "control_packets" {
+			sum += o.Within(metric.Name, 0, want)
+		}
+	}
+	if sum != want {
+		o.fail("the metrics named %s add up to %v, want %v", prefix, sum, want)
+	}
 }
 
 // Complete checks that no metric has been left out.

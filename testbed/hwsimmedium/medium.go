@@ -69,6 +69,8 @@ func checkPlan(p *lab.Plan) error {
 	switch {
 	case p.Router == lab.Babeld:
 		return errors.New("the hwsim medium cannot run babeld: use netns or ns3")
+	case p.HasOutages():
+		return errors.New("the hwsim medium cannot switch nodes off and on: use netns, ns3 or sim")
 	case p.ChannelRate != 0:
 		return errors.New("the hwsim medium has no channel rate: use netns or ns3")
 	case p.Queue != "":

@@ -43,10 +43,11 @@ func TestMessagesAreCountedByType(t *testing.T) {
 		o.Packet(0, 0, ipv4(protocolUDP, netip.MustParseAddr(to), wire.Port, reply(1, 0)))
 	}
 	o.Control(0, 0, netip.Addr{}, 1, reply(0, 0))
+	o.Control(0, 0, Addr(1), 1, reply(0, 0))
 	for _, kind := range []wire.Type{wire.TypeRREQ, wire.TypeRERR, wire.TypeAck, wire.TypeProbe} {
 		o.Control(0, 0, Addr(1), 1, []byte{byte(kind), 0})
 	}
-	if got, want := seen(o).Messages, (Messages{Requests: 1, Replies: 2, Errors: 1, Hellos: 3, Acks: 1}); got != want {
+	if got, want := seen(o).Messages, (Messages{Requests: 1, Replies: 2, Errors: 1, Hellos: 4, Acks: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

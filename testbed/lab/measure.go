@@ -14,7 +14,7 @@ func Measure(p *Plan, t *Trace) Metrics {
 	m.measureAir(p, t)
 	m.measureMessages(p, t)
 	m.measureLosses(p, t)
-	if p.Router != Babeld {
+	if p.Router == Aodvd || p.Router == "" {
 		m.measureAccusations(p, t)
 	}
 	if l := t.Lag; l != nil {
@@ -132,7 +132,7 @@ func (m *Metrics) measureAir(p *Plan, t *Trace) {
 	m.OverheadRatioBytes = ratio(control.Bytes, data.Bytes)
 	m.NormalizedRoutingLoad = ratio(control.Packets, m.Received)
 	m.EnergyJoules, m.ResidualEnergy = joules.value(), charge.value()
-	if p.Router != Babeld {
+	if p.Router.speaksAODV() {
 		m.DiscoveriesPerSecond = ratio(float64(t.Discoveries), p.Duration.Seconds())
 		m.RoutesFormed = new(float64(t.RoutesFormed))
 	}

@@ -9,7 +9,8 @@ import (
 // Messages counts the transmissions of AODV's messages by type.
 type Messages struct{ Requests, Replies, Errors, Hellos, Acks int }
 
-// count tells a hello from a reply as RFC 3561 does: a hello is broadcast.
+// count takes a RREP for a hello if it is broadcast, or if it is for its own
+// destination, as are the hellos with which aodvd checks one link.
 func (m *Messages) count(to netip.Addr, payload []byte) {
 	if len(payload) == 0 {
 		return
@@ -22,7 +23,8 @@ func (m *Messages) count(to netip.Addr, payload []byte) {
 	case wire.TypeAck:
 		m.Acks++
 	case wire.TypeRREP:
-		if !to.Is4() || to.As4()[2] == 255 && to.As4()[3] == 255 {
+		broadcast := !to.Is4() || to.As4()[2] == 255 && to.As4()[3] == 255
+		if broadcast || len(payload) >= 16 && [4]byte(payload[4:]) == [4]byte(payload[12:]) {
 			m.Hellos++
 		} else {
 			m.Replies++

@@ -9,10 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/vishvananda/netlink"
-
 	"aodvd/testbed/lab"
-	"aodvd/testbed/netns"
 )
 
 const batteryPause = 100 * time.Millisecond
@@ -35,17 +32,14 @@ func (r *run) drainBatteries(ctx context.Context) error {
 	for SleepUntil(ctx, time.Now().Add(batteryPause)) {
 		for node := range r.Nodes {
 			level := math.Ceil(10*r.observer.Battery(node)) / 10
-			if level == written[node] || r.empty[node].Load() {
+			router := &r.routers[node]
+			if level == written[node] {
 				continue
 			}
-			written[node] = level
-			var err error
-			if level > 0 {
-				err = r.routers[node].writeBattery(level)
-			} else {
-				err = r.powerOff(node)
-			}
-			if err != nil {
+			if written[node] = level; level == 0 {
+				router.emptyAt = time.Since(r.epoch)
+				close(router.empty)
+			} else if err := router.writeBattery(level); err != nil {
 				return fmt.Errorf("the battery of node %d: %w", node, err)
 			}
 		}
@@ -53,19 +47,16 @@ func (r *run) drainBatteries(ctx context.Context) error {
 	return nil
 }
 
-func (r *run) powerOff(node int) error {
-	r.empty[node].Store(true)
-	r.routers[node].process.Kill()
-	if r.Silence != nil {
-		if err := r.Silence(node); err != nil {
-			return err
-		}
+func (r *router) isEmpty() bool {
+	select {
+	case <-r.empty:
+		return true
+	default:
+		return false
 	}
-	return r.Nodes[node].Do(func() error {
-		link, err := netlink.LinkByName(netns.Interface)
-		if err != nil {
-			return err
-		}
-		return netlink.LinkSetDown(link)
-	})
+}
+
+// isOff may be asked once the run is over.
+func (r *run) isOff(node int, at time.Duration) bool {
+	return r.plan.Nodes[node].Off(at) || r.routers[node].isEmpty() && at >= r.routers[node].emptyAt
 }

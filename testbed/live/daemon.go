@@ -36,7 +36,13 @@ func SetFault(ctx context.Context, client *control.Client, node lab.Node, epoch 
 		return err
 	}
 	fault := c.Fault.Fault
-	fault.After = max(0, time.Until(epoch.Add(fault.After)))
+	wait := time.Until(epoch.Add(fault.After))
+	if fault.After = max(0, wait); fault.For > 0 && wait < 0 {
+		// A node that was off joins its fault part of the way through.
+		if fault.For += wait; fault.For <= 0 {
+			return nil
+		}
+	}
 	if _, err := client.SetFault(ctx, fault); err != nil {
 		return fmt.Errorf("set its fault: %w", err)
 	}

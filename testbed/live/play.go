@@ -39,8 +39,8 @@ type Stage struct {
 	Tap func(report func(node int, at time.Time, frame []byte)) (stop func() error, err error)
 	// Drive, if set, is told time 0 ahead of it, and runs the medium until ctx ends.
 	Drive func(ctx context.Context, epoch time.Time) error
-	// Silence, if set, turns off the radio of a node whose battery is empty.
-	Silence func(node int) error
+	// Silence and Wake, if set, turn a node's radio off and on again, where taking its link down does not.
+	Silence, Wake func(node int) error
 }
 
 type run struct {
@@ -49,8 +49,9 @@ type run struct {
 	dir      string
 	epoch    time.Time
 	routers  []router
-	empty    []atomic.Bool
+	monitors sync.WaitGroup
 	observer *lab.Observer
+	witness  *witness
 
 	mu    sync.Mutex
 	trace lab.Trace
@@ -58,6 +59,9 @@ type run struct {
 
 // Play runs a plan that has passed Check. It leaves no process or file but the pcap.
 func Play(ctx context.Context, p *lab.Plan, stage Stage) (*lab.Trace, error) {
+	if p.HasOutages() && stage.Silence != nil && stage.Wake == nil {
+		return nil, errors.New("this medium cannot switch a radio on again, so it has no outages")
+	}
 	dir, err := os.MkdirTemp("", "aodvlab")
 	if err != nil {
 		return nil, err
@@ -65,7 +69,7 @@ func Play(ctx context.Context, p *lab.Plan, stage Stage) (*lab.Trace, error) {
 	defer os.RemoveAll(dir)
 	r := &run{
 		Stage: stage, plan: p, dir: dir, observer: lab.NewObserver(p),
-		routers: make([]router, len(p.Nodes)), empty: make([]atomic.Bool, len(p.Nodes)),
+		routers: make([]router, len(p.Nodes)), witness: newWitness(p),
 	}
 	defer r.killRouters()
 
@@ -90,6 +94,7 @@ func Play(ctx context.Context, p *lab.Plan, stage Stage) (*lab.Trace, error) {
 		r.invalid("the machine was too busy: %s", late)
 	}
 	r.observer.Fill(&r.trace)
+	r.trace.Drops = r.witness.drops(r.trace.Packets, r.isOff)
 	slices.SortStableFunc(r.trace.Accusations, func(a, b lab.Accusation) int { return cmp.Compare(a.At, b.At) })
 	return &r.trace, nil
 }
@@ -112,6 +117,7 @@ func (r *run) tap(epoch *atomic.Pointer[time.Time]) (stop func() error, err erro
 		}
 		if zero := epoch.Load(); zero != nil && isIP(frame) {
 			r.observer.Packet(at.Sub(*zero), node, frame[ethernetHeader:])
+			r.witness.see(at.Sub(*zero), node, frame)
 		}
 	})
 	if err != nil {
@@ -129,6 +135,7 @@ func isIP(frame []byte) bool {
 }
 
 func (r *run) play(ctx context.Context) error {
+	defer r.monitors.Wait()
 	// A deadline would have calls to the daemons time out just before ctx ends.
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -137,26 +144,8 @@ func (r *run) play(ctx context.Context) error {
 	if r.Drive != nil {
 		group.Go(func() error { return r.Drive(ctx, r.epoch) })
 	}
-	for node, router := range r.routers {
-		group.Go(func() error { return r.watch(ctx, node) })
-		if router.client == nil {
-			continue
-		}
-		group.Go(func() error {
-			monitor, err := router.client.Monitor(ctx)
-			if err == nil {
-				group.Go(func() error { r.collect(node, monitor); return nil })
-				err = SetFault(ctx, router.client, r.plan.Nodes[node], r.epoch)
-			}
-			if err != nil {
-				// If the daemon has died, let watch tell the better story.
-				if SleepUntil(ctx, time.Now().Add(time.Second)) {
-					return fmt.Errorf("node %d: %w", node, err)
-				}
-				r.invalid("node %d could not be prepared: %v", node, err)
-			}
-			return nil
-		})
+	for node := range r.routers {
+		group.Go(func() error { return r.supervise(ctx, node) })
 	}
 	group.Go(func() error { r.takePulses(ctx); return nil })
 	group.Go(func() error { return r.samplePaths(ctx) })

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,8 +35,11 @@ func Options(p *lab.Plan) netns.Options {
 type router struct {
 	dir     string
 	process *netns.Process
-	// client is nil for babeld.
-	client *control.Client
+	// client is nil for babeld, and while the node is off.
+	client atomic.Pointer[control.Client]
+	// empty is closed when the battery is, at emptyAt.
+	empty   chan struct{}
+	emptyAt time.Duration
 }
 
 func (r *run) startRouters(ctx context.Context) error {
@@ -44,9 +48,16 @@ func (r *run) startRouters(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(8)
 	for i := range r.routers {
-		r.routers[i].dir = filepath.Join(r.dir, fmt.Sprint(i))
+		router := &r.routers[i]
+		router.dir, router.empty = filepath.Join(r.dir, fmt.Sprint(i)), make(chan struct{})
 		group.Go(func() error {
-			if err := r.startRouter(ctx, i); err != nil {
+			err := errors.Join(ctx.Err(), os.Mkdir(router.dir, 0o700), router.writeBattery(100))
+			if err == nil && r.plan.Nodes[i].Off(0) {
+				err = r.switchOff(i)
+			} else if err == nil {
+				err = r.startRouter(ctx, i)
+			}
+			if err != nil {
 				return fmt.Errorf("node %d: %w", i, err)
 			}
 			return nil
@@ -57,9 +68,6 @@ func (r *run) startRouters(ctx context.Context) error {
 
 func (r *run) startRouter(ctx context.Context, node int) (err error) {
 	router, ns := &r.routers[node], r.Nodes[node]
-	if err := errors.Join(ctx.Err(), os.Mkdir(router.dir, 0o700)); err != nil {
-		return err
-	}
 	if r.plan.Router == lab.Babeld {
 		router.process, err = netns.StartBabeld(ns, router.dir, lab.Prefix, r.plan.RouterArgs...)
 		return err
@@ -70,7 +78,7 @@ func (r *run) startRouter(ctx context.Context, node int) (err error) {
 	}
 	// An empty file stands in for the machine's own, which must not change an experiment.
 	noFile := filepath.Join(router.dir, "aodvd.yaml")
-	if err := errors.Join(os.WriteFile(noFile, nil, 0o600), router.writeBattery(100)); err != nil {
+	if err := os.WriteFile(noFile, nil, 0o600); err != nil {
 		return err
 	}
 	daemon := netns.NewDaemon(ns, netns.DaemonConfig{
@@ -79,28 +87,20 @@ func (r *run) startRouter(ctx context.Context, node int) (err error) {
 			WithoutFault(r.plan.Nodes[node].Settings)),
 	})
 	err = daemon.Start(ctx)
-	router.process, router.client = daemon.Process(), daemon.Client()
-	if err != nil || node != 0 {
+	if router.process = daemon.Process(); err != nil {
 		return err
 	}
-	status, err := router.client.Status(ctx)
+	router.client.Store(daemon.Client())
+	status, err := daemon.Client().Status(ctx)
 	if err == nil {
 		r.record(func(t *lab.Trace) { t.DaemonVersion = status.Version })
 	}
 	return err
 }
 
-// watch fails if a router ends while its node has power.
-func (r *run) watch(ctx context.Context, node int) error {
+// obituary is the error for a router that has ended while its node had power.
+func (r *run) obituary(node int) error {
 	router := &r.routers[node]
-	select {
-	case <-ctx.Done():
-		return nil
-	case <-router.process.Done():
-	}
-	if r.empty[node].Load() {
-		return nil
-	}
 	log, _ := os.ReadFile(filepath.Join(router.dir, string(r.routerName())+".log"))
 	how := "exit status 0"
 	if err := router.process.Wait(); err != nil {
@@ -113,11 +113,11 @@ func (r *run) watch(ctx context.Context, node int) error {
 // that the machine, and not the protocol, was holding packets up.
 func (r *run) takePulses(ctx context.Context) {
 	for node := 0; SleepUntil(ctx, time.Now().Add(pulsePause)); node = (node + 1) % len(r.routers) {
-		client, asked := r.routers[node].client, time.Now()
+		client, asked := r.routers[node].client.Load(), time.Now()
 		if client == nil || asked.Before(r.epoch) {
 			continue
 		}
-		_, _ = client.Status(ctx) // watch reports a daemon's end
+		_, _ = client.Status(ctx) // attend reports a daemon's end
 		if took := time.Since(asked); took > slowPulse {
 			r.invalid("the machine was too busy: the daemon of node %d took %v to answer", node, took.Round(time.Millisecond))
 		}
@@ -146,8 +146,8 @@ func (r *run) collect(node int, monitor *control.Monitor) {
 
 func (r *run) killRouters() {
 	var group errgroup.Group
-	for _, router := range r.routers {
-		if router.process != nil {
+	for i := range r.routers {
+		if router := &r.routers[i]; router.process != nil {
 			group.Go(func() error { router.process.Kill(); return nil })
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
@@ -48,6 +49,9 @@ var handWorked = []struct {
 		o.Is("routes_formed", 1)
 		o.Within("discoveries_per_second", 1.99/6, 4.01/6) // a search that fails begins again
 		o.Transmitted(50, 0, 0, 0)
+		if m := o.Metrics; *m.LostNoRoute+*m.LostPending != 50 || *m.ControlRREP != 1 || *m.ControlRREQ < 3 {
+			o.Errorf("%v packets had no route and %v still waited, after %v requests and %v replies", *m.LostNoRoute, *m.LostPending, *m.ControlRREQ, *m.ControlRREP)
+		}
 		if o.Air[2] != (lab.Air{}) || o.Air[3] != (lab.Air{}) {
 			o.Errorf("the far side was not silent: %+v", o.Air[2:])
 		}
@@ -68,6 +72,7 @@ var handWorked = []struct {
 		o.Within("routes_formed", 1, 3)
 		o.Undefined("honest_delivery_ratio", "delay_mean_ms", "route_length", "normalized_routing_load", "detection_time_seconds")
 		o.Transmitted(100, 0, 0)
+		o.Is("lost_fault", 100)
 	}},
 
 	{"30% dropper", withAodvd, func() *lab.Plan {
@@ -127,7 +132,43 @@ var handWorked = []struct {
 		p.Nodes[1].Track = append(p.Nodes[1].Track, lab.Waypoint{At: 6 * second, X: 369, Y: 100})
 		addFlow(p, 0, 1, 100)
 		return p
-	}, func(o *outcome) { o.Within("received", 41, 61) }},
+	}, func(o *outcome) {
+		o.Within("received", 41, 61)
+		o.Within("lost_link", 1, 59)
+		o.Within("lost_unknown", 0, 10)
+	}},
+
+	// 0 - 1 - 2, and the relay is on only from 1 s to 6 s. The flow sends every 0.1 s from 0.5 s.
+	{"a relay comes and goes", everywhere, func() *lab.Plan {
+		p := row(0, 200, 400)
+		p.Duration = 11 * second
+		p.Nodes[1].Outages = []lab.Outage{{Stop: second}, {Start: 6*second + second/20, Stop: lab.Forever}}
+		addFlow(p, 0, 2, 100)
+		return p
+	}, func(o *outcome) {
+		o.Within("received", 45, 59)
+		o.Within("reachable_delivery_ratio", 0.85, 1)
+		// A radio that hands back the frame lets the source keep the packet.
+		if o.medium == "netns" || o.medium == "ns2" {
+			o.Within("lost_off", 1, 44)
+		}
+		o.Within("lost_unknown", 0, 10)
+		if first := o.Packets[0][0]; first.Arrived != lab.Lost && first.Arrived < second {
+			o.Errorf("a packet arrived at %v, before the relay was on", first.Arrived)
+		}
+	}},
+
+	// 0 - 1, and the source is off from 1 s to 2 s. RFC 3561 has it wait up to 15 s after that.
+	{"a source comes back", everywhere, func() *lab.Plan {
+		p := row(0, 200)
+		p.Duration = 20 * second
+		p.Nodes[0].Outages = []lab.Outage{{Start: second, Stop: 2 * second}}
+		addFlow(p, 0, 1, 0).Times = []time.Duration{second / 10, 19 * second}
+		return p
+	}, func(o *outcome) {
+		o.Is("received", 2)
+		o.Is("routes_formed", 2)
+	}},
 
 	// Relay 1 leaves at 3 s, and relay 2 has come by then.
 	{"new relay", everywhere, func() *lab.Plan {
@@ -258,6 +299,9 @@ func checkLine(o *outcome) {
 	// Three requests and three replies at least; then a further ring, a hello a second from
 	// each node and, without link-layer feedback, probes that cost up to two a packet.
 	o.Within("control_packets", 6, 250)
+	o.Within("control_rreq", 3, 12)
+	o.Within("control_rrep", 3, 12)
+	o.Is("control_rerr", 0)
 	control, bytes := o.Costs(300, 100, 1, 2, 2, 1)
 	if o.Plan.Pcap != "" {
 		if packets, octets := controlInPcap(o.T, o.Plan.Pcap); packets < control || packets > control+4 || octets < bytes {

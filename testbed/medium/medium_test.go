@@ -30,6 +30,7 @@ func TestRefusals(t *testing.T) {
 		{"ns3", "11 Mb/s, not 54", func(p *lab.Plan) { p.ChannelRate = 54e6 }},
 		{"ns2", "faults, such as drop", func(p *lab.Plan) { addFault(p, 1, "drop", 0) }},
 		{"ns2", "guard.policy=off", func(p *lab.Plan) { p.Nodes[0].Settings = []string{"guard.policy=off"} }},
+		{"hwsim", "off and on", func(p *lab.Plan) { p.Nodes[0].Outages = []lab.Outage{{Stop: second}} }},
 		{"ns2", "TCP", func(p *lab.Plan) { addFlow(p, 0, 1, 1).Transport = lab.TCP }},
 		{"ns2", "babeld", func(p *lab.Plan) { p.Router = lab.Babeld }},
 		{"ns2", "links", func(p *lab.Plan) { p.Links = [][2]int{} }},

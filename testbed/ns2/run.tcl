@@ -43,6 +43,16 @@ proc move {i at x y speed} {
     $ns at $at "$node($i) setdest $x $y $speed"
 }
 
+# ns-2's own "off" needs an energy model, so the radio is made deaf and mute instead.
+# AODV keeps its tables meanwhile.
+proc switch-radio {i at on} {
+    global ns node
+    set radio [$node($i) set netif_(0)]
+    foreach {field off} {Pt_ 0 CSThresh_ 1e9} {
+        $ns at $at "$radio set $field [expr {$on ? [Phy/WirelessPhy set $field] : $off}]"
+    }
+}
+
 # A flow has a port of its own at both ends.
 proc flow {from to port size times} {
     global ns node

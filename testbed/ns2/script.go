@@ -31,6 +31,12 @@ func script(p *lab.Plan) []byte {
 		1+p.Seed%(math.MaxInt32-1), library)
 	for i, n := range p.Nodes {
 		text = fmt.Appendf(text, "place %d %f %f\n", i, n.Track[0].X-left, n.Track[0].Y-bottom)
+		for _, o := range n.Outages {
+			text = fmt.Appendf(text, "switch-radio %d %.9f 0\n", i, o.Start.Seconds())
+			if o.Stop != lab.Forever {
+				text = fmt.Appendf(text, "switch-radio %d %.9f 1\n", i, o.Stop.Seconds())
+			}
+		}
 		for leg, to := range n.Track[1:] {
 			from := n.Track[leg]
 			if distance := math.Hypot(to.X-from.X, to.Y-from.Y); distance > 0 {

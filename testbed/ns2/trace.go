@@ -21,6 +21,7 @@ import (
 //	s 1.0085 _0_ MAC --- 7 cbr 586 [13a 1 0 800] ------- [0:0 2:0 30 1]
 const (
 	colEvent, colTime, colNode, colLayer = 0, 1, 2, 3
+	colReason                            = 4
 	colID, colType, colSize              = 5, 6, 7
 	colReceiver                          = 9
 	colPort, colTo, colTTL               = 14, 15, 17
@@ -40,6 +41,11 @@ const (
 type flight struct {
 	flow, number int
 	path         []int
+	// holder has had the packet since seen, and next is the node that it was last sent to, or -1.
+	holder, next int
+	seen         time.Duration
+	// cause is why ns-2 dropped it, or "".
+	cause lab.Cause
 }
 
 type reader struct {
@@ -66,6 +72,7 @@ func readTrace(p *lab.Plan, text io.Reader) (*lab.Trace, error) {
 	for number := 1; lines.Scan(); number++ {
 		if lines.Text() == "end" {
 			r.observer.Fill(&r.trace)
+			r.explainLosses()
 			return &r.trace, nil
 		}
 		if r.read(lines.Text()); r.err != nil {
@@ -76,7 +83,7 @@ func readTrace(p *lab.Plan, text io.Reader) (*lab.Trace, error) {
 }
 
 func (r *reader) read(line string) {
-	if !strings.HasPrefix(line, "s ") && (!strings.HasPrefix(line, "r ") || !strings.Contains(line, " AGT ")) {
+	if !strings.HasPrefix(line, "s ") && !strings.HasPrefix(line, "D ") && (!strings.HasPrefix(line, "r ") || !strings.Contains(line, " AGT ")) {
 		return
 	}
 	r.columns = strings.FieldsFunc(line, func(c rune) bool { return strings.ContainsRune(" []:_", c) })
@@ -90,11 +97,13 @@ func (r *reader) read(line string) {
 	at, node := time.Duration(math.Round(seconds*1e9)), r.number(colNode, len(r.plan.Nodes))
 	switch {
 	case r.err != nil:
+	case r.text(colEvent) == "D":
+		r.dropped(at, node)
 	case r.text(colLayer) == "MAC":
 		r.transmitted(at, node)
 	case r.text(colLayer) != "AGT" || r.text(colType) != "cbr":
 	case r.text(colEvent) == "s":
-		r.sent(at)
+		r.sent(at, node)
 	default:
 		r.arrived(at, node)
 	}
@@ -123,10 +132,10 @@ func (r *reader) address(column int) netip.Addr {
 	return lab.Addr(r.number(column, len(r.plan.Nodes)))
 }
 
-func (r *reader) sent(at time.Duration) {
+func (r *reader) sent(at time.Duration, node int) {
 	flow, id := r.number(colPort, len(r.plan.Flows)), r.number(colID, math.MaxInt32)
 	if r.err == nil {
-		r.flights[id] = &flight{flow: flow, number: len(r.trace.Packets[flow])}
+		r.flights[id] = &flight{flow: flow, number: len(r.trace.Packets[flow]), holder: node, next: -1, seen: at}
 		r.trace.Packets[flow] = append(r.trace.Packets[flow], lab.Packet{Sent: at, Arrived: lab.Lost})
 	}
 }
@@ -149,7 +158,7 @@ func (r *reader) arrived(at time.Duration, node int) {
 
 func (r *reader) transmitted(at time.Duration, node int) {
 	broadcast := r.text(colTo) == "-1"
-	if r.err != nil {
+	if r.err != nil || r.plan.Nodes[node].Off(at) {
 		return
 	}
 	frame := strings.Join(r.columns[colID:], " ")
@@ -159,8 +168,13 @@ func (r *reader) transmitted(at time.Duration, node int) {
 	}
 	size := max(r.number(colSize, 1<<16)-macOverhead, ipHeader)
 	if r.text(colType) == "cbr" {
-		if f := r.flights[r.number(colID, math.MaxInt32)]; f != nil && !slices.Contains(f.path, node) {
-			f.path = append(f.path, node)
+		if f := r.flights[r.number(colID, math.MaxInt32)]; f != nil {
+			if !slices.Contains(f.path, node) {
+				f.path = append(f.path, node)
+			}
+			if next, ok := r.plan.Index(r.nextHop()); ok {
+				f.holder, f.next, f.seen, f.cause = next, next, at, ""
+			}
 		}
 		r.observer.Data(at, node, size)
 		return
@@ -179,6 +193,8 @@ func (r *reader) transmitted(at time.Duration, node int) {
 			message.Type, message.RREP.Dest, message.RREP.Originator = wire.TypeRREP, r.address(colAODV+2), r.address(colTo)
 			payload, to = message.Append(nil), r.nextHop()
 		}
+	case "0x8":
+		copy(payload, []byte{byte(wire.TypeRERR)})
 	}
 	r.observer.Control(at, node, to, uint8(r.number(colTTL, 256)), payload)
 }

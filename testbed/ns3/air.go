@@ -173,6 +173,11 @@ func (a *air) silence(node int) error {
 	return err
 }
 
+func (a *air) wake(node int) error {
+	_, err := fmt.Fprintln(a.commands, "on", node)
+	return err
+}
+
 // stop returns once the last frame has been reported and the lag is known.
 func (a *air) stop() error {
 	_ = a.commands.Close()

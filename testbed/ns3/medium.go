@@ -68,7 +68,7 @@ func (m Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 	}
 	trace, err := live.Play(ctx, p, live.Stage{
 		Nodes: a.nodes, Aodvd: m.Aodvd, Settings: []string{feedback},
-		Tap: a.tap, Drive: a.drive, Silence: a.silence,
+		Tap: a.tap, Drive: a.drive, Silence: a.silence, Wake: a.wake,
 	})
 	if err != nil {
 		return nil, err

@@ -68,6 +68,8 @@ func (m medium) Check(p *lab.Plan) error {
 		return fmt.Errorf("the scenario has %d nodes, and %s only %d machines", len(p.Nodes), m.Inventory, len(inventory.Machines))
 	case p.Router == lab.Babeld:
 		return errors.New("the ssh medium cannot run babeld: use netns or ns3")
+	case p.HasOutages():
+		return errors.New("the ssh medium cannot switch nodes off and on: use netns, ns3 or sim")
 	case p.ChannelRate != 0:
 		return errors.New("the ssh medium cannot set a channel rate: the machines' radios decide it")
 	case p.Queue != "":
