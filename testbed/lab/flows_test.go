@@ -43,11 +43,15 @@ func TestMessagesAreCountedByType(t *testing.T) {
 		o.Packet(0, 0, ipv4(protocolUDP, netip.MustParseAddr(to), wire.Port, reply(1, 0)))
 	}
 	o.Control(0, 0, netip.Addr{}, 1, reply(0, 0))
-	o.Control(0, 0, Addr(1), 1, reply(0, 0))
+	// The same message answers a request, and then is a probe.
+	o.Control(0, 1, netip.Addr{}, 1, request(1, 0))
+	for range 2 {
+		o.Control(0, 0, Addr(1), 1, (&wire.RREP{AckRequired: true, Originator: Addr(1), Dest: Addr(0)}).Append(nil))
+	}
 	for _, kind := range []wire.Type{wire.TypeRREQ, wire.TypeRERR, wire.TypeAck, wire.TypeProbe} {
 		o.Control(0, 0, Addr(1), 1, []byte{byte(kind), 0})
 	}
-	if got, want := seen(o).Messages, (Messages{Requests: 1, Replies: 2, Errors: 1, Hellos: 4, Acks: 1}); got != want {
+	if got, want := seen(o).Messages, (Messages{Requests: 2, Replies: 3, Probes: 1, Errors: 1, Hellos: 3, Acks: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

@@ -83,7 +83,7 @@ func TestEveryMetricOfAHandWorkedTrace(t *testing.T) {
 		"energy_joules": (source + relay + sink) / 6, "residual_energy": (1 - source) / 2,
 		"detected_ratio": 0.5, "detection_time_seconds": 1.5, "false_accusations": 2,
 		"lag_median_ms": 1, "lag_p99_ms": 2, "lag_max_ms": 3, "jitter_ms": (90 + 20 + 10) / 3,
-		"control_rreq": 4, "control_rrep": 3, "control_rerr": 2, "control_hello": 1, "control_ack": 0, "control_other": 2,
+		"control_rreq": 4, "control_rrep": 3, "control_rerr": 2, "control_hello": 1, "control_probe": 0, "control_ack": 0, "control_other": 2,
 		"lost_no_route": 2, "lost_link": 0, "lost_queue": 0, "lost_fault": 1, "lost_off": 0, "lost_ttl": 0, "lost_pending": 0, "lost_unknown": 1,
 	})
 }

@@ -7,10 +7,13 @@ import (
 )
 
 // Messages counts the transmissions of AODV's messages by type.
-type Messages struct{ Requests, Replies, Errors, Hellos, Acks int }
+type Messages struct {
+	Requests, Replies, Errors, Hellos, Acks int
+	// Probes are the RREPs that no request asked for, with which aodvd checks a link.
+	Probes int
+}
 
-// count takes a RREP for a hello if it is broadcast, or if it is for its own
-// destination, as are the hellos with which aodvd checks one link.
+// count takes a RREP for a hello if it is broadcast.
 func (m *Messages) count(to netip.Addr, payload []byte) {
 	if len(payload) == 0 {
 		return
@@ -23,8 +26,7 @@ func (m *Messages) count(to netip.Addr, payload []byte) {
 	case wire.TypeAck:
 		m.Acks++
 	case wire.TypeRREP:
-		broadcast := !to.Is4() || to.As4()[2] == 255 && to.As4()[3] == 255
-		if broadcast || len(payload) >= 16 && [4]byte(payload[4:]) == [4]byte(payload[12:]) {
+		if !to.Is4() || to.As4()[2] == 255 && to.As4()[3] == 255 {
 			m.Hellos++
 		} else {
 			m.Replies++
@@ -39,8 +41,8 @@ func (m *Metrics) measureMessages(p *Plan, t *Trace) {
 	}
 	c := t.Messages
 	m.ControlRREQ, m.ControlRREP, m.ControlRERR = new(float64(c.Requests)), new(float64(c.Replies)), new(float64(c.Errors))
-	m.ControlHello, m.ControlAck = new(float64(c.Hellos)), new(float64(c.Acks))
-	m.ControlOther = new(*m.ControlPackets - float64(c.Requests+c.Replies+c.Errors+c.Hellos+c.Acks))
+	m.ControlHello, m.ControlProbe, m.ControlAck = new(float64(c.Hellos)), new(float64(c.Probes)), new(float64(c.Acks))
+	m.ControlOther = new(*m.ControlPackets - float64(c.Requests+c.Replies+c.Errors+c.Hellos+c.Probes+c.Acks))
 }
 
 func (r Router) speaksAODV() bool { return r == "" || r == Aodvd || r == NS3AODV }

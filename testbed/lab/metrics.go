@@ -33,6 +33,7 @@ type Metrics struct {
 	ControlRREP            *float64 `json:"control_rrep"`
 	ControlRERR            *float64 `json:"control_rerr"`
 	ControlHello           *float64 `json:"control_hello"`
+	ControlProbe           *float64 `json:"control_probe"`
 	ControlAck             *float64 `json:"control_ack"`
 	ControlOther           *float64 `json:"control_other"`
 	LostNoRoute            *float64 `json:"lost_no_route"`
@@ -113,12 +114,14 @@ var AllMetrics = []Metric{
 		func(m *Metrics) (float64, bool) { return defined(m.JitterMS) }},
 	{"control_rreq", "Route requests", "", "Transmissions of RREQ, each hop counted.",
 		func(m *Metrics) (float64, bool) { return defined(m.ControlRREQ) }},
-	{"control_rrep", "Route replies", "", "Transmissions of RREP, without hellos.",
+	{"control_rrep", "Route replies", "", "Transmissions of RREP, without hellos and link probes.",
 		func(m *Metrics) (float64, bool) { return defined(m.ControlRREP) }},
 	{"control_rerr", "Route errors", "", "Transmissions of RERR.",
 		func(m *Metrics) (float64, bool) { return defined(m.ControlRERR) }},
-	{"control_hello", "Hellos", "", "Transmissions of hellos, and of the probes that check a link, which are hellos to one neighbour.",
+	{"control_hello", "Hellos", "", "Transmissions of hellos.",
 		func(m *Metrics) (float64, bool) { return defined(m.ControlHello) }},
+	{"control_probe", "Link probes", "", "Transmissions of the RREP that no request asked for, with which aodvd checks a link.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlProbe) }},
 	{"control_ack", "Acknowledgments", "", "Transmissions of RREP-ACK.",
 		func(m *Metrics) (float64, bool) { return defined(m.ControlAck) }},
 	{"control_other", "Other control messages", "", "The remaining control transmissions, such as the multipath modes' PROBE and REFRESH.",

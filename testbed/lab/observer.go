@@ -111,7 +111,6 @@ func (o *Observer) control(at time.Duration, node, size int, to netip.Addr, ttl 
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.air[node].Control.add(size)
-	o.messages.count(to, payload)
 	o.hear(at, node, size)
 	switch m := &o.message; {
 	case wire.Decode(payload, m) != nil:
@@ -122,8 +121,12 @@ func (o *Observer) control(at time.Duration, node, size int, to netip.Addr, ttl 
 		if _, open := o.searches[key]; open {
 			delete(o.searches, key)
 			o.formed++
+		} else if m.RREP.AckRequired && m.RREP.Dest == Addr(node) {
+			o.messages.Probes++
+			return
 		}
 	}
+	o.messages.count(to, payload)
 }
 
 func (o *Observer) request(at time.Duration, node int, dest netip.Addr, ttl uint8) {
