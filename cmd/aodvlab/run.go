@@ -17,10 +17,10 @@ const maxJobs = 256
 
 type runFlags struct {
 	scenarioFlags
-	medium      medium.Options
-	jobs        int
-	pcap, check bool
-	slurm       slurmFlags
+	medium               medium.Options
+	jobs                 int
+	pcap, packets, check bool
+	slurm                slurmFlags
 }
 
 func (f *runFlags) add(cmd *cobra.Command) {
@@ -28,6 +28,7 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVarP(&f.jobs, "jobs", "j", 0, "do `N` runs at once (default 1 in real time, the cores on sim and ns2)")
 	flags.BoolVar(&f.pcap, "pcap", false, "keep each run's frames in DIR/pcap")
+	flags.BoolVar(&f.packets, "packets", false, "keep a row for each packet of each run in DIR/packets, as CSV")
 	flags.StringVar(&f.medium.Inventory, "inventory", "", "the `FILE` that lists the machines of the ssh medium")
 	flags.StringVar(&f.medium.Aodvd, "aodvd", "", "the daemon's `PATH` (default: beside aodvlab, or on $PATH)")
 	flags.BoolVar(&f.check, "check", false, "check the scenario against its medium, and run nothing")
@@ -48,7 +49,7 @@ func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
 	}
 	f.medium.Log = cmd.ErrOrStderr()
 	options := runner.Options{
-		Dir: f.out, Jobs: f.jobs, Pcap: f.pcap, Out: cmd.OutOrStdout(), Log: cmd.ErrOrStderr(),
+		Dir: f.out, Jobs: f.jobs, Pcap: f.pcap, Packets: f.packets, Out: cmd.OutOrStdout(), Log: cmd.ErrOrStderr(),
 		Open: func(name string) (lab.Medium, error) { return medium.Open(name, f.medium) },
 	}
 	if f.slurm.ticket != "" {
@@ -58,6 +59,7 @@ func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
 	if err != nil {
 		return refusal{err}
 	}
+	runner.Warn(cmd.ErrOrStderr(), s.Warnings())
 	if f.check {
 		_, err := fmt.Fprintln(cmd.OutOrStdout(), batch.Describe())
 		return err
@@ -79,7 +81,7 @@ The shortest scenario is {nodes: 5, topology: line}.`,
 		Example: `  aodvlab run line.yaml --out line
   aodvlab run line.yaml --medium sim --seeds 10 --set traffic.rate=20 --out fast
   aodvlab run --movement scen-50 --traffic cbr-50 --duration 200s --out cmu`,
-		Args: cobra.MaximumNArgs(1),
+		Args: oneScenario,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s, err := f.load(cmd, args)
 			if err != nil {
@@ -139,13 +141,4 @@ func listStudies(cmd *cobra.Command) error {
 		fmt.Fprintf(table, "%s\t%s\n", name, study.Summary(name))
 	}
 	return table.Flush()
-}
-
-func newReport() *cobra.Command {
-	return &cobra.Command{
-		Use:   "report DIR",
-		Short: "Write the report, the plots and results.csv again from DIR/results.json",
-		Args:  cobra.ExactArgs(1),
-		RunE:  func(cmd *cobra.Command, args []string) error { return runner.Report(args[0], cmd.OutOrStdout()) },
-	}
 }

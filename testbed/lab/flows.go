@@ -62,6 +62,19 @@ type Timeline struct {
 	ThroughputKbps []float64 `json:"throughput_kbps"`
 }
 
+// Steps is 0 for a run that has no timeline.
+func (l *Timeline) Steps() int {
+	if l == nil {
+		return 0
+	}
+	return min(len(l.OfferedKbps), len(l.ThroughputKbps))
+}
+
+// Step gives the times of the ith step in a run of the given duration, all in seconds.
+func (l *Timeline) Step(i int, duration float64) (start, stop float64) {
+	return float64(i) * l.StepSeconds, min(float64(i+1)*l.StepSeconds, duration)
+}
+
 // maxSteps keeps a timeline small, and its plot readable.
 const maxSteps = 100
 

@@ -16,7 +16,10 @@ const (
 // NewReplay keeps what a report needs to play a run again.
 func NewReplay(id string, p *Plan, t *Trace) Replay {
 	r := Replay{Run: id, DurationSeconds: p.Duration.Seconds(), Range: p.Range, Links: p.Links, Flows: [][2]int{}}
-	for _, n := range p.Nodes {
+	for i, n := range p.Nodes {
+		for _, o := range n.Outages[:min(len(n.Outages), max(maxReplayWaypoints/len(p.Nodes), 2))] {
+			r.Outages = append(r.Outages, [3]float64{float64(i), replaySeconds(o.Start), replaySeconds(min(o.Stop, p.Duration+time.Second))})
+		}
 		r.Tracks = append(r.Tracks, replayTrack(&n, p.Duration, max(maxReplayWaypoints/len(p.Nodes), 2)))
 		r.Faults = append(r.Faults, n.Fault)
 		r.FaultSeconds = append(r.FaultSeconds, n.FaultAt.Seconds())

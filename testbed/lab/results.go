@@ -13,8 +13,33 @@ type Results struct {
 	// Scenario is the scenario in full, as YAML, with every default filled in.
 	Scenario string `json:"scenario"`
 	Plots    []Plot `json:"plots"`
-	Runs     []Run  `json:"runs"`
+	// Sweeps has those that the scenario gives a title or a baseline, by name.
+	Sweeps map[string]Sweep `json:"sweeps,omitempty"`
+	// Labels has the scenario's own words for parameters and metrics, by name.
+	Labels map[string]Label `json:"labels,omitempty"`
+	// Warnings say what was left out of the scenario's files, or read in a surprising way.
+	Warnings []string `json:"warnings,omitempty"`
+	Runs     []Run    `json:"runs"`
 }
+
+// Sweep says how a sweep is reported.
+type Sweep struct {
+	Title string `json:"title,omitzero"`
+	// Baseline has the values that the sweep's points are compared with. If it is
+	// empty, that is the first value of the last parameter, unless NoBaseline is set.
+	Baseline   map[string]string `json:"baseline,omitempty"`
+	NoBaseline bool              `json:"no_baseline,omitzero"`
+}
+
+// Label is what plots and tables call a parameter or a metric, and a parameter's values.
+type Label struct {
+	// Text may end with a unit in parentheses.
+	Text   string            `json:"text,omitzero"`
+	Values map[string]string `json:"values,omitempty"`
+}
+
+// None stands for a text of a plot that is to be left out.
+const None = "none"
 
 // Plot asks for one metric against one swept parameter, with a line for each
 // combination of the other parameters.
@@ -23,6 +48,17 @@ type Plot struct {
 	Sweep  string `json:"sweep"`
 	X      string `json:"x"`
 	Metric string `json:"metric"`
+	// Difference plots the paired difference from the baseline, in place of the mean.
+	Difference bool `json:"difference,omitzero"`
+	// These texts are "" for the usual words, or None. Legend is the legend's heading.
+	Title  string `json:"title,omitzero"`
+	XLabel string `json:"x_label,omitzero"`
+	YLabel string `json:"y_label,omitzero"`
+	Legend string `json:"legend,omitzero"`
+	Note   string `json:"note,omitzero"`
+	// YMin and YMax are nil to fit the figures.
+	YMin *float64 `json:"y_min,omitzero"`
+	YMax *float64 `json:"y_max,omitzero"`
 }
 
 // Run is the outcome of one plan.
@@ -43,6 +79,8 @@ type Run struct {
 	Settings        []string `json:"settings"`
 	Nodes           int      `json:"nodes"`
 	DurationSeconds float64  `json:"duration_seconds"`
+	// Files are the movement, activity and traffic files that the run was made from.
+	Files []string `json:"files,omitempty"`
 	// Invalid says why the run is left out of plots and means, if it is.
 	Invalid string `json:"invalid,omitzero"`
 	Metrics
@@ -64,9 +102,11 @@ type Replay struct {
 	// Faults holds each node's fault, or "".
 	Faults []string `json:"faults"`
 	// FaultSeconds holds when each fault begins.
-	FaultSeconds []float64    `json:"fault_seconds"`
-	Flows        [][2]int     `json:"flows"`
-	Paths        []ReplayPath `json:"paths"`
+	FaultSeconds []float64 `json:"fault_seconds"`
+	// Outages holds the times when a node is off, as its number, a start and a stop in seconds.
+	Outages [][3]float64 `json:"outages,omitempty"`
+	Flows   [][2]int     `json:"flows"`
+	Paths   []ReplayPath `json:"paths"`
 }
 
 // ReplayPath is a Path in a Replay.

@@ -9,18 +9,22 @@ import (
 	"strconv"
 	"strings"
 
+	"aodvd/internal/lab/stats"
 	"aodvd/testbed/lab"
 )
 
-// chart is what a plot shows, before it is drawn.
+// chart is what a plot of points or lines shows, before it is drawn.
 type chart struct {
-	title, xLabel, yLabel, note string
+	frame
+	xLabel, yLabel string
 	// numeric charts have lines. On others, a tick's place is its index.
 	numeric bool
 	ticks   []tick
 	series  []series
-	// ceiling is the most that the metric can be.
-	ceiling float64
+	// floor and ceiling are the least and the most that the figure can be.
+	floor, ceiling float64
+	// yMin and yMax are the scenario's, if it sets them.
+	yMin, yMax *float64
 }
 
 type tick struct {
@@ -31,95 +35,134 @@ type tick struct {
 
 type series struct {
 	name string
-	// points has one for each tick, with an n of 0 where there is no figure.
-	points []estimate
+	// look keeps a series' colour and marker the same in all plots of its sweep.
+	look int
+	// points has one for each tick, with an N of 0 where there is no figure.
+	points []stats.Estimate
 }
 
 // shares are the metrics that cannot pass 1.
 var shares = []string{"delivery_ratio", "reachable_delivery_ratio", "honest_delivery_ratio", "residual_energy", "detected_ratio"}
 
+func (w words) plotTitle(p lab.Plot, m lab.Metric) string {
+	what := w.metric(m).name
+	if p.Difference {
+		what = "Difference in " + w.metric(m).inSentence()
+	}
+	return what + " by " + w.parameter(p.X).inSentence()
+}
+
 // newChart returns nil if no valid run defines the metric.
-func newChart(p lab.Plot, m lab.Metric, all []*lab.Run) *chart {
-	runs := slices.DeleteFunc(valid(all), func(r *lab.Run) bool { return r.Sweep != p.Sweep })
-	c := &chart{title: p.Sweep, xLabel: p.X, yLabel: withUnit(m.Title, m.Unit), ceiling: math.Inf(1)}
-	if slices.Contains(shares, m.Name) {
+func newChart(p lab.Plot, m lab.Metric, s *stats.Sweep, w words) *chart {
+	c := &chart{frame: frame{title: w.plotTitle(p, m), subtitle: s.Title}, yLabel: w.metric(m).String(), ceiling: math.Inf(1), yMin: p.YMin, yMax: p.YMax}
+	estimate := func(point *stats.Point) stats.Estimate { return stats.Mean(m, point.Runs) }
+	what := "Means of %s runs"
+	if p.Difference {
+		estimate, what = func(point *stats.Point) stats.Estimate { return point.Difference(m) }, "Paired differences over %s seeds"
+		c.floor, c.yLabel = math.Inf(-1), "Difference in "+term{w.metric(m).inSentence(), w.metric(m).unit}.String()
+		c.subtitle = sentences(s.Title, "Baseline: "+w.baseline(s))
+	} else if slices.Contains(shares, m.Name) {
 		c.ceiling = 1
 	}
-	c.setTicks(distinct(runs, byParameters(p.X)))
-	others := slices.DeleteFunc(parameterNames(runs), func(name string) bool {
-		return name == p.X || len(distinct(runs, byParameters(name))) == 1
-	})
+	c.setTicks(p.X, s.Values(p.X), w)
+	others := slices.DeleteFunc(s.Varied(), func(name string) bool { return name == p.X })
 	var counts []int
-	for _, group := range groupBy(runs, byParameters(others...)) {
-		s := series{name: describe(group[0], others), points: make([]estimate, len(c.ticks))}
-		for _, seeds := range groupBy(group, byParameters(p.X)) {
-			e := estimateOf(m, seeds)
-			s.points[slices.IndexFunc(c.ticks, func(t tick) bool { return t.value == parameter(seeds[0], p.X) })] = e
-			if e.n > 0 {
-				counts = append(counts, e.n)
+	for i, group := range stats.GroupBy(s.Points, func(point *stats.Point) string { return point.Key(others) }) {
+		line, before := series{w.describe(others, group[0].Values), i, make([]stats.Estimate, len(c.ticks))}, len(counts)
+		for _, point := range group {
+			if e := estimate(point); e.N > 0 {
+				line.points[slices.IndexFunc(c.ticks, func(t tick) bool { return t.value == point.Values[p.X] })] = e
+				counts = append(counts, e.N)
 			}
 		}
-		if slices.ContainsFunc(s.points, func(e estimate) bool { return e.n > 0 }) {
-			c.series = append(c.series, s)
+		if len(counts) > before {
+			c.series = append(c.series, line)
 		}
 	}
 	if len(counts) == 0 {
 		return nil
 	}
-	c.note = note(runs, slices.Min(counts), slices.Max(counts))
+	c.note = note(s.Runs, what, counts) + c.clipped()
+	c.setLegend(w.heading(others))
+	c.obey(p)
 	return c
 }
 
-// impliedUnits are those of the scenario's keys that take a bare number.
-var impliedUnits = map[string]string{
-	"movement.speed": "m/s", "traffic.rate": "packets a second", "traffic.size": "bytes", "range": "m",
+// obey lays the scenario's own words over the usual ones.
+func (c *chart) obey(p lab.Plot) {
+	if p.Title != "" {
+		c.subtitle = ""
+	}
+	for text, own := range map[*string]string{&c.title: p.Title, &c.xLabel: p.XLabel, &c.yLabel: p.YLabel, &c.legendTitle: p.Legend, &c.note: p.Note} {
+		if *text = cmp.Or(own, *text); own == lab.None {
+			*text = ""
+		}
+	}
+}
+
+func (c *chart) setLegend(title string) {
+	if c.legendTitle = title; len(c.series) == 1 && c.series[0].name == "" {
+		return
+	}
+	for _, s := range c.series {
+		c.legend = append(c.legend, entry{s.name, lineKey(s.look, c.numeric)})
+	}
+}
+
+// clipped says so if the scenario's range hides a point.
+func (c *chart) clipped() string {
+	for _, s := range c.series {
+		for _, e := range s.points {
+			if e.N > 0 && (c.yMin != nil && e.Mean < *c.yMin || c.yMax != nil && e.Mean > *c.yMax) {
+				return " Some points lie outside the range shown."
+			}
+		}
+	}
+	return ""
 }
 
 var quantity = regexp.MustCompile(`^(-?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?) ?([\pL%/]*)$`)
 
-// setTicks takes the values as numbers if all are, in one unit.
-func (c *chart) setTicks(values []string) {
+// setTicks takes the values as numbers if all are, in one unit, and none has a label.
+func (c *chart) setTicks(key string, values []string, w words) {
 	var numbers []tick
 	var units []string
+	axis := w.parameter(key)
 	for i, v := range values {
-		c.ticks = append(c.ticks, tick{v, v, float64(i)})
-		if match := quantity.FindStringSubmatch(v); match != nil {
+		c.ticks = append(c.ticks, tick{v, w.value(key, v), float64(i)})
+		if match := quantity.FindStringSubmatch(v); match != nil && w[key].Values[v] == "" {
 			if x, err := strconv.ParseFloat(match[1], 64); err == nil {
 				numbers = append(numbers, tick{v, match[1], x})
-				if x != 0 && !slices.Contains(units, match[2]) {
-					units = append(units, match[2])
+				if unit := cmp.Or(match[2], axis.unit); x != 0 && !slices.Contains(units, unit) {
+					units = append(units, unit)
 				}
 			}
 		}
 	}
 	slices.SortFunc(numbers, func(a, b tick) int { return cmp.Compare(a.x, b.x) })
 	numbers = slices.CompactFunc(numbers, func(a, b tick) bool { return a.x == b.x })
-	if len(numbers) == len(values) && len(values) > 1 && len(units) == 1 {
-		c.numeric, c.ticks, c.xLabel = true, numbers, withUnit(c.xLabel, cmp.Or(units[0], impliedUnits[c.xLabel]))
+	if c.xLabel = axis.name; len(numbers) == len(values) && len(values) > 1 && len(units) == 1 {
+		c.numeric, c.ticks, c.xLabel = true, numbers, term{axis.name, units[0]}.String()
 	}
 }
 
-func withUnit(title, unit string) string {
-	if unit == "" {
-		return title
-	}
-	return title + " (" + unit + ")"
-}
-
-// note lets a plot stand on its own, outside the report.
-func note(runs []*lab.Run, fewest, most int) string {
-	media := distinct(runs, func(r *lab.Run) string {
-		if len(withoutContention([]*lab.Run{r})) > 0 {
+// note lets a plot stand on its own, outside the report. what has a %s for the number of runs.
+func note(runs []*lab.Run, what string, counts []int) string {
+	media := stats.Distinct(stats.Valid(runs), func(r *lab.Run) string {
+		if lacksContention(r.Medium) {
 			return r.Medium + " (no contention)"
 		}
 		return r.Medium
 	})
-	text := "On " + strings.Join(media, ", ") + ". "
-	switch {
-	case most == 1:
+	text, fewest, most := "Medium: "+strings.Join(media, ", ")+". ", slices.Min(counts), slices.Max(counts)
+	number := strconv.Itoa(most)
+	if most == 1 {
 		return text + "One run a point, so no confidence intervals."
-	case fewest == most:
-		return text + fmt.Sprintf("Means of %d runs, with 95%% confidence intervals.", most)
+	} else if fewest < most {
+		number = fmt.Sprintf("%d to %d", fewest, most)
 	}
-	return text + fmt.Sprintf("Means of %d to %d runs, with 95%% confidence intervals.", fewest, most)
+	return text + fmt.Sprintf(what, number) + ", with 95% confidence intervals."
 }
+
+// lacksContention reports whether frames never compete on a medium.
+func lacksContention(medium string) bool { return medium == "sim" || medium == "netns" }

@@ -1,118 +1,50 @@
 package report
 
 import (
-	"bytes"
-	"image/color"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
 )
 
-// The layout, in points.
 const (
-	plotWidth  vg.Length = 420
-	plotHeight vg.Length = 250
-	margin     vg.Length = 10
-	rowHeight  vg.Length = 14
-	keyWidth   vg.Length = 30
+	axesHeight vg.Length = 225
 	// axisWidth is about what the y axis leaves of the width.
 	axisWidth = plotWidth - 80
 )
 
-func lettering(size vg.Length) text.Style {
-	return text.Style{Color: rgb(0x222222), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}, Handler: plot.DefaultTextHandler}
-}
-
-// width allows for a reader whose system has only a wider font.
-func width(s string, size vg.Length) vg.Length { return 1.15 * lettering(size).Width(s) }
-
-// fit makes a user's text one line of valid XML, no wider than it has room for.
-func fit(s string, size, room vg.Length) string {
-	const longest = 200
-	var runes []rune
-	for _, r := range s {
-		if !unicode.IsGraphic(r) {
-			r = ' '
-		}
-		if runes = append(runes, r); len(runes) > longest {
-			break
-		}
-	}
-	for len(runes) > 1 && width(string(runes), size) > room {
-		runes = append(runes[:len(runes)-2], '…')
-	}
-	return string(runes)
-}
-
-func (c *chart) svg() ([]byte, error) {
-	columns, rows := c.legendShape()
-	footer := vg.Length(rows+1)*rowHeight + margin
-	canvas := vgsvg.New(plotWidth, plotHeight+footer)
-	whole := draw.New(canvas)
-	whole.SetColor(color.White)
-	whole.Fill(whole.Path())
-	c.plot().Draw(draw.Crop(whole, margin, -margin, footer+margin/2, -margin))
-
-	columnWidth := (plotWidth - 2*margin) / vg.Length(columns)
-	label := lettering(9)
-	label.YAlign = draw.YCenter
-	for i := 0; i < len(c.series) && rows > 0; i++ {
-		x, y := margin+vg.Length(i/rows)*columnWidth, footer-rowHeight*(vg.Length(i%rows)+0.5)
-		line, glyph := look(i)
-		if c.numeric {
-			whole.StrokeLine2(line, x, y, x+keyWidth-6, y)
-		}
-		whole.DrawGlyph(glyph, vg.Point{X: x + keyWidth/2 - 3, Y: y})
-		whole.FillText(label, vg.Point{X: x + keyWidth, Y: y}, fit(c.series[i].name, 9, columnWidth-keyWidth))
-	}
-	small := lettering(8)
-	small.Color = rgb(0x555555)
-	whole.FillText(small, vg.Point{X: margin, Y: margin / 2}, fit(c.note, 8, plotWidth-2*margin))
-
-	var out bytes.Buffer
-	_, err := canvas.WriteTo(&out)
-	return tidy(out.Bytes()), err
-}
-
-func (c *chart) legendShape() (columns, rows int) {
-	if len(c.series) == 1 && c.series[0].name == "" {
-		return 1, 0
-	}
-	var widest vg.Length
-	for _, s := range c.series {
-		widest = max(widest, width(fit(s.name, 9, plotWidth), 9))
-	}
-	columns = min(max(int((plotWidth-2*margin)/(widest+keyWidth)), 1), 3)
-	return columns, (len(c.series) + columns - 1) / columns
-}
-
-func (c *chart) plot() *plot.Plot {
+func newAxes(xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
 	p.BackgroundColor = nil
-	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = fit(c.title, 11, axisWidth), lettering(11).Font, 6
-	p.X.Label.Text, p.Y.Label.Text = fit(c.xLabel, 10, axisWidth), c.yLabel
+	p.X.Label.Text, p.Y.Label.Text = fit(xLabel, labelSize, axisWidth, 2), fit(yLabel, labelSize, axesHeight-35, 3)
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font = lettering(10).Font, lettering(9).Font
+		axis.Label.TextStyle.Font, axis.Tick.Label.Font = lettering(labelSize).Font, lettering(tickSize).Font
 		axis.Label.Padding, axis.Tick.Length, axis.Padding = 4, 4, 0
 	}
-	grid := plotter.NewGrid()
+	return p
+}
+
+// valueAxes has a grid and the y axis, and leaves the x axis to its caller.
+func (c *chart) valueAxes() *plot.Plot {
+	p, grid := newAxes(c.xLabel, c.yLabel), plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, rgb(0xdddddd)
-	p.Add(grid, c)
+	p.Add(grid)
+	lo, hi, ticks := c.yRange()
+	// A marker on the edge of the range is drawn whole.
+	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = ticks, lo, hi+(hi-lo)*0.02
+	return p
+}
+
+func (c *chart) axes() (*plot.Plot, vg.Length) {
+	p := c.valueAxes()
+	p.Add(c)
 	p.X.Min, p.X.Max = c.span()
 	p.X.Tick.Marker = c.xTicks()
-	ticks := c.yTicks()
-	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = ticks, 0, ticks[len(ticks)-1].Value*1.03
-	return p
+	return p, axesHeight
 }
 
 func (c *chart) span() (lo, hi float64) {
@@ -128,12 +60,14 @@ func (c *chart) xTicks() (ticks plot.ConstantTicks) {
 	lo, hi := c.span()
 	taken := -plotWidth
 	for _, t := range c.ticks {
-		label := t.label
+		label, half := t.label, vg.Length(0)
 		if !c.numeric {
-			label = fit(label, 9, axisWidth/vg.Length(len(c.ticks))-4)
+			label = fit(label, tickSize, axisWidth/vg.Length(len(c.ticks))-3, 4)
 		}
-		at, half := vg.Length((t.x-lo)/(hi-lo))*axisWidth, width(label, 9)/2
-		if at-half < taken+3 {
+		for line := range strings.SplitSeq(label, "\n") {
+			half = max(half, width(line, tickSize)/2)
+		}
+		if at := vg.Length((t.x-lo)/(hi-lo)) * axisWidth; at-half < taken+2 {
 			label = ""
 		} else {
 			taken = at + half
@@ -143,28 +77,58 @@ func (c *chart) xTicks() (ticks plot.ConstantTicks) {
 	return ticks
 }
 
-// yTicks go from 0, so that heights compare, to a round number past every interval.
-func (c *chart) yTicks() (ticks plot.ConstantTicks) {
-	var top float64
+// yRange takes in 0, so that heights compare, and every interval, unless the scenario sets an end.
+func (c *chart) yRange() (lo, hi float64, ticks plot.ConstantTicks) {
 	for _, s := range c.series {
 		for _, e := range s.points {
-			top = max(top, e.mean+e.margin)
+			lo, hi = min(lo, max(e.Mean-e.Margin, c.floor)), max(hi, e.Mean+e.Margin)
 		}
 	}
-	if top == 0 || c.ceiling == 1 {
-		top = 1
+	if lo == hi || c.ceiling == 1 {
+		lo, hi = max(-1, c.floor), 1
 	}
-	power := math.Pow(10, math.Floor(math.Log10(top/6)))
-	step := 10 * power
-	for _, factor := range []float64{5, 2, 1} {
-		if top <= 6*factor*power {
-			step = factor * power
+	if c.yMin != nil {
+		lo = *c.yMin
+	}
+	if c.yMax != nil {
+		hi = *c.yMax
+	}
+	if hi <= lo && c.yMax == nil {
+		hi = lo + max(1, math.Abs(lo))
+	} else if hi <= lo {
+		lo = hi - max(1, math.Abs(hi))
+	}
+	step := roundStep(hi - lo)
+	if c.yMin == nil {
+		lo = step * math.Floor(lo/step+1e-9)
+	}
+	if c.yMax == nil {
+		hi = step * math.Ceil(hi/step-1e-9)
+	}
+	return lo, hi, roundTicks(lo, hi, step)
+}
+
+// roundStep is 1, 2 or 5 times a power of ten, and divides a length into at most six.
+func roundStep(length float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(length/6)))
+	for _, factor := range []float64{1, 2, 5} {
+		if length <= 6*factor*power {
+			return factor * power
 		}
 	}
+	return 10 * power
+}
+
+func roundTicks(lo, hi, step float64) (ticks plot.ConstantTicks) {
 	decimals := max(0, int(math.Ceil(-math.Log10(step)-1e-9)))
-	for i := range int(math.Ceil(top/step-1e-9)) + 1 {
-		v := float64(i) * step
-		ticks = append(ticks, plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'f', decimals, 64)})
+	first := math.Ceil(lo/step - 1e-9)
+	for i := 0.0; i < 10 && (first+i)*step <= hi+step*1e-9; i++ {
+		v := (first + i) * step
+		label := strconv.FormatFloat(math.Abs(v), 'f', decimals, 64)
+		if v < 0 {
+			label = "−" + label
+		}
+		ticks = append(ticks, plot.Tick{Value: min(max(v, lo), hi), Label: label})
 	}
 	return ticks
 }
@@ -172,46 +136,61 @@ func (c *chart) yTicks() (ticks plot.ConstantTicks) {
 // Plot draws the series a little apart, so that none hides another's intervals.
 func (c *chart) Plot(canvas draw.Canvas, p *plot.Plot) {
 	toX, toY := p.Transforms(&canvas)
+	within := func(y float64) bool { return y >= p.Y.Min && y <= p.Y.Max }
+	if c.floor < 0 && within(0) {
+		canvas.StrokeLine2(draw.LineStyle{Color: rgb(0x444444), Width: 0.8}, canvas.Min.X, toY(0), canvas.Max.X, toY(0))
+	}
 	count := vg.Length(len(c.series))
 	apart := min(3, 18/count)
 	if !c.numeric {
 		apart = min(16, 0.7*(toX(1)-toX(0))/count)
 	}
 	for i, s := range c.series {
-		line, glyph := look(i)
-		bar := draw.LineStyle{Color: line.Color, Width: 0.8}
+		line, glyph := look(s.look)
 		var last vg.Point
 		for j, e := range s.points {
-			if e.n == 0 {
+			if e.N == 0 {
 				continue
 			}
-			at := vg.Point{X: toX(c.ticks[j].x) + apart*(vg.Length(i)-(count-1)/2), Y: toY(e.mean)}
-			if c.numeric && j > 0 && s.points[j-1].n > 0 {
-				canvas.StrokeLines(line, []vg.Point{last, at})
+			at := vg.Point{X: toX(c.ticks[j].x) + apart*(vg.Length(i)-(count-1)/2), Y: toY(e.Mean)}
+			if c.numeric && j > 0 && s.points[j-1].N > 0 {
+				canvas.StrokeLines(line, canvas.ClipLinesY([]vg.Point{last, at})...)
 			}
-			if e.margin > 0 {
-				canvas.SetLineStyle(bar)
-				canvas.Stroke(errorBar(at.X, toY(max(e.mean-e.margin, 0)), toY(min(e.mean+e.margin, c.ceiling))))
+			bottom, top := max(e.Mean-e.Margin, c.floor), min(e.Mean+e.Margin, c.ceiling)
+			if e.Margin > 0 && bottom < p.Y.Max && top > p.Y.Min {
+				canvas.SetLineStyle(draw.LineStyle{Color: line.Color, Width: 0.8})
+				canvas.Stroke(errorBar(at.X, toY(max(bottom, p.Y.Min)), toY(min(top, p.Y.Max)), within(bottom), within(top)))
 			}
-			canvas.DrawGlyph(glyph, at)
+			if within(e.Mean) {
+				canvas.DrawGlyphNoClip(glyph, at)
+			}
 			last = at
 		}
 	}
 }
 
-func errorBar(x, bottom, top vg.Length) (path vg.Path) {
+// errorBar has no cap at an end that the range cuts off.
+func errorBar(x, bottom, top vg.Length, caps ...bool) (path vg.Path) {
 	const half = 2
-	for _, l := range [][4]vg.Length{{x, bottom, x, top}, {x - half, bottom, x + half, bottom}, {x - half, top, x + half, top}} {
-		path.Move(vg.Point{X: l[0], Y: l[1]})
-		path.Line(vg.Point{X: l[2], Y: l[3]})
+	path.Move(vg.Point{X: x, Y: bottom})
+	path.Line(vg.Point{X: x, Y: top})
+	for i, y := range []vg.Length{bottom, top} {
+		if caps[i] {
+			path.Move(vg.Point{X: x - half, Y: y})
+			path.Line(vg.Point{X: x + half, Y: y})
+		}
 	}
 	return path
 }
 
-var fontStyle = regexp.MustCompile(`\s+style="font-family:[^"]*?font-style:normal;`)
-
-// tidy names the font once, with others of the same widths for systems that lack it.
-func tidy(svg []byte) []byte {
-	s := fontStyle.ReplaceAllString(string(svg), ` style="`)
-	return []byte(strings.Replace(s, "<svg ", `<svg font-family="Liberation Sans, Arial, Helvetica, sans-serif" `, 1))
+func lineKey(i int, joined bool) func(draw.Canvas, vg.Point) {
+	return func(c draw.Canvas, at vg.Point) {
+		line, glyph := look(i)
+		if joined {
+			c.StrokeLine2(line, at.X, at.Y, at.X+keyWidth-6, at.Y)
+			c.DrawGlyphNoClip(glyph, at.Add(vg.Point{X: keyWidth/2 - 3}))
+		} else {
+			c.DrawGlyphNoClip(glyph, at.Add(vg.Point{X: keyWidth - 10}))
+		}
+	}
 }

@@ -81,21 +81,21 @@
 
   const isCrowded = () => run.tracks.length > 100;
 
-  function drawNode([x, y], i, isEnd) {
+  function drawNode([x, y], i, isEnd, isOff) {
     const radius = isCrowded() ? 2.5 : 4.5;
     const faulty = run.faults?.[i] && now >= (run.fault_seconds?.[i] ?? 0);
-    pen.fillStyle = pen.strokeStyle = faulty ? faultColor : "#333";
+    pen.fillStyle = pen.strokeStyle = isOff ? "#aaa" : faulty ? faultColor : "#333";
+    pen.lineWidth = 1.2;
     pen.beginPath();
-    if (faulty) {
+    if (faulty && !isOff) {
       for (const [dx, dy] of [[1, 0], [0, 1], [-1, 0], [0, -1]]) pen.lineTo(x + dx * (radius + 3), y + dy * (radius + 3));
     } else {
       pen.arc(x, y, radius, 0, 2 * Math.PI);
     }
-    pen.fill();
+    if (isOff) pen.stroke(); else pen.fill();
     if (isEnd) {
       pen.beginPath();
       pen.arc(x, y, radius + 3.5, 0, 2 * Math.PI);
-      pen.lineWidth = 1.2;
       pen.stroke();
     }
   }
@@ -117,7 +117,9 @@
   function draw() {
     const places = run.tracks.map(position), points = places.map(view.project);
     const along = (nodes) => nodes.map((node) => points[node]);
-    const links = run.links ?? linksAmong(places), chosen = Number(byId("flow").value), ends = new Set();
+    const off = new Set((run.outages ?? []).filter(([, start, stop]) => start <= now && now < stop).map(([node]) => node));
+    const links = (run.links ?? linksAmong(places)).filter((link) => !link.some((node) => off.has(node)));
+    const chosen = Number(byId("flow").value), ends = new Set();
     let shown = 0, whole = 0;
     pen.clearRect(0, 0, view.width, view.height);
     pen.font = "12px system-ui, sans-serif";
@@ -125,14 +127,14 @@
     run.flows.forEach(([from, to], flow) => {
       if (chosen >= 0 && chosen !== flow) return;
       const nodes = run.history[flow][latest(run.history[flow], (p) => p.seconds)]?.nodes ?? [];
-      const arrives = nodes.at(-1) === to;
+      const arrives = nodes.at(-1) === to && !nodes.some((node) => off.has(node));
       stroke([along(nodes)], routeColors[flow % routeColors.length], 3, arrives ? [] : [6, 5]);
       ends.add(from).add(to);
       shown++;
       whole += arrives;
     });
     points.forEach((point, i) => (ends.has(i) || !isCrowded()) && drawLabel(point, i));
-    points.forEach((point, i) => drawNode(point, i, ends.has(i)));
+    points.forEach((point, i) => drawNode(point, i, ends.has(i), off.has(i)));
     drawRange();
     slider.value = now;
     byId("clock").value = `${now.toFixed(1)} of ${run.duration_seconds} s`;

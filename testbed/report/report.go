@@ -8,6 +8,9 @@ import (
 	"html/template"
 	"os"
 	"path/filepath"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
 
 	"aodvd/testbed/lab"
 )
@@ -15,7 +18,7 @@ import (
 //go:embed page.html page.css replay.js
 var assets embed.FS
 
-// Write makes report.html in dir, and an SVG file for each plot in dir/plots.
+// Write makes report.html in dir, and each plot as SVG, PDF and PNG in dir/plots.
 // It changes nothing if the results cannot be shown.
 func Write(dir string, results *lab.Results, replays []lab.Replay) error {
 	p, err := newPage(results, replays)
@@ -30,14 +33,29 @@ func Write(dir string, results *lab.Results, replays []lab.Replay) error {
 	if err := layout.Execute(&html, p); err != nil {
 		return fmt.Errorf("making the report: %w", err)
 	}
-	for _, f := range p.Figures {
-		if f.svg != nil {
-			if err := replaceFile(filepath.Join(dir, "plots", f.File), f.svg); err != nil {
-				return err
-			}
-		}
+	// A study has over a hundred plots, and a PNG takes a tenth of a second.
+	var team errgroup.Group
+	team.SetLimit(runtime.GOMAXPROCS(0))
+	for name, s := range p.sheets {
+		team.Go(func() error { return s.write(filepath.Join(dir, "plots", name)) })
+	}
+	if err := team.Wait(); err != nil {
+		return err
 	}
 	return replaceFile(filepath.Join(dir, "report.html"), html.Bytes())
+}
+
+func (s *sheet) write(path string) error {
+	for _, format := range formats {
+		data, err := format.render(s)
+		if err != nil {
+			return fmt.Errorf("drawing %s: %w", path+format.extension, err)
+		}
+		if err := replaceFile(path+format.extension, data); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // replaceFile leaves the old file whole if it fails.

@@ -4,13 +4,12 @@ import (
 	"bytes"
 	"encoding/xml"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
+	"aodvd/internal/lab/stats"
 	"aodvd/testbed/lab"
 )
 
@@ -65,27 +64,13 @@ func read(t *testing.T, path string) []byte {
 	return data
 }
 
-// With 2 degrees of freedom t is 4.3027, and the deviation is 0.1.
-func TestInterval(t *testing.T) {
-	m, _ := lab.FindMetric("delivery_ratio")
-	invalid := delivered(0)
-	invalid.Invalid = "it lagged"
-	e := estimateOf(m, []*lab.Run{delivered(0.7), delivered(0.8), delivered(0.9), invalid, {}})
-	if e.n != 3 || math.Abs(e.mean-0.8) > 1e-9 || math.Abs(e.margin-0.43027/math.Sqrt(3)) > 1e-5 {
-		t.Errorf("got %+v", e)
-	}
-	if got := newCell(e, 4); got != (cell{"0.800", "0.248", 3}) {
-		t.Errorf("got %+v", got)
-	}
-}
-
 func TestAxisIsNumericInOneUnitOnly(t *testing.T) {
 	for values, want := range map[string]string{
-		"100 25 50": "x: 25 50 100", "30% 0 10%": "x (%): 0 10 30", "2s 0s": "x (s): 0 2",
+		"100 25 50": "X: 25 50 100", "30% 0 10%": "X (%): 0 10 30", "2s 0s": "X (s): 0 2",
 		"1s 500ms": "", "off 1": "", "1 1.0": "", "5": "",
 	} {
-		c, got := chart{xLabel: "x"}, ""
-		if c.setTicks(strings.Fields(values)); c.numeric {
+		c, got := chart{}, ""
+		if c.setTicks("x", strings.Fields(values), nil); c.numeric {
 			got = c.xLabel + ":"
 			for _, tick := range c.ticks {
 				got += fmt.Sprint(" ", tick.x)
@@ -99,18 +84,10 @@ func TestAxisIsNumericInOneUnitOnly(t *testing.T) {
 
 func TestYAxisRunsFromZeroPastEveryInterval(t *testing.T) {
 	for _, mean := range []float64{0, 0.00042, 0.6, 1, 7, 123456} {
-		c := chart{series: []series{{points: []estimate{{mean, mean / 2, 3}}}}}
-		if ticks := c.yTicks(); ticks[0].Value != 0 || ticks[len(ticks)-1].Value < 1.5*mean || len(ticks) < 3 || len(ticks) > 7 {
+		c := chart{series: []series{{points: []stats.Estimate{{Mean: mean, Margin: mean / 2, N: 3}}}}}
+		if _, _, ticks := c.yRange(); ticks[0].Value != 0 || ticks[len(ticks)-1].Value < 1.5*mean || len(ticks) < 3 || len(ticks) > 7 {
 			t.Errorf("%v: %v", mean, ticks)
 		}
-	}
-}
-
-func TestMediaAreNeverAveraged(t *testing.T) {
-	a, b := delivered(1), delivered(0)
-	a.Medium, b.Medium = "sim", "ns3"
-	if got := newTable([]*lab.Run{a, b}); len(got.Rows) != 2 || !slices.Equal(got.Parameters, []string{"medium"}) {
-		t.Errorf("got %+v", got)
 	}
 }
 

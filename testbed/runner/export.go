@@ -56,6 +56,13 @@ func eachExport(ctx context.Context, s *scenario.Scenario, do func(name string, 
 			if err := cmp.Or(do(id+".movement.tcl", movement.Bytes()), do(id+".traffic.tcl", traffic.Bytes())); err != nil {
 				return err
 			}
+			if !plan.HasOutages() {
+				continue
+			}
+			var activity bytes.Buffer
+			if err := cmp.Or(scenario.WriteActivity(&activity, plan), do(id+".activity.tcl", activity.Bytes())); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -22,6 +22,8 @@ type Options struct {
 	// Jobs is how many runs go at once. Zero is one on real-time media, and the cores on the others.
 	Jobs int
 	Pcap bool
+	// Packets keeps a CSV file for each run, with a row for each packet.
+	Packets bool
 	// Open gives a medium by name.
 	Open func(name string) (lab.Medium, error)
 	// Out gets the summary, and Log the progress.

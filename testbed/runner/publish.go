@@ -1,48 +1,81 @@
 package runner
 
 import (
-	"encoding/csv"
+	"errors"
 	"fmt"
 	"io"
-	"maps"
-	"math"
 	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 
+	"aodvd/internal/lab/stats"
+	"aodvd/internal/lab/tables"
 	"aodvd/internal/version"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/report"
 	"aodvd/testbed/scenario"
 )
 
-// maxReplays keeps a report small enough to open and to send.
-const maxReplays = 24
+const (
+	// maxReplays keeps a report small enough to open and to send.
+	maxReplays = 24
+	// maxDetailBytes leaves room within maxFileSize for the metrics of the most runs.
+	maxDetailBytes = maxFileSize / 2
+	// flowBytes and stepBytes are the most that a flow and a step of a timeline take in results.json.
+	flowBytes, stepBytes = 640, 64
+)
 
 func (s *store) publish(sc *scenario.Scenario) (*lab.Results, error) {
-	results := &lab.Results{
-		FormatVersion: lab.ResultsVersion, Version: version.String(),
-		Name: sc.Name, Description: sc.Description, Runs: s.runs(sc),
-	}
+	results := sc.Outline()
+	results.FormatVersion, results.Version, results.Runs = lab.ResultsVersion, version.String(), s.runs(sc)
 	if len(results.Runs) == 0 {
 		return results, nil
 	}
-	results.Plots = slices.DeleteFunc(sc.Plots(), func(p lab.Plot) bool {
-		return !slices.ContainsFunc(results.Runs, func(r lab.Run) bool { return r.Sweep == p.Sweep })
-	})
+	sweeps := stats.Distinct(results.Runs, func(r lab.Run) string { return r.Sweep })
+	results.Plots = slices.DeleteFunc(results.Plots, func(p lab.Plot) bool { return !slices.Contains(sweeps, p.Sweep) })
+	results.Warnings = append(sc.Warnings(sweeps...), gaps(results.Runs)...)
 	var err error
 	if results.Scenario, err = sc.YAML(); err != nil {
 		return results, err
 	}
-	if err := writeJSON(filepath.Join(s.dir, resultsFile), results); err != nil {
+	if err := writeJSON(filepath.Join(s.dir, resultsFile), withinLimit(results, maxDetailBytes)); err != nil {
 		return results, err
 	}
 	return results, render(s.dir, results)
 }
 
-// Report writes results.csv, report.html and the plots again from a folder's results.json.
-func Report(dir string, out io.Writer) error {
+// gaps says so if some runs lack the figures that others have.
+func gaps(runs []lab.Run) []string {
+	old := len(slices.DeleteFunc(slices.Clone(runs), func(r lab.Run) bool { return r.Timeline != nil }))
+	if old == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s of %d are from an aodvlab that did not measure flows, jitter, message types or causes of loss; choose another --out to do them again",
+		count(old, "run"), len(runs))}
+}
+
+// withinLimit leaves out the flows and timelines if they would make results.json too large to read again.
+func withinLimit(results *lab.Results, limit int) *lab.Results {
+	size := 0
+	for _, r := range results.Runs {
+		size += flowBytes*len(r.Flows) + stepBytes*r.Timeline.Steps()
+	}
+	if size <= limit {
+		return results
+	}
+	results.Warnings = append(results.Warnings, "results.json would be too large with the runs' flows and timelines, so they are only in flows.csv, throughput.csv and runs/")
+	small := *results
+	small.Runs = slices.Clone(results.Runs)
+	for i := range small.Runs {
+		small.Runs[i].Flows, small.Runs[i].Timeline = nil, nil
+	}
+	return &small
+}
+
+// Report writes the tables, report.html and the plots again from a folder's results.json.
+func Report(dir string, out io.Writer) error { return ReportAgainst(dir, nil, out) }
+
+// ReportAgainst is Report with another baseline, for the sweeps that vary its keys. results.json stays as it is.
+func ReportAgainst(dir string, baseline map[string]string, out io.Writer) error {
 	lock, err := lockDir(dir)
 	if err != nil {
 		return err
@@ -52,15 +85,58 @@ func Report(dir string, out io.Writer) error {
 	if err := readJSON(filepath.Join(dir, resultsFile), results, lab.ResultsVersion); err != nil {
 		return err
 	}
+	if err := rebase(results, baseline); err != nil {
+		return err
+	}
 	if err := render(dir, results); err != nil {
 		return err
 	}
+	Warn(out, results.Warnings)
 	return summarize(out, results, dir)
 }
 
+// ErrBaseline marks a baseline that no sweep of the results has.
+var ErrBaseline = errors.New("--baseline")
+
+func rebase(results *lab.Results, baseline map[string]string) error {
+	sweeps, changed := stats.Sweeps(results), map[string]lab.Sweep{}
+	for name, value := range baseline {
+		var names, values []string
+		for _, s := range sweeps {
+			if names = append(names, s.Parameters...); !slices.Contains(s.Parameters, name) {
+				continue
+			}
+			if values = append(values, s.Values(name)...); slices.Contains(s.Values(name), value) {
+				if changed[s.Name].Baseline == nil {
+					changed[s.Name] = lab.Sweep{Title: s.Title, Baseline: map[string]string{}}
+				}
+				changed[s.Name].Baseline[name] = value
+			}
+		}
+		if values == nil {
+			return fmt.Errorf("%w: %w", ErrBaseline, scenario.Unknown("varied key", name, names))
+		} else if !slices.Contains(values, value) {
+			return fmt.Errorf("%w: %w", ErrBaseline, scenario.Unknown("value of "+name, value, values))
+		}
+	}
+	for name, old := range results.Sweeps {
+		if _, ok := changed[name]; !ok {
+			changed[name] = old
+		}
+	}
+	results.Sweeps = changed
+	return nil
+}
+
 func render(dir string, results *lab.Results) error {
-	if err := writeFile(filepath.Join(dir, "results.csv"), func(w io.Writer) error { return writeCSV(w, results) }); err != nil {
-		return err
+	writers := map[string]func(io.Writer, *lab.Results) error{"results.csv": tables.Runs, "summary.csv": tables.Summary}
+	if slices.ContainsFunc(results.Runs, func(r lab.Run) bool { return r.Timeline != nil }) {
+		writers["flows.csv"], writers["throughput.csv"] = tables.Flows, tables.Throughput
+	}
+	for name, write := range writers {
+		if err := writeFile(filepath.Join(dir, name), func(w io.Writer) error { return write(w, results) }); err != nil {
+			return err
+		}
 	}
 	replays, err := readReplays(dir, results.Runs)
 	if err != nil {
@@ -88,57 +164,4 @@ func readReplays(dir string, runs []lab.Run) (replays []lab.Replay, err error) {
 		replays = append(replays, f.Replay)
 	}
 	return replays, nil
-}
-
-func writeCSV(w io.Writer, results *lab.Results) error {
-	swept := map[string]bool{}
-	for _, r := range results.Runs {
-		for name := range r.Parameters {
-			swept[name] = true
-		}
-	}
-	parameters := slices.Sorted(maps.Keys(swept))
-	header := []string{"id", "sweep", "seed", "medium", "router", "version", "nodes", "duration_seconds", "settings", "invalid"}
-	for _, name := range parameters {
-		// A parameter may be called nodes or medium, too.
-		header = append(header, "parameters."+name)
-	}
-	for _, m := range lab.AllMetrics {
-		header = append(header, m.Name)
-	}
-	rows := [][]string{header}
-	for _, r := range results.Runs {
-		row := []string{
-			r.ID, r.Sweep, strconv.FormatUint(r.Seed, 10), r.Medium, string(r.Router), r.Version,
-			strconv.Itoa(r.Nodes), number(r.DurationSeconds), strings.Join(r.Settings, " "), r.Invalid,
-		}
-		for _, name := range parameters {
-			row = append(row, r.Parameters[name])
-		}
-		for i := range row {
-			row[i] = asText(row[i])
-		}
-		for _, m := range lab.AllMetrics {
-			cell := ""
-			if x, ok := m.Value(&r.Metrics); ok {
-				cell = number(x)
-			}
-			row = append(row, cell)
-		}
-		rows = append(rows, row)
-	}
-	return csv.NewWriter(w).WriteAll(rows)
-}
-
-func number(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
-
-// asText keeps a spreadsheet from taking a cell for a formula.
-func asText(cell string) string {
-	if x, err := strconv.ParseFloat(cell, 64); err == nil && !math.IsInf(x, 0) {
-		return cell
-	}
-	if rest := strings.TrimLeft(cell, " \t\r\n"); rest != "" && strings.ContainsRune("=+-@", rune(rest[0])) {
-		return "'" + cell
-	}
-	return cell
 }

@@ -80,7 +80,7 @@ func (b *Batch) conclude(store *store, say func(string), err error) error {
 func (b *Batch) pending(store *store) ([]*job, error) {
 	good := map[string]*record{}
 	for _, r := range store.records {
-		if r.Run.Invalid == "" && (!b.options.Pcap || r.Pcap != "" && exists(filepath.Join(b.options.Dir, r.Pcap))) {
+		if r.Run.Invalid == "" && (!b.options.Pcap || store.has(r.Pcap)) && (!b.options.Packets || store.has(r.Packets)) {
 			good[r.Plan] = r
 		}
 	}
@@ -95,7 +95,7 @@ func (b *Batch) pending(store *store) ([]*job, error) {
 		switch {
 		case twin == nil:
 			missing = append(missing, j)
-		case own == nil || own.Run.Invalid != "":
+		case own == nil || own.Run.Invalid != "" || b.options.Packets && !store.has(own.Packets):
 			if err := store.save(twin.as(j), nil); err != nil {
 				return nil, err
 			}
@@ -157,9 +157,15 @@ func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress
 	done := &record{FormatVersion: storeVersion, Plan: j.key, Run: lab.Run{
 		Medium: j.point.Medium, Router: plan.Router, Version: version.String(), DaemonVersion: trace.DaemonVersion, Settings: j.point.Settings,
 		Nodes: len(plan.Nodes), DurationSeconds: plan.Duration.Seconds(), Invalid: trace.Invalid, Metrics: lab.Measure(plan, trace),
+		Flows: lab.MeasureFlows(plan, trace), Timeline: lab.MeasureTimeline(plan, trace),
 	}}
 	if plan.Pcap != "" {
 		done.Pcap = filepath.Join(pcapDir, j.id+".pcap")
+	}
+	if b.options.Packets {
+		if err := store.savePackets(done, j.id, plan, trace); err != nil {
+			return err
+		}
 	}
 	replay := lab.NewReplay(j.id, plan, trace)
 	if err := store.save(done.as(j), &replay); err != nil {

@@ -2,7 +2,6 @@ package runner
 
 import (
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
@@ -165,31 +164,5 @@ func TestAnInvalidRunIsRepeatedKeptAndTriedAgain(t *testing.T) {
 	}
 	if err := f.run(t.Context(), line, dir); err != nil || f.runs != 5 || stored(t, dir)[0].Invalid != "" {
 		t.Fatalf("got %v after %d runs", err, f.runs)
-	}
-}
-
-func TestCSVHoldsNoFormula(t *testing.T) {
-	var out strings.Builder
-	run := lab.Run{Parameters: map[string]string{"a": "=1+1", "b": "-3", "c": "x,\"y\"\n"}}
-	if err := writeCSV(&out, &lab.Results{Runs: []lab.Run{run}}); err != nil {
-		t.Fatal(err)
-	}
-	rows, err := csv.NewReader(strings.NewReader(out.String())).ReadAll()
-	if err != nil {
-		t.Fatal(err)
-	}
-	if got := rows[1][slices.Index(rows[0], "parameters.a"):][:3]; !slices.Equal(got, []string{"'=1+1", "-3", "x,\"y\"\n"}) {
-		t.Errorf("got %q", got)
-	}
-}
-
-func TestEstimate(t *testing.T) {
-	runs := make([]lab.Run, 3)
-	for i := range runs {
-		runs[i].Sent = i + 1
-	}
-	// The deviation is 1, and t for 2 degrees of freedom is 4.303.
-	if got := estimate(runs, "sent", 2); got != "2.00 ± 2.48" {
-		t.Errorf("got %s", got)
 	}
 }

@@ -26,6 +26,7 @@ const (
 	runsDir      = "runs"
 	replaysDir   = "replays"
 	pcapDir      = "pcap"
+	packetsDir   = "packets"
 	resultsFile  = "results.json"
 	maxFileSize  = 256 << 20
 )
@@ -40,6 +41,7 @@ type record struct {
 	Scenario string  `json:"scenario"`
 	Plan     string  `json:"plan"`
 	Pcap     string  `json:"pcap,omitzero"`
+	Packets  string  `json:"packets,omitzero"`
 	Run      lab.Run `json:"run"`
 }
 
@@ -52,6 +54,7 @@ type replayFile struct {
 // as gives the outcome a job's name.
 func (r record) as(j *job) *record {
 	r.Run.ID, r.Run.Sweep, r.Run.Parameters, r.Run.Seed = j.id, j.point.Sweep, j.point.Parameters, j.seed
+	r.Run.Files = j.point.Files(j.seed)
 	return &r
 }
 
@@ -140,6 +143,9 @@ func (s *store) load() error {
 // save writes the record last, as that is what marks a run as done.
 func (s *store) save(r *record, replay *lab.Replay) error {
 	r.Scenario = s.fingerprint
+	if err := s.sharePackets(r); err != nil {
+		return err
+	}
 	if replay != nil {
 		err := writeFile(filepath.Join(s.dir, replaysDir, r.Run.ID+".json"), func(w io.Writer) error {
 			return json.NewEncoder(w).Encode(replayFile{storeVersion, *replay})

@@ -3,15 +3,13 @@ package runner
 import (
 	"fmt"
 	"io"
-	"maps"
 	"path/filepath"
-	"slices"
 	"strings"
 	"text/tabwriter"
 	"unicode"
 
+	"aodvd/internal/lab/stats"
 	"aodvd/testbed/lab"
-	"aodvd/testbed/report"
 )
 
 var summaryColumns = []struct {
@@ -24,39 +22,77 @@ var summaryColumns = []struct {
 	{"routing load", "normalized_routing_load", 2},
 }
 
-// summarize prints a table for each sweep, with a row for each point.
+// summarize prints a table of means for each sweep, and one of differences if it has a baseline.
 func summarize(out io.Writer, results *lab.Results, dir string) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	sweep := ""
-	for runs := results.Runs; len(runs) > 0; {
-		first := runs[0]
-		n := slices.IndexFunc(runs, func(r lab.Run) bool { return r.Sweep != first.Sweep || !maps.Equal(r.Parameters, first.Parameters) })
-		if n < 0 {
-			n = len(runs)
+	for _, s := range stats.Sweeps(results) {
+		fmt.Fprintf(table, "\n%s\n", summaryHeader(s, "runs"))
+		for _, p := range s.Points {
+			valid := len(stats.Valid(p.Runs))
+			runs := fmt.Sprint(valid)
+			if valid < len(p.Runs) {
+				runs += fmt.Sprintf(" (+%d invalid)", len(p.Runs)-valid)
+			}
+			fmt.Fprintln(table, summaryRow(s, p, runs, func(m lab.Metric, decimals int) string { return estimate(stats.Mean(m, p.Runs), "", decimals) }))
 		}
-		valid := slices.DeleteFunc(slices.Clone(runs[:n]), func(r lab.Run) bool { return r.Invalid != "" })
-		runs = runs[n:]
-		header, row := []string{"sweep"}, []string{first.Sweep}
-		for _, name := range slices.Sorted(maps.Keys(first.Parameters)) {
-			header, row = append(header, strings.TrimPrefix(name, "settings.")), append(row, first.Parameters[name])
+		if len(s.Baseline) > 0 {
+			summarizeDifferences(table, s)
 		}
-		header, row = append(header, "runs"), append(row, fmt.Sprint(len(valid)))
-		if len(valid) < n {
-			row[len(row)-1] += fmt.Sprintf(" (+%d invalid)", n-len(valid))
-		}
-		for _, c := range summaryColumns {
-			header, row = append(header, c.title), append(row, estimate(valid, c.metric, c.decimals))
-		}
-		if first.Sweep != sweep {
-			fmt.Fprintf(table, "\n%s\n", cells(header))
-		}
-		sweep = first.Sweep
-		fmt.Fprintln(table, cells(row))
 	}
 	fmt.Fprintf(table, "\nMeans, ± a 95%% confidence interval where there are several runs. The report is %s\n", filepath.Join(dir, "report.html"))
 	return table.Flush()
 }
 
+func summarizeDifferences(table io.Writer, s *stats.Sweep) {
+	var baseline []string
+	for _, name := range s.Parameters {
+		if value, ok := s.Baseline[name]; ok {
+			baseline = append(baseline, strings.TrimPrefix(name, "settings.")+"="+value)
+		}
+	}
+	fmt.Fprintf(table, "\nPaired differences from the baseline %s; * marks an interval that leaves out 0.\n", cells([]string{strings.Join(baseline, " ")}))
+	fmt.Fprintln(table, summaryHeader(s, "pairs"))
+	sent, _ := lab.FindMetric("sent")
+	for _, p := range s.Points {
+		if p.Baseline == nil {
+			continue
+		}
+		fmt.Fprintln(table, summaryRow(s, p, fmt.Sprint(p.Difference(sent).N), func(m lab.Metric, decimals int) string {
+			e := p.Difference(m)
+			if e.Sign() != 0 {
+				return estimate(e, "+", decimals) + " *"
+			}
+			return estimate(e, "+", decimals)
+		}))
+	}
+}
+
+func summaryHeader(s *stats.Sweep, counted string) string {
+	header := []string{"sweep"}
+	for _, name := range s.Parameters {
+		header = append(header, strings.TrimPrefix(name, "settings."))
+	}
+	header = append(header, counted)
+	for _, c := range summaryColumns {
+		header = append(header, c.title)
+	}
+	return cells(header)
+}
+
+func summaryRow(s *stats.Sweep, p *stats.Point, counted string, figure func(m lab.Metric, decimals int) string) string {
+	row := []string{s.Name}
+	for _, name := range s.Parameters {
+		row = append(row, p.Values[name])
+	}
+	row = append(row, counted)
+	for _, c := range summaryColumns {
+		metric, _ := lab.FindMetric(c.metric)
+		row = append(row, figure(metric, c.decimals))
+	}
+	return cells(row)
+}
+
+// cells keeps a user's text from moving the terminal's cursor.
 func cells(row []string) string {
 	for i := range row {
 		row[i] = strings.Join(strings.FieldsFunc(row[i], unicode.IsControl), " ")
@@ -64,14 +100,21 @@ func cells(row []string) string {
 	return strings.Join(row, "\t")
 }
 
-func estimate(runs []lab.Run, name string, decimals int) string {
-	metric, _ := lab.FindMetric(name)
-	mean, margin, n := report.Mean(metric, runs)
-	switch n {
-	case 0:
+// estimate takes "+" as its flag to give a positive mean its sign.
+func estimate(e stats.Estimate, flag string, decimals int) string {
+	if e.N == 0 {
 		return "-"
-	case 1:
-		return fmt.Sprintf("%.*f", decimals, mean)
 	}
-	return fmt.Sprintf("%.*f ± %.*f", decimals, mean, decimals, margin)
+	text := fmt.Sprintf("%"+flag+".*f", decimals, e.Mean)
+	if e.N > 1 {
+		text += fmt.Sprintf(" ± %.*f", decimals, e.Margin)
+	}
+	return text
+}
+
+// Warn prints what was left out of a scenario's files, or read in a surprising way.
+func Warn(log io.Writer, warnings []string) {
+	for _, text := range warnings {
+		fmt.Fprintln(log, cells([]string{"warning: " + text}))
+	}
 }

@@ -34,6 +34,9 @@ func (s *Scenario) YAML() (string, error) {
 		sweeps.put(w.name, w.value(overrides))
 	}
 	doc.put("sweeps", sweeps)
+	if s.labelsValue != nil {
+		doc.put("labels", s.labelsAsRun())
+	}
 
 	var out strings.Builder
 	encoder := yaml.NewEncoder(&out)
@@ -112,6 +115,9 @@ func (w *sweep) value(overrides layer) *value {
 	for _, name := range w.media {
 		media.items = append(media.items, scalar(name))
 	}
+	if w.Title != "" {
+		v.put("title", scalar(w.Title))
+	}
 	if w.media != nil {
 		v.put("media", media)
 	}
@@ -130,11 +136,11 @@ func (w *sweep) value(overrides layer) *value {
 		vary.put(a.name, values)
 	}
 	v.put("vary", vary)
+	if baseline := w.baselineValue(); baseline != nil {
+		v.put("baseline", baseline)
+	}
 	for _, p := range w.plots {
-		plot := &value{kind: yaml.MappingNode}
-		plot.put("metric", scalar(p.Metric))
-		plot.put("x", scalar(p.X))
-		plots.items = append(plots.items, plot)
+		plots.items = append(plots.items, plotValue(p))
 	}
 	v.put("plots", plots)
 	return v

@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"aodvd/internal/textfile"
+	"aodvd/testbed/lab"
 )
 
 // Version is the format of scenario files.
@@ -72,6 +73,12 @@ type Scenario struct {
 	sweeps     []*sweep
 	points     []*Point
 	files      files
+	notes      notes
+	// varied has every value that a key is varied over, in any size of the scenario.
+	varied map[string][]string
+	// baseline and labelsValue are as written.
+	baseline, labelsValue *value
+	labels                map[string]lab.Label
 }
 
 // Load reads a scenario file.
@@ -92,7 +99,7 @@ func Parse(text, file string, o Options) (*Scenario, error) {
 	if root.null {
 		return nil, root.errorf("the scenario is empty; the shortest is `{nodes: 5, topology: line}`")
 	}
-	s := &Scenario{file: file, options: o, Seeds: []uint64{1}}
+	s := &Scenario{file: file, options: o, Seeds: []uint64{1}, varied: map[string][]string{}}
 	s.Name = strings.TrimSuffix(filepath.Base(file), filepath.Ext(file))
 	quick, err := s.readPart(root, "a scenario")
 	if err != nil {
@@ -103,7 +110,7 @@ func Parse(text, file string, o Options) (*Scenario, error) {
 		return nil, place{file: file}.errorf("--quick needs a quick section in the scenario")
 	case quick != nil:
 		// A mistake in it is one whether it is used or not.
-		target := &Scenario{options: o}
+		target := &Scenario{options: o, varied: s.varied}
 		if o.Quick {
 			target = s
 		}
@@ -116,6 +123,9 @@ func Parse(text, file string, o Options) (*Scenario, error) {
 		}
 	}
 	if err := s.readOptions(); err != nil {
+		return nil, err
+	}
+	if err := s.readPresentation(); err != nil {
 		return nil, err
 	}
 	if err := s.expand(); err != nil {
@@ -152,6 +162,10 @@ func (s *Scenario) readPart(part *value, name string) (quick *value, err error) 
 			quick = e.value
 		case "on_medium":
 			err = s.readOnMedium(e.value)
+		case "baseline":
+			s.baseline = e.value
+		case "labels":
+			s.labelsValue = e.value
 		case "vary", "plots":
 			single = append(single, e)
 		case "sweeps":
@@ -260,6 +274,13 @@ func (s *Scenario) override(o Override) (err error) {
 			return err
 		}
 	}
+	if strings.EqualFold(o.Key, "baseline") {
+		s.baseline = v
+		for _, w := range s.sweeps {
+			w.baseline = nil
+		}
+		return nil
+	}
 	everywhere, labelled := true, false
 	for _, w := range s.sweeps {
 		i := slices.IndexFunc(w.axes, func(a axis) bool { return a.name == shortKey(strings.ToLower(o.Key)) })
@@ -271,6 +292,7 @@ func (s *Scenario) override(o Override) (err error) {
 		if err := w.axes[i].narrow(v); err != nil && s.wants(w) {
 			return err
 		}
+		s.noteVaried(w)
 	}
 	l, err := newLayer([]entry{{at, o.Key, v}})
 	if everywhere || err != nil && labelled {

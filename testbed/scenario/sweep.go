@@ -19,6 +19,9 @@ type sweep struct {
 	axes  []axis
 	media []string
 	plots []lab.Plot
+	// baseline is as written, and Sweep has what holds of it.
+	baseline *value
+	lab.Sweep
 }
 
 type axis struct {
@@ -35,9 +38,6 @@ type variant struct {
 }
 
 var sweepName = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,39}$`)
-
-// defaultMetrics are plotted for a sweep that names none.
-var defaultMetrics = []string{"delivery_ratio", "delay_mean_ms", "throughput_kbps", "overhead_ratio", "normalized_routing_load"}
 
 func (s *Scenario) readSweeps(v *value) (sweeps []*sweep, err error) {
 	if len(v.entries) == 0 {
@@ -62,11 +62,7 @@ func (s *Scenario) readSweep(named entry) (*sweep, error) {
 	if err != nil {
 		return nil, err
 	}
-	plots := &value{kind: yaml.SequenceNode}
-	for _, name := range defaultMetrics {
-		plots.items = append(plots.items, scalar(name))
-	}
-	asked := false
+	var plots *value
 	for _, e := range entries {
 		switch strings.ToLower(e.key) {
 		case "set":
@@ -74,19 +70,27 @@ func (s *Scenario) readSweep(named entry) (*sweep, error) {
 		case "vary":
 			w.axes, err = readAxes(e.value)
 		case "plots":
-			plots, asked = e.value, true
+			plots = e.value
+		case "title":
+			if w.Title, err = readWords(e); w.Title == lab.None {
+				w.Title = ""
+			}
+		case "baseline":
+			w.baseline = e.value
 		case "media":
 			for _, item := range e.value.list() {
 				w.media, err = append(w.media, item.text), cmp.Or(err, s.checkMedium(item.place, item.text))
 			}
 		default:
-			err = e.errorf("%w", Unknown("key of a sweep", e.key, []string{"vary", "set", "plots", "media"}))
+			err = e.errorf("%w", Unknown("key of a sweep", e.key, []string{"vary", "set", "plots", "media", "title", "baseline"}))
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	if len(w.axes) == 0 && !asked {
+	s.noteVaried(w)
+	if plots == nil {
+		w.addDefaultPlots()
 		return w, nil
 	}
 	for _, item := range plots.list() {
@@ -97,38 +101,11 @@ func (s *Scenario) readSweep(named entry) (*sweep, error) {
 	return w, nil
 }
 
-func (w *sweep) addPlot(v *value) error {
-	if len(w.axes) == 0 {
-		return v.errorf("a plot needs something under vary for its x axis")
-	}
-	x, metric := scalar(w.axes[0].name), v
-	for _, e := range v.entries {
-		switch e.key {
-		case "x":
-			x = e.value
-		case "metric":
-			metric = e.value
-		default:
-			return e.errorf("%w", Unknown("key of a plot", e.key, []string{"metric", "x"}))
-		}
-	}
-	var axes, metrics []string
+// noteVaried remembers the sweep's values, which quick or the command line may replace.
+func (s *Scenario) noteVaried(w *sweep) {
 	for _, a := range w.axes {
-		axes = append(axes, a.name)
+		s.varied[a.name] = append(s.varied[a.name], a.labels()...)
 	}
-	for _, m := range lab.AllMetrics {
-		metrics = append(metrics, m.Name)
-	}
-	if !slices.Contains(axes, x.text) {
-		return x.errorf("%w", Unknown("x axis", x.text, axes))
-	}
-	if !slices.Contains(metrics, metric.text) {
-		return metric.errorf("%w", Unknown("metric", metric.text, metrics))
-	}
-	if plot := (lab.Plot{Sweep: w.name, X: x.text, Metric: metric.text}); !slices.Contains(w.plots, plot) {
-		w.plots = append(w.plots, plot)
-	}
-	return nil
 }
 
 func readLayer(v *value, name string) (layer, error) {
@@ -205,10 +182,8 @@ func (a *axis) narrow(v *value) error {
 	if !a.labelled {
 		return a.setValues(v.place, v)
 	}
-	var labels, wanted []string
-	for _, x := range a.variants {
-		labels = append(labels, x.label)
-	}
+	labels := a.labels()
+	var wanted []string
 	for _, item := range v.list() {
 		if wanted = append(wanted, item.text); !slices.Contains(labels, item.text) {
 			return v.errorf("%w", Unknown(a.name, item.text, labels))
@@ -302,13 +277,4 @@ func (s *Scenario) layersFor(medium string) []layer {
 		}
 	}
 	return nil
-}
-
-// Plots lists those of every sweep.
-func (s *Scenario) Plots() []lab.Plot {
-	plots := []lab.Plot{}
-	for _, w := range s.sweeps {
-		plots = append(plots, w.plots...)
-	}
-	return plots
 }

@@ -12,7 +12,7 @@ const maxWarnings = 50
 // Warnings says what is left out of the scenario's files, or read in a way that
 // their writer may not expect. It covers the sweeps with the given names, or all that are wanted.
 func (s *Scenario) Warnings(sweeps ...string) []string {
-	var texts []string
+	texts := s.notes.texts()
 	seen := map[string]bool{}
 	for _, p := range s.points {
 		if sweeps == nil && !p.wanted || sweeps != nil && !slices.Contains(sweeps, p.Sweep) || p.err != nil {

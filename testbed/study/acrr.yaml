@@ -13,21 +13,30 @@ traffic: {flows: 20, rate: 4, size: 1000, stagger: 25s}
 faults: {mode: flood, share_percent: 2.5, rate: 50, spare_endpoints: true}
 seeds: 10
 
+baseline: {guard: "off"}
+labels:
+  faults.share_percent: Nodes that flood (%)
+  guard: {label: Flood guard, values: {"off": No guard, acrr: ACRR, adaptive: Adaptive (aodvd)}}
+
 sweeps:
   flooders:
+    title: &flooders 450 nodes, of which some flood route requests
     vary:
       faults.share_percent: [0, 1.25, 2.5, 3.75, 5, 6.25]
       guard: &guards
         "off": {settings.guard: {policy: "off", limit_forwarded: true}}
         acrr: {settings.guard: {policy: acrr, limit_forwarded: true}}
         adaptive: {settings.guard.policy: adaptive}
-    plots: &plots [routes_formed, delivery_ratio, route_length, overhead_ratio, false_accusations]
+    plots: &plots
+      [routes_formed, delivery_ratio, route_length, overhead_ratio, false_accusations, {metric: routes_formed, difference: true}]
   load:
+    title: &fixed_share 450 nodes, of which 2.5% flood route requests
     vary:
       traffic.flows: [10, 20, 40, 80]
       guard: *guards
     plots: *plots
   speed:
+    title: &moving 450 moving nodes, of which 2.5% flood route requests
     vary:
       movement.speed: [5, 10, 15, 20]
       guard: *guards
@@ -39,11 +48,14 @@ quick:
   seeds: 3
   sweeps:
     flooders:
+      title: *flooders
       vary: {faults.share_percent: [0, 2.5, 6.25], guard: *guards}
       plots: *plots
     load:
+      title: *fixed_share
       vary: {traffic.flows: [20, 40], guard: *guards}
       plots: *plots
     speed:
+      title: *moving
       vary: {movement.speed: [10, 20], guard: *guards}
       plots: *plots

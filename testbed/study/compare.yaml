@@ -18,7 +18,10 @@ vary:
     ns-2 AODV: {medium: ns2}
     aodvd: {medium: ns3}
     babeld: {medium: ns3, router: babeld, warmup: 32s}
-plots: [delivery_ratio, reachable_delivery_ratio, delay_mean_ms, normalized_routing_load, route_stretch]
+plots:
+  [delivery_ratio, reachable_delivery_ratio, delay_mean_ms, normalized_routing_load, route_stretch, {metric: delivery_ratio, difference: true}]
+baseline: {system: ns-2 AODV}
+labels: {system: Router}
 
 quick:
   duration: 50s

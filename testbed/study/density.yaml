@@ -25,6 +25,8 @@ plots: &plots
   - throughput_kbps
   - {metric: delivery_ratio, x: movement.speed}
   - {metric: normalized_routing_load, x: movement.speed}
+  - {metric: delivery_ratio, difference: true}
+baseline: {movement.speed: 0}
 
 quick:
   duration: 15s

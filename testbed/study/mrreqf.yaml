@@ -28,7 +28,13 @@ vary:
     acrr: {settings.guard.policy: acrr}
     adaptive: {settings.guard.policy: adaptive}
 plots: &plots
-  [delivery_ratio, honest_delivery_ratio, throughput_kbps, delay_mean_ms, control_packets, residual_energy, false_accusations]
+  [delivery_ratio, honest_delivery_ratio, throughput_kbps, delay_mean_ms, control_packets, residual_energy, false_accusations,
+   {metric: delivery_ratio, difference: true}]
+baseline: {guard: no flooder}
+labels:
+  guard:
+    label: Flood guard
+    values: {no flooder: No flooder, "off": No guard, aif: AIF, mrreqf: MRREQF, fixed: Fixed limit, acrr: ACRR, adaptive: Adaptive (aodvd)}
 
 quick:
   nodes: 40
