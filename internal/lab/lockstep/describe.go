@@ -3,6 +3,7 @@ package lockstep
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"aodvd/internal/config"
@@ -15,7 +16,8 @@ import (
 func describe(p *lab.Plan, configs []*config.Config) []byte {
 	bit := ns3glue.Bit
 	text := ns3glue.AppendLayout(nil, p, func(node int) bool { return configs != nil && configs[node].Watchdog.Enabled })
-	text = fmt.Appendln(text, cmp.Or(p.Router, lab.Aodvd), int64(p.Warmup), bit(p.Pcap != ""))
+	handsBack := slices.ContainsFunc(configs, func(c *config.Config) bool { return newDriver(p.Radio.Driver, c).handsBack })
+	text = fmt.Appendln(text, cmp.Or(p.Router, lab.Aodvd), int64(p.Warmup), bit(handsBack), bit(p.Pcap != ""))
 	for _, c := range configs {
 		text = fmt.Appendln(text, bit(c.Fault.Fault.IsSet()), bit(c.PrimeARP))
 	}

@@ -13,6 +13,10 @@ import (
 	"aodvd/testbed/lab"
 )
 
+// timerSlack is how late a router's timer may fire, so that several share a turn.
+// The daemon's own are late by as much on average, since Go sleeps in whole milliseconds.
+const timerSlack = 500 * time.Microsecond
+
 // run is one plan under way. Its clock is ns-3's, which starts with the warm-up.
 type run struct {
 	plan     *lab.Plan
@@ -121,15 +125,14 @@ func (r *run) tick() time.Duration {
 		r.readBatteries()
 		r.recorder.FollowPaths(r.planTime(), r.nextHop)
 	}
-	next := min(r.end, r.survey, r.power.next(r.plan.Duration+r.plan.Linger)+r.plan.Warmup)
+	due := r.end
 	for i := range r.wakes {
 		if r.wakes[i] <= r.now {
 			r.nodes[i].tick()
 		}
-		next = min(next, r.wakes[i])
+		due = min(due, r.wakes[i])
 	}
-	// Time moves on even if a router asks for the same moment again.
-	return min(max(next, r.now+time.Microsecond), r.end)
+	return min(max(due, r.now)+timerSlack, r.survey, r.plan.Warmup+r.power.next(r.end-r.plan.Warmup))
 }
 
 func (r *run) switchNode(node int, on bool) {

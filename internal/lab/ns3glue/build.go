@@ -44,7 +44,7 @@ var (
 	Air = Program{"air", "layout frame channel radio", "wifi mobility propagation network core"}
 	// Lockstep is kernels, radios and flows in virtual time.
 	Lockstep = Program{
-		"lockstep", "layout frame channel radio pipe stack kernel tap traffic",
+		"lockstep", "pool layout frame channel radio pipe stack kernel tap traffic",
 		"aodv olsr dsdv dsr internet traffic-control wifi mobility propagation network core",
 	}
 	// Peer is ns-3's own AODV on a real interface.
@@ -87,7 +87,7 @@ func (p Program) Build(ctx context.Context, log io.Writer) (string, error) {
 	_, _ = fmt.Fprintln(hash, library, p.arguments())
 	for _, part := range p.files() {
 		for _, suffix := range []string{".h", ".cc"} {
-			text, _ := sources.ReadFile("src/" + part + suffix) // A main file has no header.
+			text, _ := sources.ReadFile("src/" + part + suffix) // Some files have no header.
 			hash.Write(text)
 		}
 	}

@@ -3,7 +3,7 @@
 // Standard input first gives the length of a description, on a line of its own, and then the description:
 //
 //   the layout (layout.h)
-//   ROUTER WARMUP_NS WHOLE_FRAMES
+//   ROUTER WARMUP_NS HANDS_BACK WHOLE_FRAMES
 //   FAULTY PRIMES                     for each station, under aodvd
 //   the flows (traffic.h)
 //
@@ -60,7 +60,7 @@ int main()
     std::string router;
     int64_t warmupNs;
     TapOptions tap;
-    in >> router >> warmupNs >> tap.wholeFrames;
+    in >> router >> warmupNs >> tap.handsBack >> tap.wholeFrames;
     RequireRead(in);
     tap.routed = router == "aodvd";
     radios.channel.StartTracks(NanoSeconds(warmupNs));

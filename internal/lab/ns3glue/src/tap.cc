@@ -43,7 +43,7 @@ struct Tap : TapOptions {
         Bytes body = BytesOf(mpdu->GetPacket());
         bool ip = (body[kLlcSize - 2] << 8 | body[kLlcSize - 1]) == kIpType;
         Tell(Report::Failed, station, StationOf(mpdu->GetHeader().GetAddr1()), 0, ip ? body.substr(kLlcSize) : Bytes());
-        if (routed) AskForTurn();
+        if (handsBack) AskForTurn();
     }
 
     void Received(Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t, const Address& from, const Address&, NetDevice::PacketType)

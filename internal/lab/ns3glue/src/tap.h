@@ -6,6 +6,8 @@
 struct TapOptions {
     // routed says that the station's router is in the parent process, and needs turns.
     bool routed;
+    // handsBack says that the router is told of each lost frame at once.
+    bool handsBack;
     // wholeFrames reports all of each transmitted frame, for a pcap.
     bool wholeFrames;
 };
