@@ -20,7 +20,7 @@ func BenchmarkScale(b *testing.B) {
 				if err := r.play(b.Context()); err != nil {
 					b.Fatal(err)
 				}
-				lab.Measure(p, r.trace)
+				lab.Measure(p, r.recorder.Finish())
 				frames, receptions = count(r)
 			}
 			each := float64(b.Elapsed()) / float64(b.N)
@@ -33,7 +33,7 @@ func BenchmarkScale(b *testing.B) {
 }
 
 func count(r *run) (frames, receptions float64) {
-	for i, air := range r.trace.Air {
+	for i, air := range r.recorder.Finish().Air {
 		frames += float64(air.Control.Packets + air.Data.Packets)
 		receptions += float64(air.Data.Packets)
 		for _, received := range r.net.Nodes[i].Router.Stats().Received {

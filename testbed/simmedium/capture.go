@@ -2,15 +2,12 @@ package simmedium
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"net/netip"
-	"os"
 	"time"
 
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/lab/virtual"
 	"aodvd/testbed/lab"
-	"aodvd/testbed/netns"
 	"aodvd/testbed/sim"
 )
 
@@ -22,31 +19,14 @@ const (
 
 var allOnes = netip.AddrFrom4([4]byte{255, 255, 255, 255})
 
-// capture writes the Ethernet frames that the simulator's would have been. A
-// nil one writes nothing.
+// capture writes the Ethernet frames that the simulator's would have been.
 type capture struct {
-	file   *os.File
-	pcap   *netns.PcapWriter
+	*virtual.Capture
 	buffer []byte
 }
 
-func newCapture(path string) (*capture, error) {
-	file, err := os.Create(path)
-	if err != nil {
-		return nil, fmt.Errorf("starting a capture: %w", err)
-	}
-	return &capture{file: file, pcap: netns.NewPcapWriter(file)}, nil
-}
-
-func (c *capture) close() error {
-	if c == nil {
-		return nil
-	}
-	return errors.Join(c.pcap.Flush(), c.file.Close())
-}
-
 func (c *capture) write(at time.Duration, f sim.Frame) {
-	if c == nil {
+	if c.Capture == nil {
 		return
 	}
 	to := f.To
@@ -61,7 +41,7 @@ func (c *capture) write(at time.Duration, f sim.Frame) {
 	}
 	b := append(appendMAC(appendMAC(c.buffer[:0], to), f.From.Addr), 0x08, 0x00)
 	c.buffer = appendUDP(b, src, dst, ttl, port, payload)
-	c.pcap.Write(netns.Frame{Time: time.Unix(0, 0).Add(at), Data: c.buffer})
+	c.Write(at, c.buffer)
 }
 
 func appendMAC(b []byte, a netip.Addr) []byte {
@@ -71,19 +51,12 @@ func appendMAC(b []byte, a netip.Addr) []byte {
 	return append(append(b, 2, 0), a.AsSlice()...)
 }
 
-// appendUDP leaves out the UDP checksum, as IPv4 allows.
+// appendUDP leaves the IP checksum to the capture, and leaves out that of UDP, as IPv4 allows.
 func appendUDP(b []byte, src, dst netip.Addr, ttl uint8, port uint16, payload []byte) []byte {
 	const udp, dontFragment = 17, 0x40
-	start := len(b)
 	b = binary.BigEndian.AppendUint16(append(b, 0x45, 0), uint16(lab.HeaderSize+len(payload)))
 	b = append(b, 0, 0, dontFragment, 0, ttl, udp, 0, 0)
 	b = append(append(b, src.AsSlice()...), dst.AsSlice()...)
-	var sum uint32
-	for i := start; i < len(b); i += 2 {
-		sum += uint32(binary.BigEndian.Uint16(b[i:]))
-	}
-	sum = sum>>16 + sum&0xffff
-	binary.BigEndian.PutUint16(b[start+10:], ^uint16(sum+sum>>16))
 	for _, word := range []uint16{port, port, uint16(8 + len(payload)), 0} {
 		b = binary.BigEndian.AppendUint16(b, word)
 	}

@@ -6,9 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"aodvd/internal/config"
+	"aodvd/internal/lab/virtual"
+	"aodvd/internal/version"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/sim"
 )
@@ -32,15 +33,15 @@ func (medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 		return nil, err
 	}
 	r := newRun(p, nodes)
-	if p.Pcap != "" {
-		if r.capture, err = newCapture(p.Pcap); err != nil {
-			return nil, err
-		}
-	}
-	if err := errors.Join(r.play(ctx), r.capture.close()); err != nil {
+	if r.capture.Capture, err = virtual.NewCapture(p.Pcap); err != nil {
 		return nil, err
 	}
-	return r.trace, nil
+	if err := errors.Join(r.play(ctx), r.capture.Close()); err != nil {
+		return nil, err
+	}
+	trace := r.recorder.Finish()
+	trace.DaemonVersion = version.String()
+	return trace, nil
 }
 
 func refuse(p *lab.Plan) error {
@@ -64,41 +65,15 @@ func refuse(p *lab.Plan) error {
 	return nil
 }
 
-// configure reads the nodes' settings, each distinct list of them once.
 func configure(p *lab.Plan) ([]sim.NodeConfig, error) {
 	if err := refuse(p); err != nil {
 		return nil, err
 	}
-	nodes, known := make([]sim.NodeConfig, len(p.Nodes)), map[string]sim.NodeConfig{}
-	for i, n := range p.Nodes {
-		key := strings.Join(n.Settings, "\x00")
-		c, ok := known[key]
-		if !ok {
-			var err error
-			if c, err = nodeConfig(n.Settings); err != nil {
-				return nil, fmt.Errorf("node %d: %w", i, err)
-			}
-			known[key] = c
-		}
-		if c.Fault.Fault.IsSet() {
-			c.Fault.Fault.After += p.Warmup
-		}
-		c.Feedback = c.Feedback && p.Radio.Driver != lab.DriverSilent
-		nodes[i] = c
+	configs, err := virtual.Configs("sim", p)
+	var nodes []sim.NodeConfig
+	for _, c := range configs {
+		feedback := c.Link.Feedback != config.FeedbackOff && p.Radio.Driver != lab.DriverSilent
+		nodes = append(nodes, sim.NodeConfig{Settings: c.Settings, Feedback: feedback})
 	}
-	return nodes, nil
-}
-
-func nodeConfig(settings []string) (sim.NodeConfig, error) {
-	c, err := config.FromPairs(settings)
-	if err != nil {
-		return sim.NodeConfig{}, err
-	}
-	if c.Link.MinSignal != 0 {
-		return sim.NodeConfig{}, errors.New("the sim medium has no signal levels, so link.min_signal cannot work")
-	}
-	if err := c.ReadKeys(); err != nil {
-		return sim.NodeConfig{}, err
-	}
-	return sim.NodeConfig{Settings: c.Settings, Feedback: c.Link.Feedback != config.FeedbackOff}, nil
+	return nodes, err
 }

@@ -129,8 +129,9 @@ func TestSearchesOnTheAirAreThoseOfTheEngines(t *testing.T) {
 			for _, n := range r.net.Nodes {
 				want += float64(n.Router.Stats().Discoveries + n.Router.Stats().Repairs)
 			}
-			t.Logf("%s: the air shows %d searches, and the engines counted %v", profile, r.trace.Discoveries, want)
-			if want == 0 || math.Abs(float64(r.trace.Discoveries)-want) > tolerance*want {
+			seen := r.recorder.Finish().Discoveries
+			t.Logf("%s: the air shows %d searches, and the engines counted %v", profile, seen, want)
+			if want == 0 || math.Abs(float64(seen)-want) > tolerance*want {
 				t.Fail()
 			}
 		}

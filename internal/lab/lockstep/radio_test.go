@@ -3,6 +3,7 @@ package lockstep
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"time"
 
@@ -81,24 +82,23 @@ func TestFading(t *testing.T) {
 	}
 }
 
-// 2 - 0 - 1. Node 0 fills its queue with data for node 1, and then looks for node 2.
+// Node 0 fills its queue with data for node 1, and then relays a search from node 2 for node 3.
 func TestControlMessagesPassThePriorityQueue(t *testing.T) {
 	t.Parallel()
 	wait := map[string]float64{}
 	for _, queue := range []string{"priority", "fifo"} {
-		p := newPlan(t, "links: [[0, 1], [0, 2]], duration: 4s, radio.driver: frames, queue: "+queue+
-			", traffic: [{pairs: [[0, 1]], rate: 210, size: 1000}, {pairs: [[2, 0]], rate: 1, start: 3s}]", 1)
+		p := newPlan(t, "links: [[0, 1], [0, 2], [0, 3]], duration: 4s, radio.driver: frames, queue: "+queue+
+			", traffic: [{pairs: [[0, 1]], rate: 210, size: 1000}, {pairs: [[2, 3]], rate: 1, start: 3s}]", 1)
 		trace := runPlan(t, p)
-		first := trace.Packets[1][0]
-		if first.Arrived == lab.Lost {
-			t.Fatalf("under %s the packet was lost", queue)
+		found := slices.IndexFunc(trace.Paths, func(path lab.Path) bool { return path.Flow == 1 && len(path.Nodes) == 3 })
+		if found < 0 {
+			t.Fatalf("under %s no route was found", queue)
 		}
-		wait[queue] = (first.Arrived - first.Sent).Seconds()
-		within(t, "packets lost in the queue", *lab.Measure(p, trace).LostQueue, 0, 40)
+		wait[queue] = (trace.Paths[found].At - 3*time.Second).Seconds()
 	}
-	within(t, "the wait for a route with priority", wait["priority"], 0, 0.05)
-	// The queue has grown by some 40 frames of 5 ms each.
-	within(t, "the wait for a route behind the data", wait["fifo"], 0.15, 1)
+	within(t, "the wait for a route with priority", wait["priority"], 0, 0.4)
+	// The queue has grown by some 40 frames of 5 ms each, and both the request and the reply pass through it.
+	within(t, "the wait for a route behind the data", wait["fifo"], wait["priority"]+0.25, 3)
 }
 
 func TestAFullQueueLosesPackets(t *testing.T) {

@@ -15,8 +15,6 @@
 #include "tap.h"
 #include "traffic.h"
 
-#include <ns3/boolean.h>
-#include <ns3/global-value.h>
 #include <ns3/simulator.h>
 
 #include <sstream>
@@ -64,8 +62,6 @@ int main()
     RequireRead(in);
     tap.routed = router == "aodvd";
     radios.channel.StartTracks(NanoSeconds(warmupNs));
-    // Only a reader of the pcap looks at checksums.
-    GlobalValue::Bind("ChecksumEnabled", BooleanValue(tap.wholeFrames));
 
     for (unsigned i = 0; i < radios.Count(); i++) TapRadio(radios, i, tap);
     ConfigureTcp();
