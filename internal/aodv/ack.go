@@ -104,6 +104,12 @@ func (a *acks) end(n *neighbor) {
 	}
 }
 
+// abandon ends a check that will have no answer.
+func (a *acks) abandon(n *neighbor) {
+	a.end(n)
+	a.e.rechecks.discard(n)
+}
+
 // receive handles a RREP-ACK.
 func (a *acks) receive(from *neighbor) {
 	e, c := a.e, &from.check
@@ -123,6 +129,7 @@ func (a *acks) receive(from *neighbor) {
 	e.table.updateNeighbor(from, e.params.ActiveRouteTimeout)
 	e.ext.linkConfirmed(from)
 	e.liveness.answered(from)
+	e.rechecks.answered(from)
 }
 
 func (a *acks) deadline() time.Duration {
@@ -194,7 +201,7 @@ func (a *acks) fail(n *neighbor) {
 	if !e.neighbors.blacklisted(n) && (len(c.replies) > 0 || n.heard > c.started) {
 		e.out.notifyLink(LinkOneWay, n)
 	}
-	e.liveness.unanswered(n)
+	e.rechecks.unanswered(n)
 	e.neighbors.blacklist(n)
 	e.breakLink(n, ByAck)
 }

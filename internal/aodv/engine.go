@@ -40,6 +40,7 @@ type Engine struct {
 	rebroadcasts rebroadcasts     // 6.5
 	forwarded    forwardedReplies // 6.7
 	acks         acks             // 6.8
+	rechecks     rechecks         // 6.8
 	hellos       hellos           // 6.9
 	neighbors    neighbors        // 6.10
 	errors       errorQueue       // 6.11
@@ -64,6 +65,7 @@ func New(now time.Duration, c Config) *Engine {
 	e.rebroadcasts = rebroadcasts{e: e}
 	e.forwarded = newForwardedReplies(e)
 	e.acks = acks{e: e}
+	e.rechecks = newRechecks(e)
 	e.hellos = newHellos(e)
 	e.errors = newErrorQueue(e)
 	e.repair = localRepair{e: e}

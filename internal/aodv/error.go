@@ -12,7 +12,10 @@ import (
 
 // breakLink is case (i): the link to a next hop has broken.
 func (e *Engine) breakLink(n *neighbor, by Detector) {
-	e.acks.end(n)
+	// Silence or a lost frame leaves open whether the link is one-way, so a check goes on to its verdict.
+	if by != ByHello && by != ByLinkLayer {
+		e.acks.abandon(n)
+	}
 	n.markLost()
 	e.liveness.linkBroken(n)
 	if n.routes > 0 {

@@ -47,6 +47,8 @@ type network struct {
 	*route
 	// gateway is the node at which the route leaves the mesh.
 	gateway netip.Addr
+	// insisted counts our latest requests in a row that would have no other gateway.
+	insisted int
 	// caught says that the kernel hands us what has no route within the network.
 	caught        bool
 	holdDownUntil time.Duration

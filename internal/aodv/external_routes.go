@@ -38,8 +38,14 @@ func (x *external) originateRequest(d *discovery, q *request) bool {
 	}
 	x.raiseNumber(q)
 	q.gateway = Anywhere
-	if n := x.longestMatch(d.dest); n != nil && n.gateway.IsValid() && d.attempts < preferredAttempts {
+	// On slow links a discovery can end within its preferred attempts, so they count across discoveries too.
+	switch n := x.longestMatch(d.dest); {
+	case n == nil || !n.gateway.IsValid():
+	case max(d.attempts, n.insisted) < preferredAttempts:
 		q.gateway = n.gateway
+		n.insisted++
+	default:
+		n.insisted = 0
 	}
 	return true
 }
@@ -131,7 +137,7 @@ func (x *external) update(o networkOffer) *network {
 		return n
 	}
 	if o.beats(n.route) {
-		n.gateway = o.gateway
+		n.gateway, n.insisted = o.gateway, 0
 		x.catch(n)
 	}
 	x.e.table.update(n.route, o.offer)

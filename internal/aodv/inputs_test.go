@@ -53,6 +53,7 @@ func (r *rig) input(w *words) {
 		index := number(w.next())
 		i := r.config.Interfaces[index]
 		i.Addr, i.Up, i.Feedback = address(w.value("address", name(i.Addr))), !w.flag("down"), w.flag("feedback")
+		i.FullFeedback = w.flag("every-frame")
 		r.SetInterface(r.now, index, i)
 	case "acking":
 		r.acking = list(w.value("from", ""), address)

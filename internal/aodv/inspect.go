@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"aodvd/internal/aodv/wire"
 )
 
 // Routes lists the table by destination. Entries that have been invalid for
@@ -26,6 +28,29 @@ func (e *Engine) Routes(now time.Duration) []Route {
 	}
 	slices.SortFunc(routes, func(a, b Route) int { return cmp.Or(a.Dest.Compare(b.Dest), cmp.Compare(b.HostBits, a.HostBits)) })
 	return routes
+}
+
+// Entry is the part of a node's table entry on which freedom from loops rests.
+type Entry struct {
+	// NextHop is all zeros unless the route is valid.
+	Dest, NextHop [4]byte
+	Seq           wire.Seq
+	Hops          uint8
+	HasSeq        bool
+}
+
+// AppendEntries appends every entry for a node, in no order. It is quick enough to call after every input.
+func (e *Engine) AppendEntries(list []Entry) []Entry {
+	for r := range e.table.all() {
+		if r.subnet {
+			continue
+		}
+		list = append(list, Entry{Dest: r.dest.As4(), Seq: r.seq, Hops: r.hops, HasSeq: r.hasSeq})
+		if r.valid {
+			list[len(list)-1].NextHop = r.via.addr.As4()
+		}
+	}
+	return list
 }
 
 // Lookup returns the entry that decides for dest, valid or not, without its precursors and alternates.

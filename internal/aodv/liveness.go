@@ -11,10 +11,7 @@ type liveness interface {
 	// verify follows a sign that a link is broken. It reports whether it will
 	// find out, so that the sign need not be taken at its word.
 	verify(n *neighbor) bool
-	// deferMessage is offered the message in the inbox, which came from a
-	// blacklisted neighbour. It reports whether it has dealt with it.
-	deferMessage(from *neighbor) bool
-	// needsAck reports whether a reply to n could be lost unnoticed without the A flag.
+	// needsAck is asked for each reply to n, and reports whether it needs the A flag.
 	needsAck(n *neighbor) bool
 	// ackWait is how long n is given to acknowledge.
 	ackWait(n *neighbor) time.Duration
@@ -22,7 +19,6 @@ type liveness interface {
 	// These follow the events on a link.
 	probeSent(n *neighbor)
 	answered(n *neighbor)
-	unanswered(n *neighbor)
 	linkLayerGaveUp(n *neighbor)
 	linkBroken(n *neighbor)
 
@@ -40,10 +36,19 @@ func newLiveness(e *Engine) liveness {
 	if e.params.Probes {
 		return newProber(e)
 	}
-	return passive{e}
+	return passive{e, newSideTable[struct{}](e.neighbors.onForget, "broken links")}
 }
 
-type passive struct{ e *Engine }
+// passive asks a neighbour for an acknowledgment only where hellos and the link
+// layer could keep it on a one-way link for ever.
+type passive struct {
+	e *Engine
+	// broken holds the links that have broken since their last acknowledgment.
+	broken sideTable[*neighbor, struct{}]
+}
+
+// maxUnconfirmed is for how many DELETE_PERIODs data may cross a link that acknowledges nothing.
+const maxUnconfirmed = 2
 
 func (l passive) trusts(n *neighbor) bool { return !l.e.neighbors.blacklisted(n) }
 
@@ -51,15 +56,36 @@ func (l passive) ackWait(n *neighbor) time.Duration {
 	return max(l.e.params.NextHopWait, 2*n.check.rtt)
 }
 
+func (l passive) answered(n *neighbor)   { delete(l.broken, n) }
+func (l passive) linkBroken(n *neighbor) { l.broken[n] = struct{}{} }
+
+func (l passive) hasBroken(n *neighbor) bool {
+	_, broken := l.broken[n]
+	return broken
+}
+
+// linkLayerGaveUp checks a link that fails again after it was heard again. Its
+// broadcasts would otherwise bring back each route that the link layer ends.
+func (l passive) linkLayerGaveUp(n *neighbor) {
+	if l.e.params.ReplyAck && l.hasBroken(n) && !n.lost {
+		l.e.acks.probe(n)
+	}
+}
+
+// dataSent checks a link that is used again after a break. Without a link
+// layer's reports it also checks one that has long been in use, since hellos
+// keep coming from a neighbour that no longer hears us.
+func (l passive) dataSent(n *neighbor, _ *Flow) {
+	e := l.e
+	overdue := !e.self.ifaces[n.iface].Feedback && e.now >= max(n.data.since, n.acked)+maxUnconfirmed*e.params.DeletePeriod
+	if e.params.ReplyAck && (overdue || l.hasBroken(n)) {
+		e.acks.probe(n)
+	}
+}
+
 func (passive) verify(*neighbor) bool                { return false }
-func (passive) deferMessage(*neighbor) bool          { return false }
 func (passive) needsAck(*neighbor) bool              { return true }
 func (passive) probeSent(*neighbor)                  {}
-func (passive) answered(*neighbor)                   {}
-func (passive) unanswered(*neighbor)                 {}
-func (passive) linkLayerGaveUp(*neighbor)            {}
-func (passive) linkBroken(*neighbor)                 {}
 func (passive) expectData()                          {}
-func (passive) dataSent(*neighbor, *Flow)            {}
 func (passive) reported(time.Duration) time.Duration { return Never }
 func (passive) watch(*neighbor) time.Duration        { return Never }

@@ -1,7 +1,6 @@
 package aodv
 
 import (
-	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -21,14 +20,10 @@ const (
 	maxQuiet = 500 * time.Millisecond
 	// rateMemory is the time over which a link's rates are averaged.
 	rateMemory = 500 * time.Millisecond
-	// A blacklisted neighbour that keeps failing is checked less and less often.
-	minRecheckPause = 50 * time.Millisecond
-	maxRecheckPause = 2 * time.Second
 )
 
-// prober probes the links that carry data, and the blacklisted ones that are
-// heard again. Data earns the credit that probes spend, so an idle link costs
-// nothing, and a busy one is watched closely.
+// prober probes the links that carry data. Data earns the credit that probes
+// spend, so an idle link costs nothing, and a busy one is watched closely.
 type prober struct {
 	e     *Engine
 	links sideTable[*neighbor, *probedLink]
@@ -38,10 +33,8 @@ type prober struct {
 
 type probedLink struct {
 	budget
-	// deferred are a blacklisted neighbour's messages, to be handled if it answers.
-	deferred []Datagram
-	// nextRecheck is when a blacklisted neighbour may be probed again, pause after its last failure.
-	pause, nextRecheck time.Duration
+	// replied is when the latest reply went to the neighbour.
+	replied time.Duration
 }
 
 // budget is the data that we send over one link, and what it has earned.
@@ -59,7 +52,7 @@ func newProber(e *Engine) *prober {
 func (p *prober) link(n *neighbor) *probedLink {
 	l := p.links[n]
 	if l == nil {
-		l = &probedLink{budget: budget{credit: firstCredit}}
+		l = &probedLink{budget: budget{credit: firstCredit}, replied: longAgo}
 		p.links[n] = l
 	}
 	return l
@@ -74,30 +67,24 @@ func (p *prober) verify(n *neighbor) bool {
 	return true
 }
 
-// deferMessage probes the neighbour, so that a link which has mended is back in
-// use after one round trip.
-func (p *prober) deferMessage(from *neighbor) bool {
-	e, l := p.e, p.link(from)
-	if e.now >= l.nextRecheck {
-		e.acks.probe(from)
-	}
-	if !from.check.pending || len(l.deferred) >= maxUnacked {
-		e.drop(DropOneWay)
+// needsAck trusts a radio that reports every loss, but only for our direction.
+// If the neighbour has sent us nothing since the last reply, it may be unable to,
+// and then only its missing acknowledgment can turn its requests another way.
+func (p *prober) needsAck(n *neighbor) bool {
+	if !p.e.self.ifaces[n.iface].FullFeedback {
 		return true
 	}
-	d := e.in.datagram
-	d.Payload = slices.Clone(d.Payload)
-	l.deferred = append(l.deferred, d)
-	return true
+	l := p.link(n)
+	unused := l.replied > n.addressed
+	l.replied = p.e.now
+	return unused
 }
-
-func (p *prober) needsAck(n *neighbor) bool { return !p.e.self.ifaces[n.iface].FullFeedback }
 
 func (p *prober) ackWait(n *neighbor) time.Duration {
 	switch {
 	case p.e.self.ifaces[n.iface].Feedback:
 		// A radio that retries a frame by itself needs the time for that.
-		return passive{p.e}.ackWait(n)
+		return passive{e: p.e}.ackWait(n)
 	case n.check.rtt == 0:
 		return 4 * p.e.strategy.hopTime()
 	}
@@ -109,37 +96,19 @@ func (p *prober) probeSent(n *neighbor) {
 	l.credit = max(l.credit-probeCost-2*float64(p.e.out.overhead), -maxCredit)
 }
 
-func (p *prober) answered(n *neighbor) {
-	l := p.link(n)
-	deferred := l.deferred
-	l.deferred, l.pause, l.nextRecheck = nil, 0, 0
-	for i := range deferred {
-		if p.e.in.decode(&deferred[i]) == nil {
-			p.e.dispatch(n)
-		}
-	}
-}
-
-func (p *prober) unanswered(n *neighbor) {
-	e, l := p.e, p.link(n)
-	e.stats.Dropped[DropOneWay] += uint64(len(l.deferred))
-	if e.neighbors.blacklisted(n) {
-		l.pause = min(max(2*l.pause, minRecheckPause), maxRecheckPause)
-		l.nextRecheck = e.now + l.pause
-	}
-}
+func (*prober) answered(*neighbor) {}
 
 // linkLayerGaveUp takes the link layer's word as the verdict of a check under
 // way. The blacklist costs little here, since the neighbour can earn its way off.
 func (p *prober) linkLayerGaveUp(n *neighbor) {
 	if n.check.pending {
 		p.e.neighbors.blacklist(n)
+		p.e.acks.abandon(n)
 	}
 }
 
 func (p *prober) linkBroken(n *neighbor) {
-	l := p.link(n)
-	l.budget, l.deferred = budget{credit: firstCredit}, nil
+	p.link(n).budget = budget{credit: firstCredit}
 }
 
 // expectData asks for an early report, so that a new path is watched from the start.

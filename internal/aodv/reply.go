@@ -58,7 +58,8 @@ func (e *Engine) receiveReply(from *neighbor, p *reply) {
 	if p.AckRequired {
 		e.out.ack(from.link)
 	}
-	if e.neighbors.blacklisted(from) && e.liveness.deferMessage(from) {
+	if e.neighbors.blacklisted(from) {
+		e.rechecks.deferMessage(from)
 		return
 	}
 	if e.self.owns(p.Dest) || !e.self.isNode(p.Originator) {

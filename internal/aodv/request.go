@@ -8,11 +8,9 @@ import (
 
 // receiveRequest is section 6.5.
 func (e *Engine) receiveRequest(from *neighbor, q *request) {
-	// A request from a blacklisted neighbour is ignored (section 6.8).
+	// A request from a blacklisted neighbour is ignored, unless the link proves to work (section 6.8).
 	if e.neighbors.blacklisted(from) {
-		if !e.liveness.deferMessage(from) {
-			e.drop(DropOneWay)
-		}
+		e.rechecks.deferMessage(from)
 		return
 	}
 

@@ -58,6 +58,9 @@ func (r *Router) SavedState() aodv.SavedState { return r.engine.SavedState() }
 // Lookup returns the entry that covers dest.
 func (r *Router) Lookup(dest netip.Addr) (aodv.Route, bool) { return r.engine.Lookup(dest) }
 
+// AppendEntries appends the entries for nodes, as a check for loops needs them.
+func (r *Router) AppendEntries(list []aodv.Entry) []aodv.Entry { return r.engine.AppendEntries(list) }
+
 // Routes copies the route table.
 func (r *Router) Routes(now time.Duration) []aodv.Route { return r.engine.Routes(now) }
 
