@@ -13,6 +13,7 @@ GO        ?= env go
 LDFLAGS    = -s -w -X aodvd/internal/version.Version=$(VERSION)
 GO_BUILD   = CGO_ENABLED=0 $(GO) build -trimpath -ldflags "$(LDFLAGS)"
 FUZZTIME  ?= 10s
+SEEDS     ?= 1-1000000
 # Integration tests mostly wait, so many more run at once than there are cores.
 PARALLEL  ?= 24
 
@@ -69,8 +70,8 @@ test-integration: root build ## Run real daemons in namespaces (root)
 fuzz: ## Run every fuzz target for FUZZTIME
 	@scripts/fuzz $(FUZZTIME)
 
-sim-long: ## Run 100,000 simulated scenarios
-	$(GO) test ./testbed/sim -run TestScenarios -scenarios 100000 -timeout 0 -v
+sim-long: ## Run a million simulated scenarios on every core, or those of SEEDS=FIRST-LAST
+	$(GO) test ./testbed/sim -run '^TestMixedScenarios$$' -seeds '$(SEEDS)' -progress 10s -count=1 -timeout 0 -v
 
 clean: ## Remove all that make has built
 	rm -rf bin dist .cache

@@ -42,40 +42,59 @@ func (n *Node) checkLoop(dest netip.Addr) {
 
 // checkTable looks at every entry of the node that has just handled an event.
 func (n *Node) checkTable() {
-	if n.net.Unchecked {
+	w := n.net
+	if w.Unchecked {
 		return
 	}
-	if missing := len(n.net.Nodes) - len(n.numbers); missing > 0 {
+	if missing := len(w.Nodes) - len(n.numbers); missing > 0 {
 		n.numbers = append(n.numbers, make([]standing, missing)...)
 	}
-	for i, other := range n.net.Nodes {
-		dest := other.Addr
-		r, found := n.Router.Lookup(dest)
-		valid := r.State == aodv.Valid
-		switch before, now := n.numbers[i], (standing{r.Seq, r.Hops, valid, true}); {
-		case !found || !r.HasSeq:
-			// An entry may be forgotten, long after its last use.
-			n.numbers[i] = standing{}
-		case before.known && before.seq.After(r.Seq):
-			n.net.fail(fmt.Errorf("%w: %v had %d for %v, and has %d", ErrNumberFell, n.Addr, before.seq, dest, r.Seq))
-		case before != now:
-			n.numbers[i] = now
-			n.checkOrder(other)
+	for i, now := range n.readTable() {
+		if got := n.kernel.routes.at(i + 1); got != now.via {
+			w.fail(fmt.Errorf("%w: %v reaches %v through host %d, not %d", ErrOutOfStep, n.Addr, Addr(i), got, now.via))
 		}
-		if !valid {
-			r.NextHop = netip.Addr{}
+		before := n.numbers[i]
+		if before == now {
+			continue
 		}
-		if got := n.kernel.routes.get(dest); got != r.NextHop {
-			n.net.fail(fmt.Errorf("%w: %v reaches %v through %v, not %v", ErrOutOfStep, n.Addr, dest, got, r.NextHop))
+		// An entry may be forgotten, long after its last use.
+		if n.numbers[i] = now; !now.known {
+			continue
 		}
+		if before.known && before.seq.After(now.seq) {
+			w.fail(fmt.Errorf("%w: %v had %d for %v, and has %d", ErrNumberFell, n.Addr, before.seq, Addr(i), now.seq))
+		}
+		n.checkOrder(w.Nodes[i])
 	}
 }
 
 // standing is how good an entry is.
 type standing struct {
-	seq          wire.Seq
-	hops         uint8
-	valid, known bool
+	seq wire.Seq
+	// via is the next hop's host, or 0 unless the route is valid.
+	via  uint16
+	hops uint8
+	// known says that the entry has a number.
+	known bool
+}
+
+// scratch is room that the checks use again and again.
+type scratch struct {
+	entries []aodv.Entry
+	table   []standing
+}
+
+// readTable gives the engine's entry for each node, by index. It is valid until the next call.
+func (n *Node) readTable() []standing {
+	s := &n.net.scratch
+	s.entries = n.Router.AppendEntries(s.entries[:0])
+	s.table = append(s.table[:0], make([]standing, len(n.net.Nodes))...)
+	for i := range s.entries {
+		if e := &s.entries[i]; hostOf(e.Dest) > 0 && int(hostOf(e.Dest)) <= len(s.table) {
+			s.table[hostOf(e.Dest)-1] = standing{e.Seq, hostOf(e.NextHop), e.Hops, e.HasSeq}
+		}
+	}
+	return s.table
 }
 
 func (n *Node) standingFor(dest *Node) standing {
@@ -90,12 +109,13 @@ func (n *Node) standingFor(dest *Node) standing {
 func (n *Node) checkOrder(dest *Node) {
 	w := n.net
 	for _, up := range w.Nodes {
-		down := w.node(up.kernel.routes.get(dest.Addr))
-		if w.loopsOnly || down == nil || up != n && down != n {
+		via := int(up.kernel.routes.at(dest.Index + 1))
+		if w.loopsOnly || via == 0 || via > len(w.Nodes) || up != n && via != n.Index+1 {
 			continue
 		}
+		down := w.Nodes[via-1]
 		u, d := up.standingFor(dest), down.standingFor(dest)
-		if u.known && d.known && !d.seq.After(u.seq) && (d.seq != u.seq || !d.valid || d.hops >= u.hops) {
+		if u.known && d.known && !d.seq.After(u.seq) && (d.seq != u.seq || d.via == 0 || d.hops >= u.hops) {
 			w.fail(fmt.Errorf("%w: to %v, %v has %+v through %v, which has %+v", ErrDisorder, dest.Addr, up.Addr, u, down.Addr, d))
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/aodv/wire"
 	"aodvd/internal/config"
 	"aodvd/internal/guard"
 	"aodvd/internal/router"
@@ -26,20 +25,8 @@ func TestScenariosWithEachGuard(t *testing.T) {
 	for _, policy := range []guard.Policy{guard.Adaptive, guard.ACRR, guard.Fixed, guard.MRREQF, guard.AIF} {
 		t.Run(string(policy), func(t *testing.T) {
 			s := settingsOf(t, "guard.policy="+string(policy), "guard.ban=2s", "guard.max_ban=8s")
-			runSeeds(t, Scenario{Tune: func(w *Network, c *NodeConfig) {
-				c.Guard = s.Guard
-				if index := len(w.Nodes); w.chance(0.2) {
-					w.After(w.upTo(15*time.Second), func() { floodFrom(w.Nodes[index], 60) })
-				}
-			}}, *scenarios/10)
+			runSeeds(t, Scenario{Flooders: 0.2, Tune: func(_ *Network, c *NodeConfig) { c.Guard = s.Guard }}, *scenarios/10)
 		})
-	}
-}
-
-func floodFrom(n *Node, count int) {
-	n.Do(func(r *router.Router, now time.Duration) { r.Inject(now, wire.RREQ{Dest: Addr(200), UnknownSeq: true}) })
-	if count > 1 {
-		n.net.After(10*time.Millisecond, func() { floodFrom(n, count-1) })
 	}
 }
 

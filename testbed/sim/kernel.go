@@ -36,9 +36,16 @@ type kernel struct {
 // hostRoutes holds the next hop of each address in the mesh, both by host.
 type hostRoutes []uint16
 
+func (r hostRoutes) at(host int) uint16 {
+	if host < len(r) {
+		return r[host]
+	}
+	return 0
+}
+
 func (r hostRoutes) get(dst netip.Addr) netip.Addr {
-	if h := int(host(dst)); h < len(r) && r[h] > 0 {
-		return Addr(int(r[h]) - 1)
+	if via := r.at(int(host(dst))); via > 0 {
+		return Addr(int(via) - 1)
 	}
 	return netip.Addr{}
 }

@@ -25,7 +25,11 @@ func host(a netip.Addr) uint16 {
 	if !a.Is4() {
 		return 0
 	}
-	if b := a.As4(); [2]byte(b[:]) == meshBytes {
+	return hostOf(a.As4())
+}
+
+func hostOf(b [4]byte) uint16 {
+	if [2]byte(b[:]) == meshBytes {
 		return uint16(b[2])<<8 | uint16(b[3])
 	}
 	return 0
@@ -54,10 +58,11 @@ type Network struct {
 	// may yet send it again, so only the last word on a packet holds.
 	OnDrop func(p Packet, at *Node, cause lab.Cause)
 
-	now    time.Duration
-	agenda agenda
-	places places
-	err    error
+	now     time.Duration
+	agenda  agenda
+	places  places
+	scratch scratch
+	err     error
 	// outside lists the addresses beyond the mesh that nodes have sent to.
 	outside []netip.Addr
 	// loopsOnly lets a broken order run on until it closes a loop.

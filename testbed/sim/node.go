@@ -36,12 +36,19 @@ type Node struct {
 	OnEvent func(aodv.Action)
 	// Drops is the share of others' packets that a firewall rule discards.
 	Drops float64
+	// Rate, if set, is how many bits a second the radio sends. Frames wait their
+	// turn in a queue that drops nothing.
+	Rate int
 
-	net     *Network
-	config  NodeConfig
-	hearers []hearer
-	powered bool
-	kernel  kernel
+	net       *Network
+	config    NodeConfig
+	hearers   []hearer
+	powered   bool
+	powerCuts int
+	// busyUntil is when the radio's queue will be empty.
+	busyUntil time.Duration
+	stall     *stall
+	kernel    kernel
 	// wake is the deadline that the node's timer is set for.
 	wake    time.Duration
 	journal journal
@@ -100,7 +107,9 @@ func (n *Node) settings() router.Settings {
 
 // Do gives the engine an input, if the daemon is running, and carries out what follows.
 func (n *Node) Do(input func(r *router.Router, now time.Duration)) {
-	if n.Router != nil {
+	if n.stall != nil {
+		n.stall.backlog = append(n.stall.backlog, input)
+	} else if n.Router != nil {
 		input(n.Router, n.net.now)
 		n.settle()
 	}
@@ -121,7 +130,7 @@ func (n *Node) settle() {
 		n.wake = due
 		engine := n.Router
 		n.net.After(due-n.net.now, func() {
-			if n.Router == engine && n.wake == due {
+			if n.Router == engine && n.wake == due && n.stall == nil {
 				n.tick()
 			}
 		})

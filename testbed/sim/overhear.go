@@ -3,6 +3,7 @@ package sim
 import (
 	"time"
 
+	"aodvd/internal/aodv"
 	"aodvd/internal/router"
 	"aodvd/internal/watchdog"
 )
@@ -31,7 +32,14 @@ func (w *Network) overhear(f *Frame) {
 		// The sender may be in the midst of its actions.
 		w.After(0, func() {
 			from.Do(func(r *router.Router, now time.Duration) {
-				r.Watchdog().Sent(now, watchdog.Handover{Via: f.To, Station: to.station(), Dest: f.Data.Dst, Key: f.Data.key()})
+				route, ok := r.Lookup(f.Data.Dst)
+				if !ok || route.State != aodv.Valid || route.NextHop != f.To {
+					return
+				}
+				if route.Gateway == route.NextHop {
+					route.Dest = route.Gateway
+				}
+				r.Watchdog().Sent(now, watchdog.Handover{Via: f.To, Station: to.station(), Dest: route.Dest, Key: f.Data.key()})
 			})
 		})
 	}
@@ -51,6 +59,11 @@ func (n *Node) sight(f *Frame) {
 	s := watchdog.Sighting{From: f.From.station(), Foreign: f.To != n.Addr}
 	if f.Data != nil {
 		s.Key = f.Data.key()
+	}
+	if n.stall != nil {
+		late := s
+		n.Do(func(r *router.Router, now time.Duration) { r.Watchdog().Heard(now, late) })
+		return
 	}
 	n.Router.Watchdog().Heard(n.net.now, s)
 }

@@ -89,13 +89,20 @@ func (w *Network) Cut(a, b int) {
 // Distances gives the fewest hops from a node to each other over links that
 // work both ways, or -1.
 func (w *Network) Distances(from int) []int {
+	return w.distances(w.Nodes[from], func(*Node) bool { return true })
+}
+
+// distances is Distances over the usable nodes alone.
+func (w *Network) distances(from *Node, usable func(*Node) bool) []int {
 	dist := slices.Repeat([]int{-1}, len(w.Nodes))
-	dist[from] = 0
-	for queue := []*Node{w.Nodes[from]}; len(queue) > 0; queue = queue[1:] {
+	if !usable(from) {
+		return dist
+	}
+	dist[from.Index] = 0
+	for queue := []*Node{from}; len(queue) > 0; queue = queue[1:] {
 		n := queue[0]
 		for _, h := range n.hearers {
-			back := h.node.hearerIndex(n)
-			if dist[h.node.Index] < 0 && !h.BroadcastOnly && back >= 0 && !h.node.hearers[back].BroadcastOnly {
+			if dist[h.node.Index] < 0 && !h.BroadcastOnly && h.node.carriesTo(n) && usable(h.node) {
 				dist[h.node.Index] = dist[n.Index] + 1
 				queue = append(queue, h.node)
 			}
@@ -104,11 +111,18 @@ func (w *Network) Distances(from int) []int {
 	return dist
 }
 
+// carriesTo reports whether the node's unicast frames can reach another.
+func (n *Node) carriesTo(m *Node) bool {
+	i := n.hearerIndex(m)
+	return i >= 0 && !n.hearers[i].BroadcastOnly
+}
+
 func (n *Node) hearerIndex(m *Node) int {
 	return slices.IndexFunc(n.hearers, func(h hearer) bool { return h.node == m })
 }
 
-func (w *Network) transmit(f Frame) {
+// radiate puts a frame on the air.
+func (w *Network) radiate(f Frame) {
 	if w.OnTransmit != nil {
 		w.OnTransmit(f)
 	}

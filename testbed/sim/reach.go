@@ -14,6 +14,7 @@ import (
 // SetReach changes what the node serves and accepts, now and after restarts.
 func (n *Node) SetReach(reach aodv.External) {
 	n.config.Reach = reach
+	n.traceConfig()
 	n.Do(func(r *router.Router, now time.Duration) { r.SetExternal(now, reach) })
 }
 
@@ -75,43 +76,4 @@ func (n *Node) checkNetworks() {
 		n.checkLoop(n.net.outside[i])
 	}
 	n.networksChanged = false
-}
-
-// The networks of a scenario, which overlap, and an address in each.
-var (
-	attached = []netip.Prefix{
-		netip.MustParsePrefix("192.168.0.0/16"), netip.MustParsePrefix("192.168.1.0/24"),
-		netip.MustParsePrefix("192.168.0.0/24"), netip.MustParsePrefix("192.168.1.9/32"),
-	}
-	distant = []netip.Addr{
-		netip.MustParseAddr("192.168.7.7"), netip.MustParseAddr("192.168.1.1"), netip.MustParseAddr("192.168.0.1"),
-		netip.MustParseAddr("192.168.1.9"), netip.MustParseAddr("198.51.100.1"), netip.MustParseAddr("203.0.113.1"),
-	}
-)
-
-func drawReach(w *Network) aodv.External {
-	reach := aodv.External{UseGateway: w.chance(0.9), Gateway: w.chance(0.25), OwnDefault: w.chance(0.05)}
-	if w.chance(0.9) {
-		reach.Accept = attached[:1]
-	}
-	if w.chance(0.4) {
-		reach.Announce = []netip.Prefix{pick(w, attached...)}
-	}
-	return reach
-}
-
-// stormBeyond sends to addresses beyond the mesh, while uplinks and LANs come and go.
-func stormBeyond(w *Network, sometime func(func())) {
-	for range 3 * len(w.Nodes) {
-		from, to := pick(w, w.Nodes...), pick(w, distant...)
-		sometime(func() { sendBurst(from, to, pick(w, 50*time.Millisecond, time.Second), 1+w.Rand.IntN(20)) })
-	}
-	for range w.Rand.IntN(len(w.Nodes)) {
-		n := pick(w, w.Nodes...)
-		sometime(func() {
-			reach, drawn := n.config.Reach, drawReach(w)
-			reach.Gateway, reach.Announce = drawn.Gateway, drawn.Announce
-			n.SetReach(reach)
-		})
-	}
 }

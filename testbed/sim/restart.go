@@ -27,6 +27,9 @@ const (
 	// Careless keeps the node's own number and starts at once, which is a
 	// known-unsafe reading of section 6.13. It shows that the loop check can fail.
 	Careless
+	// Reflashed is a new image: the node starts as if for the first time. That is
+	// safe only after DELETE_PERIOD off the air, so it stays off at least that long.
+	Reflashed
 )
 
 // ownReserve stands for the block of own numbers that the daemon reserves on disk.
@@ -37,7 +40,11 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	if n.Router == nil {
 		return
 	}
+	if n.stall != nil && how == Stopped {
+		n.resume()
+	}
 	past := aodv.SavedState{Own: n.journal.own}
+	n.note([...]string{"is stopped", "is killed", "is rebooted", "is wiped", "restarts carelessly", "is reflashed"}[how])
 	wait := n.config.Params.DeletePeriod
 	switch how {
 	case Stopped:
@@ -49,17 +56,20 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 		past.Own, past.Wait = past.Own+ownReserve, max(wait-downtime, 0)
 	case Wiped:
 		past = aodv.SavedState{Wait: wait}
+	case Reflashed:
+		past, downtime = aodv.SavedState{}, max(downtime, wait)
 	case Careless:
 	}
 	if how != Stopped && how != Killed {
-		n.powered, n.kernel = false, kernel{}
+		n.powered, n.kernel, n.busyUntil = false, kernel{}, 0
+		n.powerCuts++
 		clear(n.numbers)
 	}
-	if n.Router.Stats().WaitUntil > 0 {
+	if n.Router.Stats().WaitUntil > 0 && how != Reflashed {
 		past.Wait = wait
 	}
 	n.endHeld(netip.Addr{}, lab.CauseOff)
-	n.Router = nil
+	n.Router, n.stall = nil, nil
 	n.net.After(downtime, func() { n.start(past) })
 }
 

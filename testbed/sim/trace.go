@@ -41,8 +41,37 @@ func (n *Node) trace(a *aodv.Action) {
 	default:
 		return
 	}
-	line := fmt.Sprintf("%8.3f %v %s\n", n.net.now.Seconds(), n.Addr, what)
-	_, _ = fmt.Fprint(n.net.Trace, strings.ReplaceAll(line, "10.77.0.", "n"))
+	n.note(what)
+}
+
+// note adds a line about the node to the trace.
+func (n *Node) note(what string) {
+	if n.net.Trace != nil {
+		line := fmt.Sprintf("%8.3f %v %s\n", n.net.now.Seconds(), n.Addr, what)
+		_, _ = fmt.Fprint(n.net.Trace, strings.ReplaceAll(line, "10.77.0.", "n"))
+	}
+}
+
+func (n *Node) traceConfig() {
+	if c, p := &n.config, &n.config.Params; n.net.Trace != nil {
+		n.note(fmt.Sprintf("has probes %v, hellos %v, feedback %v, repair %v, multipath %s, guard %q, watchdog %v, keys %d, sampling above %d, %+v",
+			p.Probes, p.Hellos, c.Feedback, p.LocalRepair, p.Multipath, c.Guard.Policy, c.Watchdog.Enabled, len(c.Keys), p.RestAbove, c.Reach))
+	}
+}
+
+func (p *play) traceLinks() {
+	if p.Trace == nil {
+		return
+	}
+	for _, n := range p.net.Nodes {
+		what := "is heard by"
+		for _, h := range n.hearers {
+			if what += " " + h.node.Addr.String(); h.BroadcastOnly {
+				what += " (broadcasts only)"
+			}
+		}
+		n.note(what)
+	}
 }
 
 func describe(a *aodv.Action) string {
