@@ -49,7 +49,7 @@ func (e *Engine) receiveTransit(r *route, target netip.Addr, p Packet) {
 // a route's next hop, and then always, as some senders do not raise the number.
 func (e *Engine) receiveError(from *neighbor, m *wire.RERR, why cause) {
 	for _, u := range m.Unreachable {
-		for _, r := range e.ext.routesNamed(u.Dest) {
+		for _, r := range e.routesMeant(u) {
 			switch {
 			case m.NoDelete && r.via == from:
 				// The route was repaired, and has only grown longer (section 6.12).
@@ -66,4 +66,15 @@ func (e *Engine) receiveError(from *neighbor, m *wire.RERR, why cause) {
 			}
 		}
 	}
+}
+
+// routesMeant lists the valid routes that one destination of a RERR stands for.
+// One without a number is a packet's own destination, whose network the sender
+// may not know. It stands for whichever route such packets take.
+func (e *Engine) routesMeant(u wire.Unreachable) []*route {
+	routes := e.ext.routesNamed(u.Dest)
+	if r := e.ext.lookup(u.Dest); u.Seq == 0 && r != nil && r.valid && !slices.Contains(routes, r) {
+		routes = append(routes, r)
+	}
+	return routes
 }

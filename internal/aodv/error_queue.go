@@ -72,16 +72,22 @@ func (q *errorQueue) reportLonger(r *route) {
 // have. We cannot tell which neighbour, so all hear of it.
 func (q *errorQueue) reportMisrouted(dest netip.Addr) {
 	e := q.e
-	report := pendingError{Unreachable: wire.Unreachable{Dest: dest}}
 	if r := e.ext.lookup(dest); r != nil && !r.valid {
 		e.table.keep(r, e.now)
 		if last, ok := q.reported[r]; ok && e.now < last+misroutedPause {
 			return
 		}
-		q.reported[r], report = e.now, errorFor(r)
-		report.to = nil
+		q.reported[r] = e.now
+		q.tellAll(errorFor(r))
 	}
+	// A network's first address may not name the route that the neighbour has.
+	q.tellAll(pendingError{Unreachable: wire.Unreachable{Dest: dest}})
+}
+
+// tellAll queues a report for everyone in range, unless one for that address waits.
+func (q *errorQueue) tellAll(report pendingError) {
 	if !slices.ContainsFunc(q.pending, func(p pendingError) bool { return p.Dest == report.Dest && p.to == nil }) {
+		report.to = nil
 		q.add(report)
 	}
 }
