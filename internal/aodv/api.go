@@ -71,6 +71,8 @@ type Datagram struct {
 	Broadcast bool
 	// Station is the sender's link address, or zero where that is not known.
 	Station [6]byte
+	// Age is how long it has waited since it arrived, as it does while the daemon is held up.
+	Age time.Duration
 	// Payload is not retained.
 	Payload []byte
 }

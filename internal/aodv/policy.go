@@ -36,6 +36,8 @@ type Request struct {
 	Station [6]byte
 	// Duplicate says that the flood has been here before, or is our own.
 	Duplicate bool
+	// Age is as in Datagram.
+	Age time.Duration
 }
 
 // Verdict is a guard's answer.
@@ -71,7 +73,7 @@ func (p *policies) admit(in *inbox) bool {
 	}
 	e, q := p.e, &in.RREQ
 	verdict := p.Guard.Admit(e.now, Request{
-		From: in.datagram.From, Originator: q.Originator, Station: in.datagram.Station,
+		From: in.datagram.From, Originator: q.Originator, Station: in.datagram.Station, Age: in.datagram.Age,
 		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
 	})
 	if verdict == RefuseFlood {

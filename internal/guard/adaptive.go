@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"aodvd/internal/aodv"
 	"aodvd/internal/recent"
 )
 
@@ -25,9 +24,10 @@ type adaptive struct {
 }
 
 // account is one neighbour's record. own and relayed fill with all that it
-// sends, and share only with what was admitted.
+// sends, steady with its own requests that were not hasty, and share only with
+// what was admitted.
 type account struct {
-	own, relayed, share bucket
+	own, steady, relayed, share bucket
 	// latest holds the times of its last own requests.
 	latest []time.Duration
 }
@@ -42,18 +42,23 @@ func (n *account) hasty(now time.Duration, limit float64) bool {
 	return hasty
 }
 
-// A bucket's depth is given in seconds of its rate. Queues bunch honest
-// requests together, so the depth for a ban is well above that for a refusal.
+// A bucket's depth is given in seconds of its rate. A queue that empties
+// delivers honest requests faster than they were sent. So the depth for a ban
+// allows for queueDelay, and what lies between it and a refusal costs nothing
+// but the requests themselves.
 const (
 	// slack lets a bucket drain a little faster than an honest sender fills it.
 	slack = 1.05
 
+	queueDelay = 4.0
+
 	ownDepth        = 1.5
-	ownBanDepth     = 2.5
+	ownBanDepth     = 1 + queueDelay
 	originatorDepth = 2.0
 	shareDepth      = 0.5
 	totalDepth      = 1.5
-	relayBanDepth   = 2.5
+	relayDepth      = 2.5
+	relayBanDepth   = totalDepth + queueDelay
 
 	// Both leave room for the jitter of an honest node at its full rate.
 	hastyMargin = 1.2
@@ -81,27 +86,41 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 		a.neighbors.Put(r.sender, n)
 	}
 	if r.From == r.Originator {
-		// This has its own budget, which requests forged in its name cannot use up.
-		if n.own.drain(now, slack*a.limit)+1 > ownBanDepth*a.limit {
-			return ban(r.sender, OwnRequests)
-		}
-		if n.own.level++; n.hasty(now, a.limit) || n.own.level > ownDepth*a.limit {
-			return ruling{verdict: aodv.RefuseFlood}
-		}
-		return a.share(now, r.sender, n)
+		return a.judgeOwn(now, r, n)
 	}
+	return a.judgeRelayed(now, r, n)
+}
 
-	if n.relayed.drain(now, slack*a.rate)+1 > relayBanDepth*a.rate {
+// judgeOwn gives a neighbour a budget that requests forged in its name cannot use up.
+func (a *adaptive) judgeOwn(now time.Duration, r request, n *account) ruling {
+	hasty := n.hasty(r.arrived, a.limit)
+	if n.own.drain(r.arrived, slack*a.limit)+1 > ownBanDepth*a.limit {
+		return ban(r.sender, OwnRequests)
+	}
+	if n.own.level++; hasty {
+		return refuseFlood
+	}
+	n.steady.drain(r.arrived, slack*a.limit)
+	if n.steady.level++; n.steady.level > ownDepth*a.limit {
+		return refuseFlood
+	}
+	return a.share(now, r.sender, n)
+}
+
+func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account) ruling {
+	if n.relayed.drain(r.arrived, slack*a.rate)+1 > relayBanDepth*a.rate {
 		return ban(r.sender, RelayedRequests)
 	}
-	n.relayed.level++
+	if n.relayed.level++; n.relayed.level > relayDepth*a.rate {
+		return refuse
+	}
 	if r.allowed {
 		return a.share(now, r.sender, n)
 	}
 	originator := addressed(byOriginator, r.Originator)
 	budget, _ := a.originators.Get(originator)
-	if budget.drain(now, slack*a.limit)+1 > originatorDepth*a.limit {
-		return ruling{verdict: aodv.RefuseFlood}
+	if budget.drain(r.arrived, slack*a.limit)+1 > originatorDepth*a.limit {
+		return refuseFlood
 	}
 	result := a.share(now, r.sender, n)
 	if result == admit {
@@ -115,6 +134,8 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 // the blacklist had no room keeps its account, and so stays refused.
 func (a *adaptive) settle(sender subject) { a.neighbors.Put(sender, new(account)) }
 
+// share goes by the present time and not by that of arrival, because it bounds
+// what we pass on. Our neighbours would take a backlog for a flood of ours.
 func (a *adaptive) share(now time.Duration, sender subject, n *account) ruling {
 	rate := a.rate / float64(max(a.active.see(now, sender), minSharers))
 	if n.share.drain(now, rate)+1 > shareDepth*a.rate || a.total.drain(now, a.rate)+1 > totalDepth*a.rate {

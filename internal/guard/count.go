@@ -6,14 +6,14 @@ import (
 	"aodvd/internal/recent"
 )
 
-// tally counts within the current one of a series of fixed intervals.
+// tally counts within the latest of a series of fixed intervals.
 type tally struct {
 	interval int64
 	count    int
 }
 
 func (t *tally) add(now, length time.Duration) int {
-	if current := int64(now / length); current != t.interval {
+	if current := int64(now / length); current > t.interval {
 		*t = tally{interval: current}
 	}
 	t.count++
@@ -52,7 +52,7 @@ func newCensus(length time.Duration) census {
 
 // see notes a subject, and returns the count.
 func (c *census) see(now time.Duration, s subject) int {
-	current := int64(now / c.length)
+	current := max(int64(now/c.length), c.current)
 	for range min(current-c.current, int64(len(c.counts))) {
 		c.counts = [3]int{0, c.counts[0], c.counts[1]}
 	}
@@ -76,6 +76,7 @@ type bucket struct {
 
 // drain returns the level.
 func (b *bucket) drain(now time.Duration, rate float64) float64 {
+	now = max(now, b.at)
 	b.level, b.at = max(0, b.level-rate*float64(now-b.at)*1e-9), now
 	return b.level
 }

@@ -25,25 +25,25 @@ func newMRREQF(nodes int, limit float64, traversal time.Duration) *mrreqf {
 	return &mrreqf{nodes: nodes, limit: limit, traversal: traversal, known: newCensus(knownFor), perSecond: newTallies(time.Second)}
 }
 
-func (m *mrreqf) judge(now time.Duration, r request) ruling {
+func (m *mrreqf) judge(_ time.Duration, r request) ruling {
 	originator := addressed(byOriginator, r.Originator)
-	nodes := 1 + m.known.see(now, addressed(byOriginator, r.From))
+	nodes := 1 + m.known.see(r.arrived, addressed(byOriginator, r.From))
 	if r.Duplicate {
 		return admit
 	}
-	nodes = max(nodes, 1+m.known.see(now, originator))
+	nodes = max(nodes, 1+m.known.see(r.arrived, originator))
 	if m.nodes > 0 {
 		nodes = m.nodes
 	}
-	switch int64(now/m.traversal) - m.current.interval {
+	switch max(int64(r.arrived/m.traversal)-m.current.interval, 0) {
 	case 0:
 	case 1:
 		m.previous = m.current.count
 	default:
 		m.previous = 0
 	}
-	m.current.add(now, m.traversal)
-	if threshold := float64(m.previous)/float64(nodes) + m.limit; float64(m.perSecond.add(now, originator)) > threshold {
+	m.current.add(r.arrived, m.traversal)
+	if threshold := float64(m.previous)/float64(nodes) + m.limit; float64(m.perSecond.add(r.arrived, originator)) > threshold {
 		return ban(originator, OwnRequests)
 	}
 	return admit
@@ -58,11 +58,11 @@ type aif struct {
 
 func newAIF(limit float64) *aif { return &aif{limit, newCensus(time.Second), newTallies(time.Second)} }
 
-func (a *aif) judge(now time.Duration, r request) ruling {
+func (a *aif) judge(_ time.Duration, r request) ruling {
 	// Every neighbour repeats a flood, so the senders of requests are the neighbours.
-	limit := min(max(float64(a.neighbors.see(now, r.sender)), a.limit/2), 1.5*a.limit)
+	limit := min(max(float64(a.neighbors.see(r.arrived, r.sender)), a.limit/2), 1.5*a.limit)
 	originator := addressed(byOriginator, r.Originator)
-	if !r.Duplicate && float64(a.perSecond.add(now, originator)) > limit {
+	if !r.Duplicate && float64(a.perSecond.add(r.arrived, originator)) > limit {
 		return ban(originator, OwnRequests)
 	}
 	return admit

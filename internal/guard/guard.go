@@ -59,6 +59,10 @@ type rule interface {
 type request struct {
 	aodv.Request
 	sender subject
+	// arrived is the time by which its sender is judged. A backlog that we read
+	// at once is no burst of the sender's. With several interfaces these times
+	// are in order only for each sender.
+	arrived time.Duration
 	// allowed says that Config.Allow lists the originator.
 	allowed bool
 }
@@ -71,8 +75,9 @@ type ruling struct {
 }
 
 var (
-	admit  = ruling{verdict: aodv.Admit}
-	refuse = ruling{verdict: aodv.RefuseCopy}
+	admit       = ruling{verdict: aodv.Admit}
+	refuse      = ruling{verdict: aodv.RefuseCopy}
+	refuseFlood = ruling{verdict: aodv.RefuseFlood}
 )
 
 func ban(guilty subject, reason Reason) ruling { return ruling{aodv.RefuseCopy, guilty, reason} }
@@ -150,7 +155,7 @@ func (g *Guard) Admit(now time.Duration, r aodv.Request) aodv.Verdict {
 	}
 	sender, result := senderOf(r), refuse
 	if !g.blacklist.holds(now, sender) && !g.blacklist.holds(now, addressed(byOriginator, r.Originator)) {
-		result = g.rule.judge(now, request{r, sender, g.allows(r.Originator)})
+		result = g.rule.judge(now, request{r, sender, now - r.Age, g.allows(r.Originator)})
 	}
 	if result.reason != "" {
 		entry := Entry{Addr: r.From, Station: r.Station, Reason: result.reason}

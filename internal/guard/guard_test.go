@@ -134,7 +134,7 @@ func TestAdaptiveAgainstFloods(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			g, passed, nextHonest := newGuard(Adaptive, nil), 0, time.Duration(0)
-			for i, now := 0, time.Duration(0); now < 5*time.Second; i, now = i+1, now+c.gap {
+			for i, now := 0, time.Duration(0); now < 9*time.Second; i, now = i+1, now+c.gap {
 				if g.Admit(now, c.request(i)) == aodv.Admit {
 					passed++
 				}
@@ -145,7 +145,7 @@ func TestAdaptiveAgainstFloods(t *testing.T) {
 					}
 				}
 			}
-			if list := g.Blacklist(5 * time.Second); passed > c.most || len(list) != 1 || list[0].Reason != c.reason {
+			if list := g.Blacklist(9 * time.Second); passed > c.most || len(list) != 1 || list[0].Reason != c.reason {
 				t.Errorf("%d passed; blacklist %+v", passed, list)
 			}
 		})
@@ -216,8 +216,8 @@ func TestAdaptiveHoldsAFlooderThatCannotBeBanned(t *testing.T) {
 		"made-up names": {func(i int) netip.Addr { return ip(10000 + i) }, 300},
 	} {
 		g := newGuard(Adaptive, nil)
-		for i := range MaxEntries * 26 {
-			g.Admit(0, aodv.Request{From: ip(1000 + i/26), Originator: ip(1000 + i/26)})
+		for i := range MaxEntries * 51 {
+			g.Admit(0, aodv.Request{From: ip(1000 + i/51), Originator: ip(1000 + i/51)})
 		}
 		if got := len(g.Blacklist(0)); got != MaxEntries {
 			t.Fatalf("%d bans", got)
@@ -236,7 +236,7 @@ func TestAdaptiveHoldsAFlooderThatCannotBeBanned(t *testing.T) {
 
 func TestAdaptiveStartsAfreshAfterAPardon(t *testing.T) {
 	g, r := newGuard(Adaptive, nil), aodv.Request{From: ip(2), Originator: ip(2)}
-	for range 26 {
+	for range 51 {
 		g.Admit(0, r)
 	}
 	if !g.Pardon(0, ip(2)) || g.Admit(0, r) != aodv.Admit {

@@ -15,8 +15,8 @@ func newFixed(c Config) *fixed {
 	return &fixed{c.AcceptLimit, c.BlacklistLimit, newTallies(c.Interval)}
 }
 
-func (f *fixed) judge(now time.Duration, r request) ruling {
-	switch count := f.counts.add(now, r.sender); {
+func (f *fixed) judge(_ time.Duration, r request) ruling {
+	switch count := f.counts.add(r.arrived, r.sender); {
 	case count > f.blacklist:
 		return ban(r.sender, AllRequests)
 	case count > f.accept:
@@ -38,11 +38,11 @@ func newACRR(c Config, limit float64) *acrr {
 	return &acrr{c.K * limit, c.Alpha * limit, newTallies(c.Interval), newCensus(c.Interval)}
 }
 
-func (a *acrr) judge(now time.Duration, r request) ruling {
-	count := float64(a.counts.add(now, r.sender))
+func (a *acrr) judge(_ time.Duration, r request) ruling {
+	count := float64(a.counts.add(r.arrived, r.sender))
 	// Within an interval the count only rises and the share only falls, so a
 	// neighbour above its share is ignored until the interval ends.
-	switch share := a.shared / float64(a.active.see(now, r.sender)); {
+	switch share := a.shared / float64(a.active.see(r.arrived, r.sender)); {
 	case count > a.peak:
 		return ban(r.sender, AllRequests)
 	case count > share:
