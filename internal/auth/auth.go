@@ -133,13 +133,13 @@ func (a *Authenticator) Check(now time.Duration, self netip.Addr, d aodv.Datagra
 	switch {
 	case isShake:
 		result.Fresh, result.Accepted = a.takeResponse(now, p, s, shake, accepted)
-		result.Answer = a.respond(now, p, shake)
+		result.Answer = a.respond(now, p, s, shake)
 	case !p.vouched(now, s):
-		a.hold(p, d, s)
-	case a.admit(now, p, d, s):
+		a.hold(now, p, d, s)
+	case a.admit(p, d, s):
 		result.Fresh, result.Accepted = true, append(accepted, d)
 	}
-	if !p.vouched(now, s) {
+	if p.needsChallenge(now, s) {
 		result.Answer = a.challenge(now, p, result.Answer)
 	}
 	return result

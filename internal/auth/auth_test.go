@@ -178,9 +178,9 @@ func TestRotation(t *testing.T) {
 
 func TestStateIsBounded(t *testing.T) {
 	p := newPair()
-	d := p.broadcast("m")
-	for i := range 2 * maxPeers {
-		for range 2 * maxHeld {
+	for range 2 * maxHeld {
+		d := p.broadcast("m")
+		for i := range 2 * maxPeers {
 			d.Iface = i
 			p.b.Check(p.now, p.b.addr, d, nil)
 		}

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -17,9 +18,14 @@ const (
 	maxSpan = time.Second
 	// nonceLifetime is how long a response may take.
 	nonceLifetime = 3 * time.Second
-	// The pauses bound what replayed messages can make us send to one neighbour.
-	askPause      = 30 * time.Millisecond
-	responsePause = 10 * time.Millisecond
+	// askPause bounds the challenges that replayed messages can draw from us for
+	// one neighbour. renewPause takes its place while no message waits.
+	askPause   = 30 * time.Millisecond
+	renewPause = 500 * time.Millisecond
+	// maxIndexes is for how many of a neighbour's starts we remember the last
+	// challenge. Past it, one is forgotten in each forgetPause at most.
+	maxIndexes  = 16
+	forgetPause = 10 * time.Millisecond
 )
 
 type handshake struct {
@@ -55,16 +61,21 @@ func extend(b []byte, t wire.ExtensionType, data []byte) []byte {
 	return wire.Extensions{{Type: t, Data: data}}.Append(b)
 }
 
-// challenge adds one to the answer b, unless one has only just left.
-func (a *Authenticator) challenge(now time.Duration, p *peer, b []byte) []byte {
-	if now < p.nextAsk {
-		return b
+// needsChallenge reports whether a message with the stamp s calls for one now.
+func (p *peer) needsChallenge(now time.Duration, s stamp) bool {
+	if p.vouched(now, s) {
+		return now >= p.until-renewAhead && now >= p.lastAsk+renewPause
 	}
+	return now >= p.lastAsk+askPause
+}
+
+// challenge adds one to the answer b.
+func (a *Authenticator) challenge(now time.Duration, p *peer, b []byte) []byte {
 	// A repeat keeps its nonce, so that replays cannot outdate a slow response.
 	if p.nonce == 0 || now >= p.asked+nonceLifetime/2 {
 		p.nonce, p.asked = a.random.Uint64()|1, now
 	}
-	p.nextAsk = now + askPause
+	p.lastAsk = now
 	a.stats.Challenges++
 	// What was sent before we started, an earlier run may have accepted.
 	span := min(maxSpan, now-a.started)
@@ -72,11 +83,37 @@ func (a *Authenticator) challenge(now time.Duration, p *peer, b []byte) []byte {
 	return extend(b, wire.ExtChallenge, binary.BigEndian.AppendUint32(data, uint32(span.Microseconds())))
 }
 
-func (a *Authenticator) respond(now time.Duration, p *peer, h handshake) []byte {
-	if !h.challenged || now < p.nextResponse {
+// answeredChallenges tells a neighbour's new challenges from replayed ones by
+// their stamps. A mere limit on responses would let replays use it up.
+type answeredChallenges struct {
+	// latest has one stamp for each index, the one answered longest ago first.
+	latest     []stamp
+	nextForget time.Duration
+}
+
+// take reports whether a challenge is to be answered. One under the trusted index always finds room.
+func (c *answeredChallenges) take(now time.Duration, s stamp, trusted uint64) bool {
+	i := slices.IndexFunc(c.latest, func(old stamp) bool { return old.index == s.index })
+	if i >= 0 && s.counter <= c.latest[i].counter {
+		return false
+	}
+	if i < 0 && len(c.latest) >= maxIndexes {
+		if now < c.nextForget && s.index != trusted {
+			return false
+		}
+		i, c.nextForget = slices.IndexFunc(c.latest, func(old stamp) bool { return old.index != trusted }), now+forgetPause
+	}
+	if i >= 0 {
+		c.latest = slices.Delete(c.latest, i, i+1)
+	}
+	c.latest = append(c.latest, s)
+	return true
+}
+
+func (a *Authenticator) respond(now time.Duration, p *peer, s stamp, h handshake) []byte {
+	if !h.challenged || !p.answered.take(now, s, p.index) {
 		return nil
 	}
-	p.nextResponse = now + responsePause
 	floor, size := a.own.counter, uint64(len(a.sentAt))
 	for floor > 0 && a.own.counter-floor < size && a.sentAt[floor%size] >= now-min(h.span, maxSpan) {
 		floor--
@@ -90,16 +127,18 @@ func (a *Authenticator) takeResponse(now time.Duration, p *peer, s stamp, h hand
 	if !h.responded || p.nonce == 0 || h.echo != p.nonce || now >= p.asked+nonceLifetime {
 		return false, accepted
 	}
-	// A replay under an old index draws a challenge too. The answer to that
-	// must not open the windows again.
-	if !p.vouched(now, s) {
-		p.index, p.unicast, p.broadcast = s.index, windowAbove(h.floor), windowAbove(h.floor)
+	// Under the same index a response only ever narrows the windows.
+	if s.index != p.index {
+		p.index, p.unicast, p.broadcast = s.index, window{}, window{}
 	}
+	p.unicast.refuseUpTo(h.floor)
+	p.broadcast.refuseUpTo(h.floor)
 	p.nonce, p.until = 0, now+peerLifetime
 	for _, held := range p.held {
 		if held.stamp.index != p.index {
 			a.stats.Refused[Replayed]++
-		} else if a.admit(now, p, held.Datagram, held.stamp) {
+		} else if a.admit(p, held.Datagram, held.stamp) {
+			held.Age += now - held.since
 			accepted = append(accepted, held.Datagram)
 		}
 	}

@@ -14,9 +14,13 @@ const (
 	maxPeers = 1024
 	// maxHeld bounds one neighbour's messages that wait for its response.
 	maxHeld = 8
-	// peerLifetime is how long a silent neighbour's counter is trusted. It
-	// bounds how late a message that we never heard can be played to us.
+	// peerLifetime is how long a response makes a neighbour's counter trusted.
+	// No other message prolongs that, so it bounds how late a message that we
+	// never heard can be played to us.
 	peerLifetime = 30 * time.Second
+	// renewAhead is how long before its end we ask to renew the trust, so that
+	// the messages of a busy neighbour never wait for a handshake.
+	renewAhead = 5 * time.Second
 )
 
 type link struct {
@@ -32,14 +36,16 @@ type peer struct {
 	unicast, broadcast window
 
 	// nonce is that of our open challenge, or 0.
-	nonce                        uint64
-	asked, nextAsk, nextResponse time.Duration
-	held                         []heldDatagram
+	nonce          uint64
+	asked, lastAsk time.Duration
+	held           []heldDatagram
+	answered       answeredChallenges
 }
 
 type heldDatagram struct {
 	aodv.Datagram
 	stamp stamp
+	since time.Duration
 }
 
 func (p *peer) vouched(now time.Duration, s stamp) bool { return s.index == p.index && now < p.until }
@@ -51,7 +57,7 @@ func (a *Authenticator) peer(now time.Duration, l link) *peer {
 		maps.DeleteFunc(a.peers, func(_ link, p *peer) bool { return now >= p.used+peerLifetime })
 	}
 	if p == nil && len(a.peers) < maxPeers {
-		p = new(peer)
+		p = &peer{lastAsk: now - renewPause}
 		a.peers[l] = p
 	}
 	if p != nil {
@@ -61,7 +67,7 @@ func (a *Authenticator) peer(now time.Duration, l link) *peer {
 }
 
 // admit takes a message with a trusted index, once.
-func (a *Authenticator) admit(now time.Duration, p *peer, d aodv.Datagram, s stamp) bool {
+func (a *Authenticator) admit(p *peer, d aodv.Datagram, s stamp) bool {
 	w := &p.unicast
 	if d.Broadcast {
 		w = &p.broadcast
@@ -70,19 +76,40 @@ func (a *Authenticator) admit(now time.Duration, p *peer, d aodv.Datagram, s sta
 		a.stats.Refused[Replayed]++
 		return false
 	}
-	p.until = now + peerLifetime
 	return true
 }
 
 // hold keeps a message until its sender vouches for it. Dropping it would cost
 // a cold network one more discovery for every hop.
-func (a *Authenticator) hold(p *peer, d aodv.Datagram, s stamp) {
-	if len(p.held) >= maxHeld {
-		p.held = slices.Delete(p.held, 0, 1)
-		a.stats.Refused[Unproven]++
+func (a *Authenticator) hold(now time.Duration, p *peer, d aodv.Datagram, s stamp) {
+	if slices.ContainsFunc(p.held, func(h heldDatagram) bool { return h.stamp == s }) {
+		a.stats.Refused[Replayed]++
+		return
 	}
 	d.Payload = slices.Clone(d.Payload)
-	p.held = append(p.held, heldDatagram{d, s})
+	if p.held = append(p.held, heldDatagram{d, s, now}); len(p.held) > maxHeld {
+		i := mostOutdated(p.held)
+		p.held = slices.Delete(p.held, i, i+1)
+		a.stats.Refused[Unproven]++
+	}
+}
+
+// mostOutdated finds the message that has the most later ones under its index.
+// A recording is older than what its sender says now, so it cannot push that out.
+func mostOutdated(held []heldDatagram) (index int) {
+	most := 0
+	for i, h := range held {
+		later := 0
+		for _, other := range held {
+			if other.stamp.index == h.stamp.index && other.stamp.counter > h.stamp.counter {
+				later++
+			}
+		}
+		if later > most {
+			index, most = i, later
+		}
+	}
+	return index
 }
 
 // window accepts each counter once, and up to 64 out of order.
@@ -92,8 +119,10 @@ type window struct {
 	seen uint64
 }
 
-// windowAbove refuses every counter up to floor.
-func windowAbove(floor uint64) window { return window{floor, ^uint64(0)} }
+// refuseUpTo closes the window for every counter up to floor.
+func (w *window) refuseUpTo(floor uint64) {
+	w.highest, w.seen = max(w.highest, floor), w.seen|^uint64(0)<<(max(w.highest, floor)-floor)
+}
 
 func (w *window) take(counter uint64) bool {
 	if counter > w.highest {
