@@ -14,6 +14,7 @@ import (
 type identity struct {
 	e         *Engine
 	ifaces    []Interface
+	aliases   []netip.Addr
 	prefixes  []netip.Prefix
 	seq       wire.Seq
 	requestID uint32
@@ -42,6 +43,21 @@ func (e *Engine) SetInterface(now time.Duration, index int, i Interface) {
 func (e *Engine) SetPrefixes(now time.Duration, prefixes []netip.Prefix) {
 	e.step(now, func() {
 		e.self.prefixes = slices.Clone(prefixes)
+		e.endForbiddenRoutes()
+	})
+}
+
+// SetAliases lists the node's further addresses within the mesh. It answers
+// for them as it does for an interface's own, and under the same number.
+func (e *Engine) SetAliases(now time.Duration, aliases []netip.Addr) {
+	e.step(now, func() {
+		former := e.self.aliases
+		e.self.aliases = slices.Clone(aliases)
+		for _, a := range former {
+			if !e.self.owns(a) {
+				e.errors.reportMisrouted(a)
+			}
+		}
 		e.endForbiddenRoutes()
 	})
 }
@@ -81,7 +97,7 @@ func (s *identity) owns(a netip.Addr) bool {
 			return a.IsValid()
 		}
 	}
-	return false
+	return slices.Contains(s.aliases, a)
 }
 
 func (s *identity) ownsAny(list []netip.Addr) bool { return slices.ContainsFunc(list, s.owns) }

@@ -55,6 +55,7 @@ type Router struct {
 
 	now      time.Duration
 	ifaces   []aodv.Interface
+	aliases  []netip.Addr
 	prefixes []netip.Prefix
 	blocked  uint64
 	// helloLifetime is the lifetime that a hello of ours carries.
@@ -106,6 +107,12 @@ func (r *Router) SetInterface(now time.Duration, index int, i aodv.Interface) {
 	r.ifaces[index] = i
 	r.engine.SetInterface(now, index, i)
 	r.roster.followInterfaces(now)
+}
+
+// SetAliases lists the node's further addresses within the mesh.
+func (r *Router) SetAliases(now time.Duration, aliases []netip.Addr) {
+	r.aliases = slices.Clone(aliases)
+	r.engine.SetAliases(now, aliases)
 }
 
 // SetPrefixes changes the mesh's addresses.
@@ -209,5 +216,5 @@ func (r *Router) Block(now time.Duration, addr netip.Addr, length time.Duration)
 func (r *Router) emit(a aodv.Action) { r.own = append(r.own, a) }
 
 func (r *Router) isOwn(addr netip.Addr) bool {
-	return slices.ContainsFunc(r.ifaces, func(i aodv.Interface) bool { return i.Addr == addr })
+	return slices.ContainsFunc(r.ifaces, func(i aodv.Interface) bool { return i.Addr == addr }) || slices.Contains(r.aliases, addr)
 }
