@@ -22,12 +22,13 @@ const (
 // drops the data. Ignoring it is not enough: its copy of a request reaches the
 // destination first, and makes duplicates of the rest. So requests carry a list
 // of nodes to avoid, which binds that one discovery and nothing else. Such a
-// node stays reachable itself.
+// node stays reachable itself, and is used where there is no other way.
 type avoidance struct {
 	e     *Engine
 	nodes []avoided
 	// lists has the list of each originator's latest request, by its reverse route.
-	lists sideTable[*route, []netip.Addr]
+	lists      sideTable[*route, []netip.Addr]
+	lastResort lastResort
 }
 
 type avoided struct {
@@ -38,7 +39,7 @@ type avoided struct {
 }
 
 func newAvoidance(e *Engine) avoidance {
-	return avoidance{e: e, lists: newSideTable[[]netip.Addr](e.table.onForget, "avoidance")}
+	return avoidance{e: e, lists: newSideTable[[]netip.Addr](e.table.onForget, "avoidance"), lastResort: newLastResort(e)}
 }
 
 // Avoid drops the routes that pass through a neighbour, tells their sources
@@ -56,6 +57,7 @@ func (e *Engine) Forgive(addr netip.Addr) {
 func (v *avoidance) begin(addr netip.Addr, until time.Duration) {
 	e := v.e
 	v.add(avoided{addr: addr, until: until})
+	v.lastResort = newLastResort(e)
 	routes := e.table.validWhere(func(r *route) bool {
 		return r.via.addr == addr && r.dest != addr && e.view(r).Gateway != addr
 	})
@@ -101,6 +103,16 @@ func (v *avoidance) avoids(addr netip.Addr, hearsay bool) bool {
 	return false
 }
 
+// marksAny reports whether we avoid a node on our own evidence.
+func (v *avoidance) marksAny() bool {
+	return slices.ContainsFunc(v.nodes, func(a avoided) bool { return !a.hearsay && v.e.now < a.until })
+}
+
+// shuns is avoids, for the messages of one search.
+func (v *avoidance) shuns(addr netip.Addr, hearsay bool, originator, dest netip.Addr) bool {
+	return v.avoids(addr, hearsay) && !v.lastResort.reached(originator, dest)
+}
+
 func (v *avoidance) listIn(xs wire.Extensions) []netip.Addr {
 	if !v.e.params.Extensions {
 		return nil
@@ -117,7 +129,10 @@ func (v *avoidance) culpritIn(xs wire.Extensions) netip.Addr {
 
 // refusesRequest reports whether a copy came through a node to be avoided.
 func (v *avoidance) refusesRequest(from *neighbor, q *request) bool {
-	return from.addr != q.Originator && (v.avoids(from.addr, false) || slices.Contains(q.avoid, from.addr))
+	if v.marksAny() {
+		v.lastResort.note(q, v.avoids(from.addr, false))
+	}
+	return from.addr != q.Originator && (v.shuns(from.addr, false, q.Originator, q.Dest) || slices.Contains(q.avoid, from.addr))
 }
 
 func (v *avoidance) requestAccepted(reverse *route, q *request) {
@@ -136,9 +151,9 @@ func (v *avoidance) dropReply(from *neighbor, p *reply) bool {
 	case from.addr == p.Dest || from.addr == p.gateway:
 	case e.self.owns(p.Originator):
 		d := e.discoveries.get(p.Dest)
-		refused = v.avoids(from.addr, d == nil || d.floods <= hearsayFloods)
+		refused = v.shuns(from.addr, d == nil || d.floods <= hearsayFloods, p.Originator, p.Dest)
 	default:
-		refused = v.avoids(from.addr, false) || slices.Contains(v.lists[e.table.get(p.Originator)], from.addr)
+		refused = v.shuns(from.addr, false, p.Originator, p.Dest) || slices.Contains(v.lists[e.table.get(p.Originator)], from.addr)
 	}
 	if refused {
 		e.drop(DropPolicy)
@@ -151,7 +166,10 @@ func (v *avoidance) dropReply(from *neighbor, p *reply) bool {
 // those, from the destination itself.
 func (v *avoidance) steer(q *request, hearsay bool) {
 	e := v.e
-	if !e.params.Extensions {
+	if e.self.owns(q.Originator) && len(v.nodes) > 0 {
+		v.lastResort.note(q, false)
+	}
+	if !e.params.Extensions || len(v.nodes) > 0 && v.lastResort.reached(q.Originator, q.Dest) {
 		return
 	}
 	for _, a := range slices.Backward(v.nodes) {

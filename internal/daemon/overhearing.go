@@ -99,7 +99,7 @@ func (o *overhearing) drain() int {
 	now, dog := o.loop.now(), o.router.Watchdog()
 	for _, f := range frames {
 		if !f.Own {
-			dog.Heard(now, watchdog.Sighting{Iface: o.ifc.position, From: f.From, Foreign: f.Foreign, Key: f.Key})
+			dog.Heard(now, watchdog.Sighting{Iface: o.ifc.position, From: f.From, Foreign: f.Foreign, Key: f.Key, Src: f.Src, Bytes: o.sampler.Scale(f.Length)})
 		} else if o.encrypted = f.Encrypted; f.Key != 0 {
 			o.sent(now, f)
 		}
@@ -113,20 +113,12 @@ func (o *overhearing) drain() int {
 }
 
 func (o *overhearing) sent(now time.Duration, f rawsock.Overheard) {
-	// The route may have moved since, and the frame be another's concern.
-	route, ok := o.router.Lookup(f.Dst)
-	if !ok || route.State != aodv.Valid || route.Iface != o.ifc.position {
-		return
+	route, _ := o.router.Lookup(f.Dst)
+	if station, known := o.ifc.senders.stationOf(route.NextHop); known && station == f.To {
+		o.router.Do(func(r *router.Router, _ time.Duration) {
+			r.HandedOver(now, o.ifc.position, route.NextHop, f.To, f.Dst, f.Key)
+		})
 	}
-	if station, _ := o.ifc.senders.stationOf(route.NextHop); station != f.To {
-		return
-	}
-	dest := route.Dest
-	if route.Gateway == route.NextHop {
-		// It leaves the mesh there, where nobody can overhear it.
-		dest = route.Gateway
-	}
-	o.router.Watchdog().Sent(now, watchdog.Handover{Iface: o.ifc.position, Via: route.NextHop, Station: f.To, Dest: dest, Key: f.Key})
 }
 
 func (o *overhearing) test(t router.HearingTest) {

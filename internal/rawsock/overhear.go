@@ -35,7 +35,9 @@ type Overheard struct {
 	// Key is the same for a data packet and its forwarded copy. It is 0 for
 	// other frames, and for packets of ours that need not be sent on as they are.
 	Key uint64
-	Dst netip.Addr
+	// The packet's addresses and length go with a Key.
+	Src, Dst netip.Addr
+	Length   int
 }
 
 // Overhearer reads a sample of the unicast frames in range of an interface.
@@ -152,6 +154,9 @@ func (e *Overhearer) take(b []byte) bool {
 	o := Overheard{From: f.from, To: f.to, Own: f.from == e.self, Encrypted: f.encrypted}
 	o.Foreign = !o.Own && f.to != e.self
 	o.Key, o.Dst = packetKey(e.seed, f.ip, o.Own)
+	if o.Key != 0 {
+		o.Src, o.Length = netip.AddrFrom4([4]byte(f.ip[12:])), int(binary.BigEndian.Uint16(f.ip[2:]))
+	}
 	e.frames = append(e.frames, o)
 	return !f.aggregate || o.Own
 }

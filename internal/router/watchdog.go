@@ -84,6 +84,8 @@ func (r *Router) obeyWatchdog(now time.Duration) {
 		case watchdog.Mark:
 			r.emit(aodv.Action{Op: aodv.Notify, Event: aodv.Marked, Via: o.Addr, Iface: o.Iface, Took: o.For})
 			r.engine.Avoid(now, o.Addr, now+o.For)
+		case watchdog.Reroute:
+			r.engine.Avoid(now, o.Addr, now+o.For)
 		case watchdog.Forgive:
 			r.emit(aodv.Action{Op: aodv.Notify, Event: aodv.Forgiven, Via: o.Addr, Iface: o.Iface})
 			r.engine.Forgive(o.Addr)

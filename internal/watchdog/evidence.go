@@ -11,9 +11,10 @@ import (
 // never falls below 0. So it climbs only while more than that share is missed.
 
 const (
-	// lateness is how long past its timeout a sighting still takes back a miss.
+	// lateness is how long a sighting can still take back a miss.
 	lateness = 3 * time.Second
-	// maxSamples bounds one neighbour's open samples. The oldest is closed early.
+	// maxSamples bounds one neighbour's open samples. The oldest is closed early,
+	// or if that is still awaited, further packets go unwatched.
 	maxSamples = 2048
 	// maxExcuses is how many lost routes can explain misses, and excuseCost how
 	// many sightings earn one back. So route errors cannot shield a dropper.
@@ -21,6 +22,13 @@ const (
 	excuseCost = 16
 	// sameExcuse is the time within which lost routes count as one event.
 	sameExcuse = 50 * time.Millisecond
+	// maxGap is the most that the time between two misses adds to their span.
+	// So an old miss does not make one short stall look like lasting loss.
+	maxGap = minSpan / 10
+	// memory is how long the evidence against a neighbour outlasts our use of it.
+	memory = 10 * time.Minute
+	// maxDuties is how many destinations a neighbour is remembered to relay for.
+	maxDuties = 16
 )
 
 type state uint8
@@ -32,9 +40,14 @@ const (
 )
 
 type sample struct {
-	key   uint64
-	dest  netip.Addr
-	at    time.Duration
+	key  uint64
+	dest netip.Addr
+	// unsure is as in Handover.
+	unsure netip.Addr
+	// at is when it was sent, and missedAt when we gave up on it.
+	at, missedAt time.Duration
+	// work is that of the backlog when it was sent.
+	work  time.Duration
 	state state
 }
 
@@ -43,11 +56,16 @@ type node struct {
 	iface   int
 	station Station
 	active  bool
+	// watched is when it was last given a packet to send on.
+	watched time.Duration
 
 	// samples are in the order sent. closed sums up those before them.
 	samples []sample
 	closed  tally
 	trial   trial
+	backlog backlog
+	// duties are the latest unsure destinations that it was heard to relay for.
+	duties []netip.Addr
 	// debt is the sightings owed for excuses.
 	debt         int
 	excusedUntil time.Duration
@@ -55,6 +73,8 @@ type node struct {
 	marked  bool
 	until   time.Duration
 	repeats int
+	// reroutePause spaces the searches for a way around it during one mark.
+	reroutePause, nextReroute time.Duration
 
 	rating float64
 	used   time.Duration
@@ -63,13 +83,13 @@ type node struct {
 // tally is the test's state after some samples.
 type tally struct {
 	score float64
-	// first and last are when the misses behind the score were sent.
-	first, last time.Duration
+	// span is the time that the misses behind the score cover, and last is when the latest was sent.
+	span, last time.Duration
 	// fresh is the score of the samples sent since the neighbour answered.
 	fresh float64
-	// run counts the misses since the last sighting, of which the first was sent at runFrom.
+	// run counts the misses since the last sighting, and runSpan is the time that they cover.
 	run     int
-	runFrom time.Duration
+	runSpan time.Duration
 }
 
 func (t *tally) add(s *sample, c *Config, answered time.Duration) {
@@ -79,12 +99,14 @@ func (t *tally) add(s *sample, c *Config, answered time.Duration) {
 		return
 	case missed:
 		step++
-		if t.last = s.at; t.score == 0 {
-			t.first = s.at
+		gap := min(s.at-t.last, maxGap)
+		if t.span += gap; t.score == 0 {
+			t.span = 0
 		}
-		if t.run++; t.run == 1 {
-			t.runFrom = s.at
+		if t.runSpan += gap; t.run == 0 {
+			t.runSpan = 0
 		}
+		t.run, t.last = t.run+1, s.at
 	case heard:
 		t.run = 0
 	}
@@ -114,7 +136,7 @@ func (n *node) tally(c *Config) tally {
 func (n *node) retire(now time.Duration, c *Config) {
 	for len(n.samples) > 0 {
 		s := &n.samples[0]
-		if len(n.samples) < maxSamples && (s.state == awaited || now < s.at+c.Timeout+lateness) {
+		if s.state == awaited || s.state == missed && len(n.samples) < maxSamples && now < s.missedAt+lateness {
 			return
 		}
 		n.closed.add(s, c, n.trial.answered)
@@ -124,19 +146,43 @@ func (n *node) retire(now time.Duration, c *Config) {
 
 // hear matches a sighting. Among identical packets it takes the oldest that is
 // awaited, or else the latest miss.
-func (n *node) hear(key uint64) bool {
-	var match *sample
+func (n *node) hear(now time.Duration, key uint64) bool {
+	var match, newest *sample
 	for i := range n.samples {
 		if s := &n.samples[i]; s.key == key && s.state != heard {
-			if match = s; s.state == awaited {
-				break
+			if newest = s; match == nil || match.state != awaited {
+				match = s
 			}
 		}
 	}
-	if match != nil {
-		match.state, n.debt = heard, max(n.debt-1, 0)
+	if match == nil {
+		return false
 	}
-	return match != nil
+	match.state, n.debt = heard, max(n.debt-1, 0)
+	// Timing the oldest of identical packets would take their loss for delay.
+	n.backlog.passed(now, newest.at)
+	if !n.owes(match) {
+		n.duties = append(n.duties[max(0, len(n.duties)-maxDuties+1):], match.unsure)
+	}
+	return true
+}
+
+// owes reports whether the neighbour is known to have a duty to send a packet on.
+func (n *node) owes(s *sample) bool {
+	return !s.unsure.IsValid() || slices.Contains(n.duties, s.unsure)
+}
+
+// giveUp turns the samples that are due into misses, in the order sent.
+func (n *node) giveUp(now time.Duration, c *Config) {
+	for i := range n.samples {
+		if s := &n.samples[i]; s.state == awaited {
+			if now < n.backlog.due(s, c.Timeout, n.trial.present) {
+				break
+			}
+			s.state, s.missedAt = missed, now
+		}
+	}
+	n.samples = slices.DeleteFunc(n.samples, func(s sample) bool { return s.state == missed && !n.owes(&s) })
 }
 
 // excuse forgets the packets for dest since the last one that was sent on.
@@ -166,19 +212,22 @@ func (n *node) excuse(now time.Duration, dest netip.Addr) {
 func (n *node) acquit() { n.samples, n.closed, n.trial = nil, tally{}, trial{} }
 
 func (n *node) deadline(c *Config) time.Duration {
-	if n.marked {
-		return n.until
-	}
 	due := Never
+	if n.marked {
+		due = n.until
+	}
 	if n.trial.asking {
-		due = n.trial.look
+		due = min(due, n.trial.look)
 	}
 	// Samples time out in order, so none before a miss is awaited.
+	var oldest *sample
 	for i := len(n.samples) - 1; i >= 0 && n.samples[i].state != missed; i-- {
-		s := &n.samples[i]
-		if s.state == awaited {
-			due = min(due, s.at+c.Timeout)
+		if s := &n.samples[i]; s.state == awaited {
+			oldest = s
 		}
+	}
+	if oldest != nil {
+		due = min(due, n.backlog.due(oldest, c.Timeout, n.trial.present))
 	}
 	return due
 }

@@ -1,6 +1,9 @@
 package watchdog
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// sampleWindow is the time over which frames are counted.
@@ -36,6 +39,9 @@ func (s *Sampler) Share() float64 {
 	}
 	return s.share
 }
+
+// Scale returns how many bytes a sampled packet of the given length stands for.
+func (s *Sampler) Scale(length int) int { return int(min(float64(length)/s.share, math.MaxInt32)) }
 
 // Count takes the number of frames just read, which may be 0, and reports
 // whether the filter must be set anew, with Share and a new salt.

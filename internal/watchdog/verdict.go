@@ -28,6 +28,8 @@ const (
 	// has ended the next counts as a repeat.
 	maxDoublings = 5
 	grudge       = time.Hour
+	// The pause between two Reroute orders doubles between these.
+	minReroutePause, maxReroutePause = 4 * time.Second, time.Minute
 )
 
 // trial is the questioning of a suspect.
@@ -40,21 +42,18 @@ type trial struct {
 }
 
 func (w *Watchdog) judge(now time.Duration, n *node) {
-	if n.marked {
+	if n.marked && now >= n.until {
 		n.marked, n.rating = false, 0
+		n.acquit()
 		w.order(Forgive, n, 0)
 		return
 	}
 	c := &w.config
-	for i := range n.samples {
-		if s := &n.samples[i]; s.state == awaited && s.at+c.Timeout <= now {
-			s.state = missed
-		}
-	}
+	n.giveUp(now, c)
 	t := n.tally(c)
 	acked, multihomed := w.links(n.iface, n.addr)
-	dropsMuch := t.score >= c.weigh(missesToMark) && t.last-t.first >= minSpan
-	dropsAll := t.run >= minRun && math.Pow(c.Tolerance/100, float64(t.run)) <= runOdds && t.last-t.runFrom >= minSpan
+	dropsMuch := t.score >= c.weigh(missesToMark) && t.span >= minSpan
+	dropsAll := t.run >= minRun && math.Pow(c.Tolerance/100, float64(t.run)) <= runOdds && t.runSpan >= minSpan
 	guilty := (dropsMuch || dropsAll) && t.fresh >= c.weigh(missesSinceAnswer)
 	switch tr := &n.trial; {
 	case multihomed:
@@ -79,6 +78,8 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 		n.acquit()
 	case !tr.present:
 		*tr, n.closed.fresh = trial{present: true, answered: acked}, 0
+	case guilty && n.marked:
+		w.reroute(now, n)
 	case guilty:
 		w.mark(now, n)
 	default:
@@ -101,9 +102,21 @@ func (w *Watchdog) mark(now time.Duration, n *node) {
 	length := w.config.MarkTime << min(n.repeats, maxDoublings)
 	n.acquit()
 	n.marked, n.until = true, now+length
+	n.reroutePause, n.nextReroute = minReroutePause, now
 	n.repeats++
 	w.stats.Marks++
 	w.order(Mark, n, length)
+}
+
+// reroute follows a verdict on a node that is marked already, and so carries
+// data as a last resort. The search for another way may have been unlucky, or
+// one may have opened since. Each search holds the data up, so they grow rare.
+func (w *Watchdog) reroute(now time.Duration, n *node) {
+	n.acquit()
+	if now >= n.nextReroute {
+		n.reroutePause, n.nextReroute = min(2*n.reroutePause, maxReroutePause), now+n.reroutePause
+		w.order(Reroute, n, n.until-now)
+	}
 }
 
 func (w *Watchdog) order(op Op, n *node, length time.Duration) {

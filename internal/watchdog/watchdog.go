@@ -9,6 +9,9 @@ import (
 // Never is the deadline of a watchdog that has nothing to wait for.
 const Never = time.Duration(1<<63 - 1)
 
+// longAgo is before any time, and safe to subtract one from.
+const longAgo = -Never / 2
+
 const (
 	// MaxNodes bounds the nodes that are watched or rated. Past it, the one
 	// that was used longest ago makes room, unless it is marked.
@@ -31,7 +34,12 @@ type Handover struct {
 	Iface   int
 	Via     netip.Addr
 	Station Station
-	Dest    netip.Addr
+	// Dest is the destination of the route that it took.
+	Dest netip.Addr
+	// Unsure is the packet's destination, if the neighbour may have that address
+	// itself or on a wire. A miss then counts only once the neighbour has been
+	// heard to send on a packet for it.
+	Unsure netip.Addr
 	// Key is a digest of what forwarding leaves unchanged.
 	Key uint64
 }
@@ -44,6 +52,10 @@ type Sighting struct {
 	Foreign bool
 	// Key is as in Handover, or 0 if the frame is not data.
 	Key uint64
+	// Src is the packet's source, if it is data.
+	Src netip.Addr
+	// Bytes is the packet's length, divided by the share of packets that are sampled.
+	Bytes int
 }
 
 // Op is the kind of an Order.
@@ -60,6 +72,9 @@ const (
 	// TestHearing asks for a frame between Addr and another neighbour, to show
 	// whether Iface can overhear.
 	TestHearing
+	// Reroute asks for new routes in place of those through Addr, which is
+	// marked for the time For and still drops.
+	Reroute
 )
 
 // Order is something that the watchdog wants done.
@@ -129,31 +144,36 @@ func (w *Watchdog) Configure(config Config) {
 // Sent starts listening for a packet.
 func (w *Watchdog) Sent(now time.Duration, h Handover) {
 	n := w.node(now, h.Via)
-	if n == nil || n.marked {
+	if n == nil {
 		return
+	}
+	if now > n.watched+memory {
+		n.acquit()
 	}
 	n.use(now)
 	if h.Via == h.Dest {
 		return
 	}
-	n.iface, n.station = h.Iface, h.Station
+	n.iface, n.station, n.watched = h.Iface, h.Station, now
 	if !n.active {
 		n.active, w.active = true, append(w.active, n)
 	}
+	if n.retire(now, &w.config); len(n.samples) >= maxSamples {
+		return
+	}
 	w.stats.Watched++
-	n.retire(now, &w.config)
-	n.samples = append(n.samples, sample{key: h.Key, dest: h.Dest, at: now})
+	n.samples = append(n.samples, sample{key: h.Key, dest: h.Dest, unsure: h.Unsure, at: now, work: n.backlog.work})
 	early := &w.ears[h.Iface].early
 	for i := range early {
 		if e := &early[i]; e.Key == h.Key && e.From == h.Station && now-e.at < earlyWindow {
 			*e = earlySighting{}
-			w.credit(n, h.Key)
+			w.credit(now, n, h.Key)
 			break
 		}
 	}
 }
 
-// Heard takes a frame that another node sent.
+// Heard takes a frame that another node sent. It can bring Deadline forward.
 func (w *Watchdog) Heard(now time.Duration, s Sighting) {
 	e := &w.ears[s.Iface]
 	e.overhears = e.overhears || s.Foreign
@@ -161,15 +181,22 @@ func (w *Watchdog) Heard(now time.Duration, s Sighting) {
 		return
 	}
 	for _, n := range w.active {
-		if n.station == s.From && n.iface == s.Iface && w.credit(n, s.Key) {
+		if n.station != s.From || n.iface != s.Iface {
+			continue
+		}
+		// A dropper's own traffic must not buy it time.
+		if s.Src != n.addr {
+			n.backlog.busy(now, s.Bytes)
+		}
+		if w.credit(now, n, s.Key) {
 			return
 		}
 	}
 	e.early[e.next], e.next = earlySighting{s, now}, (e.next+1)%maxEarly
 }
 
-func (w *Watchdog) credit(n *node, key uint64) bool {
-	found := n.hear(key)
+func (w *Watchdog) credit(now time.Duration, n *node, key uint64) bool {
+	found := n.hear(now, key)
 	if found {
 		w.stats.Forwarded++
 	}
@@ -182,7 +209,7 @@ func (w *Watchdog) Interrupted(iface int, since time.Duration) {
 	for _, n := range w.active {
 		if n.iface == iface {
 			n.samples = slices.DeleteFunc(n.samples, func(s sample) bool {
-				return s.state == awaited || s.state == missed && s.at+w.config.Timeout >= since
+				return s.state == awaited || s.state == missed && s.missedAt >= since
 			})
 		}
 	}
@@ -262,7 +289,7 @@ func (w *Watchdog) node(now time.Duration, addr netip.Addr) *node {
 		delete(w.byAddr, oldest.addr)
 		w.active = slices.DeleteFunc(w.active, func(n *node) bool { return n == oldest })
 	}
-	n := &node{addr: addr, rating: NeutralRating, used: now}
+	n := &node{addr: addr, rating: NeutralRating, used: now, backlog: newBacklog()}
 	w.byAddr[addr] = n
 	return n
 }

@@ -23,7 +23,7 @@ type bench struct {
 	silent, multihomed bool
 	key                uint64
 	marks              []time.Duration
-	forgiven           int
+	forgiven, reroutes int
 }
 
 func newBench() *bench {
@@ -38,7 +38,7 @@ func newBench() *bench {
 func (b *bench) wait(d time.Duration) {
 	end := b.now + d
 	for b.Deadline() <= end {
-		b.now = b.Deadline()
+		b.now = max(b.now, b.Deadline())
 		b.Tick(b.now)
 		for _, o := range b.Orders() {
 			switch {
@@ -48,6 +48,8 @@ func (b *bench) wait(d time.Duration) {
 				b.marks = append(b.marks, o.For)
 			case o.Op == Forgive:
 				b.forgiven++
+			case o.Op == Reroute:
+				b.reroutes++
 			}
 		}
 	}

@@ -154,9 +154,7 @@ func TestWatchdogForgives(t *testing.T) {
 	m.Run(1, "nft", "delete table ip test")
 	m.Ping(0, 1)
 	check(t, flow.Await(meshtest.Context(t), 20))
-	if marked := m.Status(0).Watchdog.Marked; len(marked) > 0 {
-		t.Errorf("%v is still marked", marked)
-	}
+	meshtest.Eventually(t, "the mark to end", func() bool { return len(m.Status(0).Watchdog.Marked) == 0 })
 }
 
 // 0 - 1 - 2 - 3, on a medium that acts like a switch.

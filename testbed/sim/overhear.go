@@ -3,7 +3,6 @@ package sim
 import (
 	"time"
 
-	"aodvd/internal/aodv"
 	"aodvd/internal/router"
 	"aodvd/internal/watchdog"
 )
@@ -32,14 +31,7 @@ func (w *Network) overhear(f *Frame) {
 		// The sender may be in the midst of its actions.
 		w.After(0, func() {
 			from.Do(func(r *router.Router, now time.Duration) {
-				route, ok := r.Lookup(f.Data.Dst)
-				if !ok || route.State != aodv.Valid || route.NextHop != f.To {
-					return
-				}
-				if route.Gateway == route.NextHop {
-					route.Dest = route.Gateway
-				}
-				r.Watchdog().Sent(now, watchdog.Handover{Via: f.To, Station: to.station(), Dest: route.Dest, Key: f.Data.key()})
+				r.HandedOver(now, 0, f.To, to.station(), f.Data.Dst, f.Data.key())
 			})
 		})
 	}
@@ -51,14 +43,14 @@ func (w *Network) overhear(f *Frame) {
 	}
 }
 
-// sight needs no settling, as it can only put the node's deadline off.
+// sight settles only if it has brought the node's deadline forward, which is rare.
 func (n *Node) sight(f *Frame) {
 	if !n.watches() {
 		return
 	}
 	s := watchdog.Sighting{From: f.From.station(), Foreign: f.To != n.Addr}
 	if f.Data != nil {
-		s.Key = f.Data.key()
+		s.Key, s.Src, s.Bytes = f.Data.key(), f.Data.Src, f.Data.Size
 	}
 	if n.stall != nil {
 		late := s
@@ -66,6 +58,9 @@ func (n *Node) sight(f *Frame) {
 		return
 	}
 	n.Router.Watchdog().Heard(n.net.now, s)
+	if n.Router.Watchdog().Deadline() < n.wake {
+		n.settle()
+	}
 }
 
 // testHearing models the daemon's ARP probes: a neighbour answers to another.

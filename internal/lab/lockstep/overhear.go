@@ -17,7 +17,7 @@ func (n *node) handOver(e *record) {
 		return
 	}
 	n.router.Do(func(r *router.Router, now time.Duration) {
-		r.Watchdog().Sent(now, watchdog.Handover{Via: lab.Addr(e.peer), Station: station(e.peer), Dest: p.dst(), Key: p.key()})
+		r.HandedOver(now, 0, lab.Addr(e.peer), station(e.peer), p.dst(), p.key())
 	})
 }
 
@@ -28,7 +28,7 @@ func (n *node) sight(e *record, foreign bool) {
 	}
 	s := watchdog.Sighting{From: station(e.peer), Foreign: foreign}
 	if p, ok := asPacket(e.bytes); ok {
-		s.Key = p.key()
+		s.Key, s.Src, s.Bytes = p.key(), p.src(), p.size()
 	}
 	n.router.Do(func(r *router.Router, now time.Duration) { r.Watchdog().Heard(now, s) })
 }
