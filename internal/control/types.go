@@ -20,6 +20,13 @@ const (
 	Resting  = "resting"
 )
 
+// Where packets wait for a route. Only below the firewall do the host's rules see
+// them as leaving by the mesh interface.
+const (
+	BelowFirewall = "below_firewall"
+	AboveFirewall = "above_firewall"
+)
+
 // Status describes a running daemon.
 type Status struct {
 	Version       string  `json:"version"`
@@ -31,6 +38,8 @@ type Status struct {
 	Interfaces  []Interface    `json:"interfaces"`
 	Prefixes    []netip.Prefix `json:"prefixes"`
 	Sequence    uint32         `json:"sequence"`
+	// Catch is BelowFirewall or AboveFirewall.
+	Catch string `json:"catch"`
 	// Meter is Counting or Resting.
 	Meter     string         `json:"meter"`
 	HopTimeMS float64        `json:"hop_time_ms"`

@@ -9,6 +9,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/rawsock"
 )
 
 // perform does what the router asks. The driver calls it after every input.
@@ -21,16 +22,12 @@ func (d *daemon) perform(actions []aodv.Action) {
 	}
 	d.warnOfState(d.store.Record(actions, d.router.SavedState))
 	var ended []aodv.Action
-	// A packet released without its route would be caught again, without end.
-	var refused netip.Prefix
 	for _, a := range actions {
 		switch a.Op {
 		case aodv.Send:
 			d.send(a)
 		case aodv.Install:
-			if !d.install(a) {
-				refused = a.Prefix()
-			}
+			d.install(a)
 		case aodv.Remove:
 			d.routeFailed(d.kernel.routes.Remove(a.Prefix()))
 			d.announce(a)
@@ -38,12 +35,7 @@ func (d *daemon) perform(actions []aodv.Action) {
 			d.external.holdDown(a)
 			d.healer.renew(partRoutes)
 		case aodv.Release:
-			if refused.Contains(a.Dest) || d.ifaces[a.Iface].releaser == nil || !d.mayRelease(a.Data) {
-				continue
-			}
-			if err := d.ifaces[a.Iface].releaser.Release(a.Data); err != nil {
-				d.log.Warn("lost a packet", "error", err)
-			}
+			d.release(a)
 		case aodv.Reject:
 			if err := d.kernel.rejecter.Reject(d.now(), a.Data); err != nil {
 				d.log.Warn("cannot report an unreachable host", "error", err)
@@ -75,11 +67,14 @@ func (d *daemon) followRouter() {
 	}
 }
 
-// mayRelease judges a queued packet, which a fault's rules will not see again.
-func (d *daemon) mayRelease(packet []byte) bool {
-	const ipHeader = 20
-	return len(packet) < ipHeader || d.isLocal(netip.AddrFrom4([4]byte(packet[12:]))) ||
-		d.router.Forwards(d.now(), netip.AddrFrom4([4]byte(packet[12:])), netip.AddrFrom4([4]byte(packet[16:])))
+func (d *daemon) release(a aodv.Action) {
+	p, ok := rawsock.ParsePacket(a.Data)
+	// A fault's rules leave a packet without a route to be judged here.
+	if !ok || !d.isLocal(p.Src) && !d.router.Forwards(d.now(), p.Src, p.Dst) {
+		return
+	}
+	d.ifaces[a.Iface].release.packet(a.Via, a.Data)
+	d.countReleased(p)
 }
 
 func (d *daemon) send(a aodv.Action) {
@@ -95,17 +90,16 @@ func (d *daemon) send(a aodv.Action) {
 	}
 }
 
-func (d *daemon) install(a aodv.Action) bool {
+func (d *daemon) install(a aodv.Action) {
 	ifc := d.ifaces[a.Iface]
 	d.prime(ifc, a.Via)
 	if err := d.kernel.routes.Install(a.Prefix(), kernelroute.Hop{Via: a.Via, Link: ifc.Link}); err != nil {
 		d.routeFailed(err)
 		// A next hop that the engine has given up could make a loop.
 		d.routeFailed(d.kernel.routes.Remove(a.Prefix()))
-		return false
+		return
 	}
 	d.announce(a)
-	return true
 }
 
 // routeFailed stops a daemon that may not change routes, as it would draw

@@ -40,11 +40,14 @@ type daemon struct {
 	external external
 
 	kernel    kernel
+	catcher   catcher
 	healer    healer
 	events    events
 	senderLog senderLog
 	faults    *faults
 	flows     []aodv.Flow
+	// released holds the packets sent on since the last read, which the meter does not see.
+	released []aodv.Flow
 	// nextFlows is when the meter may next be read.
 	nextFlows time.Duration
 
@@ -56,6 +59,8 @@ type daemon struct {
 	systemd notifier
 	// reloading is full during a reload.
 	reloading chan struct{}
+	// restarting says that this run ends so that another can take over.
+	restarting bool
 	// undo holds a step of the shutdown for each step of the start.
 	undo []func() error
 }
@@ -67,6 +72,8 @@ type Options struct {
 	Load func() (*config.Config, error)
 	// Hangup asks for a reload.
 	Hangup <-chan os.Signal
+	// Restart ends the run, but leaves the kernel forwarding for the next.
+	Restart <-chan os.Signal
 }
 
 // Run routes until ctx ends, and then leaves the kernel as it found it.
@@ -99,9 +106,24 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	go d.serveHangups()
 	err = d.loop(ctx)
 	d.systemd.notify(systemd.SdNotifyStopping)
+	if d.restarting {
+		d.log.Info("stopping for a restart, and leaving the routes in place")
+		// A closed port answers the neighbours' probes, which shows them that the link is whole.
+		return d.ifaces.closeSockets()
+	}
 	d.log.Info("stopping")
 	d.router.Do((*router.Router).Stop)
 	return err
+}
+
+// unlessRestarting wraps a step of the shutdown that takes from the kernel what forwarding needs.
+func (d *daemon) unlessRestarting(undo func() error) func() error {
+	return func() error {
+		if d.restarting {
+			return nil
+		}
+		return undo()
+	}
 }
 
 func (d *daemon) close() error {

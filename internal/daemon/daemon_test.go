@@ -137,27 +137,29 @@ func TestRefusedStartDisturbsNothing(t *testing.T) {
 	check(t, err)
 }
 
-// revoker is a log that takes CAP_NET_ADMIN from the loop's thread once it has started.
-type revoker struct{ started chan error }
+// revoker is a context that takes CAP_NET_ADMIN from the loop's thread once that waits for work.
+type revoker struct {
+	context.Context
+	revoke func()
+}
 
-func (r revoker) Write(line []byte) (int, error) {
-	if strings.Contains(string(line), "msg=started") {
-		r.started <- dropCapabilities(1 << unix.CAP_NET_ADMIN)
-	}
-	return len(line), nil
+func (r revoker) Done() <-chan struct{} {
+	r.revoke()
+	return r.Context.Done()
 }
 
 func TestDeniedRouteChangeIsLoud(t *testing.T) {
 	t.Parallel()
 	a, b := nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
 	launch(t, b, settings(t))
-	cfg, log, done := settings(t), revoker{make(chan error, 1)}, make(chan error, 1)
+	cfg, started, done := settings(t), make(chan error, 1), make(chan error, 1)
+	ctx := revoker{t.Context(), sync.OnceFunc(func() { started <- dropCapabilities(1 << unix.CAP_NET_ADMIN) })}
 	go func() {
 		a.Enter()
-		done <- Run(t.Context(), cfg, Options{Log: log})
+		done <- Run(ctx, cfg, Options{Log: t.Output()})
 	}()
-	nstest.Eventually(t, "the daemon starts", func() bool { return len(log.started) > 0 })
-	check(t, <-log.started)
+	nstest.Eventually(t, "the daemon starts", func() bool { return len(started) > 0 })
+	check(t, <-started)
 	nstest.Eventually(t, "the daemon stops", func() bool {
 		_, _ = b.Try("ping -c1 -W1 10.0.0.1")
 		return len(done) > 0

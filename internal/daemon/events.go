@@ -29,8 +29,8 @@ type events struct {
 	ownPort  uint32
 	others   linkmon.Others
 	table    string
-	// isCatcher recognises the catch device by its index.
-	isCatcher func(index int) bool
+	// ours recognises the interfaces that the daemon depends on by their index.
+	ours func(index int) bool
 	// failed is told of each neighbour that ARP gives up on.
 	failed func(linkmon.FailedNeighbor)
 
@@ -105,7 +105,7 @@ func (e *events) hear(news linkmon.KernelNews) {
 		e.log.Info("missed some of the kernel's events, so everything is checked")
 	}
 	// An interface that goes down or loses an address takes routes with it, in silence.
-	ours := news.Missed || slices.ContainsFunc(news.Interfaces, func(i int) bool { return e.isCatcher(i) || e.ifaces.at(i) != nil })
+	ours := news.Missed || slices.ContainsFunc(news.Interfaces, e.ours)
 	lacking := slices.ContainsFunc(e.ifaces, func(ifc *iface) bool { return ifc.Index == 0 })
 	if ours || lacking && len(news.Interfaces) > 0 {
 		e.healer.renew(partInterfaces)

@@ -19,6 +19,8 @@ type external struct {
 	subnets config.Subnets
 	border  kernelroute.Border
 	checks  uplinkChecks
+	// hasOtherLinks says that the host has an interface besides those of the mesh.
+	hasOtherLinks bool
 	// heldDown lists the networks that the engine wants caught.
 	heldDown []netip.Prefix
 }
@@ -32,6 +34,28 @@ func (e *external) othersRoutes() linkmon.Others {
 		return linkmon.DefaultRoutes
 	}
 	return linkmon.NoRoutes
+}
+
+// survey looks at the host again. ours recognises the daemon's interfaces by their index.
+func (e *external) survey(routes *kernelroute.Routes, ours func(int) bool, log *slog.Logger) error {
+	others, err := routes.HasOtherLinks(ours)
+	if err != nil {
+		return err
+	}
+	if e.hasOtherLinks = others; e.othersRoutes() == linkmon.NoRoutes {
+		return nil
+	}
+	border, err := routes.Border(e.gateway.Offer, e.subnets.Announce)
+	if err == nil {
+		err = e.checks.judge(&border)
+	}
+	if err != nil {
+		return err
+	}
+	old := e.border
+	e.border = border
+	e.logChange(log, old)
+	return nil
 }
 
 func (e *external) logChange(log *slog.Logger, old kernelroute.Border) {

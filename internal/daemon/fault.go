@@ -20,8 +20,8 @@ type faults struct {
 	log    *slog.Logger
 	router *router.Driver
 	kernel *kernelroute.Faults
-	// where names the interfaces that the rules cover, and the catch device.
-	where       func() ([]kernelroute.Link, int)
+	// ifaces are those that the rules cover.
+	ifaces      ifaceList
 	batteryFile string
 
 	applied faultinject.Effect
@@ -57,8 +57,7 @@ func (f *faults) apply() error {
 	if effect.Run != f.applied.Run {
 		f.count()
 	}
-	links, catcher := f.where()
-	if err := f.kernel.Apply(effect, links, catcher); err != nil {
+	if err := f.kernel.Apply(effect, f.ifaces.links()); err != nil {
 		return err
 	}
 	f.applied, f.relink = effect, false

@@ -26,6 +26,7 @@ type iface struct {
 	// trouble is why it last could not route, as the log has told.
 	trouble string
 
+	release     release
 	feedback    feedback
 	overhearing overhearing
 }
@@ -53,7 +54,7 @@ func (ifc *iface) openSockets(cfg *config.Config, logged bool) error {
 	if err != nil {
 		return err
 	}
-	releaser, err := rawsock.OpenReleaser(ifc.Name)
+	releaser, err := rawsock.OpenReleaser(ifc.Name, ifc.Index)
 	if err != nil {
 		return errors.Join(err, socket.Close())
 	}
@@ -68,6 +69,29 @@ func (ifc *iface) closeSockets() error {
 	err := errors.Join(ifc.socket.Close(), ifc.releaser.Close())
 	ifc.socket, ifc.releaser = nil, nil
 	return err
+}
+
+// nextHopStation finds the link address that a released packet goes to. The kernel
+// is asked first, since an operator may have fixed the entry.
+func (ifc *iface) nextHopStation(neighbors *kernelroute.Neighbors, addr netip.Addr) (mac, bool) {
+	if !ifc.Ethernet {
+		return mac{}, true
+	}
+	if station, known := neighbors.Station(ifc.Link, addr); known {
+		return station, true
+	}
+	station, known := ifc.senders.stationOf(addr)
+	if !known {
+		_ = neighbors.Resolve(ifc.Link, addr) // If it fails, the packet's loss is logged.
+	}
+	return station, known
+}
+
+func (ifc *iface) sendPacket(to mac, packet []byte) error {
+	if ifc.releaser == nil {
+		return fmt.Errorf("%s has gone", ifc.Name)
+	}
+	return ifc.releaser.Release(to, packet)
 }
 
 func (ifc *iface) logState(log *slog.Logger, cause error, changed bool) {
@@ -105,6 +129,13 @@ func (l ifaceList) at(kernelIndex int) *iface {
 		}
 	}
 	return nil
+}
+
+func (l ifaceList) closeSockets() (err error) {
+	for _, ifc := range l {
+		err = errors.Join(err, ifc.closeSockets())
+	}
+	return err
 }
 
 func (l ifaceList) isOwn(addr netip.Addr) bool {

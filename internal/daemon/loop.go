@@ -19,7 +19,7 @@ func (d *daemon) loop(ctx context.Context) error {
 	for _, ifc := range d.ifaces {
 		d.watchSocket(ifc)
 	}
-	d.watchCatcher()
+	d.catcher.watch()
 	d.events.watch()
 	// Nothing told of what changed before we subscribed.
 	d.healer.renew(partInterfaces, partRoutes, partBorder)
@@ -35,6 +35,9 @@ func (d *daemon) loop(ctx context.Context) error {
 		}
 		select {
 		case <-ctx.Done():
+			return nil
+		case <-d.options.Restart:
+			d.restarting = true
 			return nil
 		case call := <-d.calls:
 			call()
@@ -77,16 +80,10 @@ func (d *daemon) receive(ifc *iface) bool {
 	return len(batch) == rawsock.BatchSize
 }
 
-func (d *daemon) catch() {
-	batch, err := d.kernel.catcher.Read()
-	if err != nil {
-		defer d.lostCatcher()
-	}
-	for _, p := range batch {
-		d.router.Do(func(r *router.Router, now time.Duration) {
-			r.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
-		})
-	}
+func (d *daemon) routeless(p rawsock.Packet) {
+	d.router.Do(func(r *router.Router, now time.Duration) {
+		r.Routeless(now, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
+	})
 }
 
 // tick serves a deadline. It first reads what has arrived, so that an answer

@@ -5,6 +5,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
 )
 
@@ -13,11 +14,21 @@ import (
 const pausePerFlow = 70 * time.Microsecond
 
 func (d *daemon) pollTraffic(now time.Duration) {
-	flows := d.readFlows(now)
+	flows := append(d.readFlows(now), d.released...)
+	d.released = nil
 	d.router.Do(func(r *router.Router, _ time.Duration) { r.Traffic(now, flows) })
 	for _, ifc := range d.ifaces {
 		ifc.feedback.sawTraffic(now, flows)
 	}
+}
+
+// countReleased adds a packet to the next report.
+func (d *daemon) countReleased(p rawsock.Packet) {
+	if n := len(d.released); n == 0 || d.released[n-1].Src != p.Src || d.released[n-1].Dst != p.Dst {
+		d.released = append(d.released, aodv.Flow{Src: p.Src, Dst: p.Dst})
+	}
+	f := &d.released[len(d.released)-1]
+	f.Packets, f.Bytes, f.Last = f.Packets+1, f.Bytes+uint64(len(p.Data)), d.now()
 }
 
 func (d *daemon) readFlows(now time.Duration) []aodv.Flow {

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"aodvd/internal/kernelroute"
-	"aodvd/internal/linkmon"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
 )
@@ -26,13 +25,12 @@ type kernel struct {
 	routes    *kernelroute.Routes
 	neighbors *kernelroute.Neighbors
 	firewall  *kernelroute.Firewall
-	catcher   *rawsock.Catcher
 	rejecter  *rawsock.Rejecter
 
 	sysctls     kernelroute.Sysctls
 	sysctlsRead time.Duration
-	// Either of these keeps the kernel from catching the packets of bound sockets.
-	noDup, noMultipath bool
+	// confined is what the table was last built with. It is nil until a build succeeds.
+	confined *kernelroute.Confinement
 }
 
 func (d *daemon) restore(p part) (changed bool, err error) {
@@ -44,7 +42,7 @@ func (d *daemon) restore(p part) (changed bool, err error) {
 	case partBorder:
 		return false, d.followBorder()
 	case partCatcher:
-		return d.restoreCatcher()
+		return d.catcher.restoreDevice()
 	case partSysctls:
 		return d.restoreSysctls()
 	case partTable:
@@ -53,7 +51,7 @@ func (d *daemon) restore(p part) (changed bool, err error) {
 		defer d.faults.follow()
 		return true, d.buildFirewall()
 	default:
-		if changed, err = d.restoreRoutes(); errors.Is(err, os.ErrPermission) {
+		if changed, err = d.catcher.restoreRoutes(d.prefixes, d.external.caught()); errors.Is(err, os.ErrPermission) {
 			d.fatal = err
 		}
 		return changed, err
@@ -70,10 +68,25 @@ func (d *daemon) restoreSysctls() (bool, error) {
 		d.kernel.sysctls = plan
 		d.warnOfState(d.store.SaveSysctls(plan))
 	}
+	// The table must confine forwarding before that is turned on.
+	if d.kernel.confined == nil || !d.kernel.confined.Equal(d.confinement()) || d.kernel.firewall.Entering != d.external.hasOtherLinks {
+		if err := d.buildFirewall(); err != nil {
+			return false, err
+		}
+	}
 	if plan.InForce() {
 		return false, nil
 	}
 	return true, plan.Apply()
+}
+
+// confinement is empty on a host that has nothing but the mesh, which then forwards without a rule.
+func (d *daemon) confinement() kernelroute.Confinement {
+	e := &d.external
+	if !e.hasOtherLinks || len(d.kernel.sysctls.Opened()) == 0 {
+		return kernelroute.Confinement{}
+	}
+	return kernelroute.Confinement{Opened: d.kernel.sysctls.Opened(), Links: d.ifaces.links(), Announced: e.border.Attached, Uplink: e.gateway.Offer}
 }
 
 // buildFirewall makes the nftables table, or makes it anew.
@@ -81,109 +94,47 @@ func (d *daemon) buildFirewall() error {
 	// A packet matters for as long as it keeps a route alive, and a little
 	// longer in case the loop is late.
 	keep := d.config.Params.ActiveRouteTimeout + 2*time.Second
-	links, sections := d.ifaces.links(), d.gatewaySections()
-	d.kernel.firewall.SenderLogs = d.ifaces.senderLogs()
-	d.endSenderGap()
-	err := d.kernel.firewall.Build(links, keep, append(sections, kernelroute.CatchBound(links, d.kernel.catcher.Index))...)
-	if err != nil {
-		if err := d.kernel.firewall.Build(links, keep, sections...); kernelroute.LacksModule(err) && d.external.masquerades() {
-			return fmt.Errorf("%w (gateway.masquerade needs the modules nft_ct, nft_chain_nat and nft_masq)", err)
-		} else if err != nil {
-			return err
-		}
-		if !d.kernel.noDup {
-			d.log.Warn(withoutBound, "reason", "the kernel lacks the module nft_dup_ipv4")
-		}
+	e, firewall, links, confinement := &d.external, d.kernel.firewall, d.ifaces.links(), d.confinement()
+	sections := []kernelroute.Section{confinement.Section}
+	if e.masquerades() {
+		sections = append(sections, kernelroute.Masquerade{
+			Uplink: e.gateway.Offer, Links: links, Invited: e.border.OnUplink,
+			Mesh: d.prefixes, Networks: slices.Concat(e.subnets.Accept, e.subnets.Announce),
+		}.Section)
 	}
-	d.kernel.noDup = err != nil
+	firewall.SenderLogs, firewall.Entering = d.ifaces.senderLogs(), e.hasOtherLinks
+	d.endSenderGap()
+	d.kernel.confined = nil
+	if err := firewall.Build(links, keep, sections...); kernelroute.LacksModule(err) && e.masquerades() {
+		return fmt.Errorf("%w (gateway.masquerade needs the modules nft_ct, nft_chain_nat and nft_masq)", err)
+	} else if err != nil {
+		return err
+	}
+	d.kernel.confined = &confinement
 	d.events.expectOwnChange()
 	return nil
 }
 
-const withoutBound = "sockets that are bound to an interface will start no discovery"
-
-func (d *daemon) restoreRoutes() (bool, error) {
-	catch := kernelroute.Catch{Device: d.kernel.catcher.Index, Mesh: d.prefixes, Beyond: d.external.caught(), Links: d.ifaces.links(), Bound: !d.kernel.noDup && !d.kernel.noMultipath}
-	if d.kernel.catcher.Closed() {
-		catch.Links = nil
-	}
-	added, err := d.kernel.routes.Restore(catch)
-	if errors.Is(err, kernelroute.ErrNoBoundCatch) && d.healer.keepsFailing(partRoutes) {
-		d.kernel.noMultipath = true
-		d.log.Warn(withoutBound, "reason", err)
-		return d.restoreRoutes()
-	}
-	return added > 0, err
-}
-
-func (d *daemon) restoreCatcher() (bool, error) {
-	changed, err := d.kernel.catcher.Restore(d.ifaces.smallestMTU())
-	if !errors.Is(err, os.ErrClosed) {
-		if changed {
-			d.healer.renew(partRoutes)
-		}
-		return changed, err
-	}
-	catcher, err := rawsock.OpenCatcher(d.ifaces.smallestMTU())
-	if err != nil {
-		return false, err
-	}
-	d.kernel.catcher = catcher
-	d.watchCatcher()
-	d.healer.renew(partTable, partRoutes)
-	return true, nil
-}
-
-func (d *daemon) watchCatcher() {
-	catcher := d.kernel.catcher
-	d.watch(catcher.Wait, d.catch, func(error) {
-		if d.kernel.catcher == catcher {
-			d.lostCatcher()
-		}
-	})
-}
-
-func (d *daemon) lostCatcher() {
-	_ = d.kernel.catcher.Close() // It is of no use, whatever this says.
-	d.healer.suspect(partCatcher)
-}
-
-// followBorder brings the daemon in step with the node's own routes.
+// followBorder brings the daemon in step with the node's other interfaces and its own routes.
 func (d *daemon) followBorder() error {
 	e := &d.external
-	if e.othersRoutes() == linkmon.NoRoutes {
-		return nil
-	}
-	border, err := d.kernel.routes.Border(e.gateway.Offer, e.subnets.Announce)
-	if err == nil {
-		err = e.checks.judge(&border)
-	}
-	if err != nil {
+	old := e.border
+	if err := e.survey(d.kernel.routes, d.ownsLink, d.log); err != nil {
 		return err
 	}
-	old := e.border
-	e.border = border
 	// The kernel must be ready to forward before the engine offers to.
-	if !slices.Equal(border.OnUplink, old.OnUplink) {
+	if !slices.Equal(e.border.OnUplink, old.OnUplink) {
 		d.healer.renew(partTable)
 	}
 	// An interface may have been made anew under its old name.
 	d.healer.renew(partSysctls)
-	if !reflect.DeepEqual(border, old) {
-		e.logChange(d.log, old)
+	if !reflect.DeepEqual(e.border, old) {
 		d.router.Do(func(r *router.Router, now time.Duration) { r.SetExternal(now, e.forEngine()) })
 	}
 	return nil
 }
 
-func (d *daemon) gatewaySections() []kernelroute.Section {
-	e := &d.external
-	if !e.masquerades() {
-		return nil
-	}
-	return []kernelroute.Section{kernelroute.Masquerade{
-		Uplink: e.gateway.Offer, Links: d.ifaces.links(), Catcher: d.kernel.catcher.Index,
-		Mesh: d.prefixes, Networks: slices.Concat(e.subnets.Accept, e.subnets.Announce),
-		Invited: e.border.OnUplink, Released: rawsock.ReleasedPriority,
-	}.Section}
+// ownsLink recognises the mesh interfaces and the catcher's devices by their index.
+func (d *daemon) ownsLink(index int) bool {
+	return d.ifaces.at(index) != nil || d.catcher.device.Owns(index)
 }

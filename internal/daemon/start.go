@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -27,14 +28,13 @@ func (d *daemon) open() error {
 			return err
 		}
 	}
-	recovered, err := d.recoverState()
+	recovered, stale, err := d.recoverState()
 	if err != nil {
 		return err
 	}
-	if err := d.setSysctls(recovered.Sysctls); err != nil {
-		return err
-	}
-	for _, step := range []func() error{d.openCatcher, d.openEvents, d.buildFirewall, d.addCatchRoutes} {
+	d.kernel.sysctls = recovered.Sysctls
+	d.undo = append(d.undo, d.unlessRestarting(func() error { return d.kernel.sysctls.Restore() }))
+	for _, step := range []func() error{d.openCatcher, d.openEvents, d.startForwarding} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -45,11 +45,18 @@ func (d *daemon) open() error {
 	if wait := recovered.Saved.Wait; wait > 0 {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
-	d.startRouter(recovered.Saved)
+	d.startRouter(recovered.Saved, stale)
 	if err := errors.Join(d.openFaults(), d.openMetrics()); err != nil {
 		return err
 	}
 	d.openLinkLayer()
+	for _, ifc := range d.ifaces {
+		if ifc.socket != nil {
+			if err := ifc.socket.Accept(); err != nil {
+				return err
+			}
+		}
+	}
 	// This carries out what the start itself asks for.
 	d.router.Do(func(*router.Router, time.Duration) {})
 	return nil
@@ -90,6 +97,8 @@ func (d *daemon) listen() (err error) {
 		if err := ifc.openSockets(d.config, d.senderLog.works); err != nil {
 			return err
 		}
+		// The rest of the start can take longer than a neighbour waits for an answer.
+		ifc.socket.Refuse()
 	}
 	return nil
 }
@@ -98,7 +107,7 @@ func (d *daemon) openNetlink() (err error) {
 	if d.kernel.routes, err = kernelroute.OpenRoutes(d.config.RouteProtocol); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, d.kernel.routes.Close)
+	d.undo = append(d.undo, d.kernel.routes.Close, d.unlessRestarting(d.kernel.routes.RemoveAll))
 	if d.kernel.neighbors, err = kernelroute.OpenNeighbors(); err != nil {
 		return err
 	}
@@ -107,54 +116,55 @@ func (d *daemon) openNetlink() (err error) {
 	if err != nil {
 		return err
 	}
-	d.kernel.firewall.Entering = d.config.Gateway.Offer != "" || len(d.config.Subnets.Announce) > 0
-	d.undo = append(d.undo, d.kernel.firewall.Close)
+	d.undo = append(d.undo, d.kernel.firewall.Close, d.unlessRestarting(d.kernel.firewall.Delete))
 	return nil
 }
 
-// recoverState sweeps away what a killed run left, and opens the state store.
-func (d *daemon) recoverState() (state.Recovered, error) {
-	tables, err := d.kernel.firewall.Sweep(d.ifaces.allLinks())
+// recoverState opens the state store, and lists the routes that an earlier run
+// left and that can go on forwarding for now.
+func (d *daemon) recoverState() (recovered state.Recovered, stale []netip.Prefix, err error) {
+	tables, err := d.kernel.firewall.Inherit(d.ifaces.allLinks())
 	if err != nil {
-		return state.Recovered{}, err
+		return recovered, nil, err
 	}
-	routes, err := d.kernel.routes.Sweep(d.ifaces.links())
+	stale, routes, err := d.kernel.routes.Inherit(d.ifaces.links())
 	if err != nil {
-		return state.Recovered{}, err
+		return recovered, nil, err
 	}
-	if routes+tables > 0 {
-		d.log.Info("removed what an earlier run left", "routes", routes, "tables", tables)
-	}
-	var recovered state.Recovered
 	d.store, recovered = state.Open(state.Options{
 		Dir:          d.config.StateDir,
 		Socket:       d.config.Socket,
 		DeletePeriod: d.config.Params.DeletePeriod,
 		Leftovers:    routes+tables > 0,
 	})
+	saved := recovered.Saved
 	d.undo = append(d.undo, func() error {
-		saved := recovered.Saved
 		if d.router != nil {
 			saved = d.router.SavedState()
 		}
-		d.warnOfState(d.store.Close(saved))
+		if d.restarting {
+			d.warnOfState(d.store.HandOver(saved))
+		} else {
+			d.warnOfState(d.store.Close(saved))
+		}
 		return nil
 	})
-	return recovered, nil
-}
-
-func (d *daemon) setSysctls(earlier kernelroute.Sysctls) error {
-	d.kernel.sysctls = earlier
-	d.undo = append(d.undo, func() error { return d.kernel.sysctls.Restore() })
-	_, err := d.restoreSysctls()
-	return err
+	switch {
+	case routes+tables == 0:
+	case saved.Wait > 0:
+		d.log.Info("removed what an earlier run left", "routes", routes, "tables", tables)
+		return recovered, nil, d.kernel.routes.RemoveAll()
+	default:
+		d.log.Info("taking over from an earlier run", "routes", len(stale))
+	}
+	return recovered, stale, nil
 }
 
 func (d *daemon) openEvents() error {
 	d.events = events{
 		loop: d.eventLoop, log: d.log, healer: &d.healer, ifaces: d.ifaces,
 		protocol: d.config.RouteProtocol, ownPort: d.kernel.routes.Port(), others: d.external.othersRoutes(), table: d.kernel.firewall.Name(),
-		isCatcher: func(index int) bool { return index == d.kernel.catcher.Index }, failed: d.neighborFailed,
+		ours: d.ownsLink, failed: d.neighborFailed,
 	}
 	d.undo = append(d.undo, d.events.close, d.healer.close)
 	return d.events.subscribe()
@@ -165,24 +175,33 @@ func (d *daemon) openCatcher() (err error) {
 		return err
 	}
 	d.undo = append(d.undo, d.kernel.rejecter.Close)
-	if d.kernel.catcher, err = rawsock.OpenCatcher(d.ifaces.smallestMTU()); err != nil {
+	d.catcher = catcher{loop: d.eventLoop, log: d.log, healer: &d.healer, routes: d.kernel.routes, ifaces: d.ifaces, caught: d.routeless}
+	if err := d.catcher.open(); err != nil {
 		return err
 	}
-	d.undo = append(d.undo, func() error { return d.kernel.catcher.Close() })
+	d.undo = append(d.undo, d.catcher.close)
 	return nil
 }
 
-func (d *daemon) addCatchRoutes() error {
-	_, err := d.restoreRoutes()
-	if errors.Is(err, kernelroute.ErrNoBoundCatch) {
+// startForwarding replaces the table of an earlier run in one step, with one that
+// already allows all that the host's own routes make possible.
+func (d *daemon) startForwarding() error {
+	if err := d.external.survey(d.kernel.routes, d.ownsLink, d.log); err != nil {
+		return err
+	}
+	if _, err := d.restoreSysctls(); err != nil {
+		return err
+	}
+	_, err := d.catcher.restoreRoutes(d.prefixes, d.external.caught())
+	if errors.Is(err, kernelroute.ErrNoDivert) {
 		// The loop tries again, and then does without.
 		return nil
 	}
 	return err
 }
 
-func (d *daemon) startRouter(saved aodv.SavedState) {
-	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, External: d.external.forEngine(), Seed: rand.Uint64(), Saved: saved}
+func (d *daemon) startRouter(saved aodv.SavedState, stale []netip.Prefix) {
+	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, External: d.external.forEngine(), Seed: rand.Uint64(), Saved: saved, Stale: stale}
 	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
 	for _, ifc := range d.ifaces {
 		cfg.Interfaces = append(cfg.Interfaces, ifc.forEngine())
@@ -197,6 +216,9 @@ func (d *daemon) openLinkLayer() {
 			d.log.Warn("cannot remove what an earlier run left", "error", err)
 		}
 		ifc.feedback = feedback{loop: d.eventLoop, log: d.log, router: d.router, ifc: ifc, changed: func() { d.describe(ifc) }}
+		ifc.release = release{loop: d.eventLoop, log: d.log, send: ifc.sendPacket, lookUp: func(addr netip.Addr) (mac, bool) {
+			return ifc.nextHopStation(d.kernel.neighbors, addr)
+		}}
 		ifc.overhearing = overhearing{loop: d.eventLoop, log: d.log, router: d.router, ifc: ifc}
 		d.undo = append(d.undo, ifc.feedback.close, ifc.overhearing.close)
 	}
@@ -212,7 +234,7 @@ func (d *daemon) openFaults() error {
 	}
 	d.faults = &faults{
 		loop: d.eventLoop, log: d.log, router: d.router, kernel: rules, batteryFile: d.config.Fault.BatteryFile,
-		where: func() ([]kernelroute.Link, int) { return d.ifaces.links(), d.kernel.catcher.Index },
+		ifaces: d.ifaces,
 	}
 	d.undo = append(d.undo, d.faults.close)
 	return d.faults.apply()

@@ -23,6 +23,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		meter := d.kernel.firewall.MeterStats()
 		status.Counts.Flows, status.Counters.UnmeteredPackets = meter.Flows, meter.Unrecorded
 		status.Counters.LogLinesLost = d.logQueue.Lost()
+		status.Catch = d.catcher.status()
 		status.Version = version.String()
 		status.Profile = string(d.config.Profile)
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()

@@ -26,7 +26,8 @@ func Root() *cobra.Command {
 		Use:   "aodvd [flags] [IFACE...]",
 		Short: "Route an ad-hoc mesh on demand, with AODV (RFC 3561)",
 		Long: "aodvd routes an ad-hoc mesh on demand, with AODV (RFC 3561).\n\n" +
-			"SIGHUP makes it read its settings again. SIGINT and SIGTERM stop it.\n\n" +
+			"SIGHUP makes it read its settings again. SIGINT and SIGTERM stop it. " +
+			"SIGQUIT ends it for a restart: the kernel goes on forwarding, and the next run takes the routes over.\n\n" +
 			"It exits with 0 after a clean stop, 1 when it failed, and 2 on wrong usage.",
 		Example:           "  aodvd wlan0\n  aodvd --set prefix=10.0.0.0/16 wlan0 eth0\n  aodvd --config aodvd.yaml --check",
 		Version:           version.String(),
@@ -96,6 +97,9 @@ func start(ctx context.Context, flags *config.Flags, interfaces []string, stdout
 	hangup := make(chan os.Signal, 1)
 	signal.Notify(hangup, syscall.SIGHUP) // For good: a late one must not kill us as we stop.
 	signal.Ignore(syscall.SIGPIPE)        // A reader of the log that has gone must not end the routing.
+	// Unlike the user signals, this one ends every earlier release too, and so suits an upgrade.
+	restart := make(chan os.Signal, 1)
+	signal.Notify(restart, syscall.SIGQUIT)
 	load := func() (*config.Config, error) {
 		cfg, err := flags.Load(interfaces)
 		if err != nil {
@@ -107,7 +111,7 @@ func start(ctx context.Context, flags *config.Flags, interfaces []string, stdout
 	if err != nil {
 		return err
 	}
-	return daemon.Run(ctx, cfg, daemon.Options{Log: stderr, Load: load, Hangup: hangup})
+	return daemon.Run(ctx, cfg, daemon.Options{Log: stderr, Load: load, Hangup: hangup, Restart: restart})
 }
 
 func check(flags *config.Flags, interfaces []string, stdout, stderr io.Writer) error {

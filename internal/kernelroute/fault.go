@@ -21,9 +21,8 @@ type Faults struct {
 	// conn is nil until there is something to apply.
 	conn *nftables.Conn
 
-	effect  faultinject.Effect
-	links   []int
-	catcher int
+	effect faultinject.Effect
+	links  []Link
 	// Faults take turns on two pairs of counters, so that each packet is
 	// counted for the fault that judged it.
 	tallies [2]tally
@@ -35,9 +34,7 @@ type tally struct {
 	read faultinject.Counts
 }
 
-func faultTable(l Link) *nftables.Table {
-	return &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "aodvd_fault-" + l.Name}
-}
+func faultTable(l Link) *nftables.Table { return namedTable("aodvd_fault-", l) }
 
 // OpenFaults deletes any fault that an earlier run on links left. One can be
 // left only before Linux 5.12, where a table cannot have an owner.
@@ -62,14 +59,9 @@ func OpenFaults(links []Link) (*Faults, error) {
 }
 
 // Apply replaces the rules in one transaction, unless nothing has changed.
-// catcher is the index of the device that takes routeless packets. Call Collect
-// between two changes of run.
-func (f *Faults) Apply(e faultinject.Effect, links []Link, catcher int) error {
-	var indexes []int
-	for _, l := range links {
-		indexes = append(indexes, l.Index)
-	}
-	if e.Equal(f.effect) && (e.Run == 0 || catcher == f.catcher && slices.Equal(indexes, f.links)) {
+// Call Collect between two changes of run.
+func (f *Faults) Apply(e faultinject.Effect, links []Link) error {
+	if e.Equal(f.effect) && (e.Run == 0 || slices.Equal(links, f.links)) {
 		return nil
 	}
 	if f.conn == nil {
@@ -83,13 +75,13 @@ func (f *Faults) Apply(e faultinject.Effect, links []Link, catcher int) error {
 	}
 	f.conn.FlushTable(f.table)
 	if e.Run != 0 {
-		addFaultRules(f.conn, f.table, e, links, catcher, turn)
+		addFaultRules(f.conn, f.table, e, links, turn)
 	}
 	if err := f.conn.Flush(); err != nil {
 		return fmt.Errorf("set the rules of nftables table %s (the kernel needs nft_numgen and nft_limit): %w",
 			f.table.Name, explain(err))
 	}
-	f.effect, f.links, f.catcher, f.turn = e, indexes, catcher, turn
+	f.effect, f.links, f.turn = e, links, turn
 	if e.Run != 0 {
 		f.tallies[turn].run = e.Run
 	}

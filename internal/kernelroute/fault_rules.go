@@ -18,19 +18,21 @@ func forwardedCounter(turn int) string { return fmt.Sprint("forwarded_", turn) }
 
 // addFaultRules judges what is forwarded from or to the mesh. A packet without
 // a route is left to the daemon, which judges it if it ever leaves.
-func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Effect, links []Link, catcher, turn int) {
+func addFaultRules(conn *nftables.Conn, table *nftables.Table, e faultinject.Effect, links []Link, turn int) {
 	forward := addChain(conn, table, "forward", nftables.ChainHookForward, nftables.ChainPrioritySecurity)
 	bySource := conn.AddChain(&nftables.Chain{Table: table, Name: "by_source"})
 	byDestination := conn.AddChain(&nftables.Chain{Table: table, Name: "by_destination"})
 	judge := conn.AddChain(&nftables.Chain{Table: table, Name: "judge"})
 	pass := conn.AddChain(&nftables.Chain{Table: table, Name: "pass"})
 
-	if !e.Silent {
-		addRule(conn, forward, metaIs(expr.MetaKeyOIF, ifindex(Link{Index: catcher})...), verdict(expr.VerdictAccept))
+	for _, l := range links {
+		if !e.Silent {
+			addRule(conn, forward, routeless(l, expr.CmpOpEq), verdict(expr.VerdictAccept))
+		}
 	}
 	for _, l := range links {
-		addRule(conn, forward, metaIs(expr.MetaKeyIIF, ifindex(l)...), goTo(bySource))
-		addRule(conn, forward, metaIs(expr.MetaKeyOIF, ifindex(l)...), goTo(bySource))
+		addRule(conn, forward, comesBy(l.Name), goTo(bySource))
+		addRule(conn, forward, leavesBy(l.Name), goTo(bySource))
 	}
 	sift(conn, bySource, sourceOffset, e.Source, byDestination, pass)
 	sift(conn, byDestination, destinationOffset, e.Destination, judge, pass)

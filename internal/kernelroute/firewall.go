@@ -1,11 +1,10 @@
 package kernelroute
 
 import (
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"regexp"
 	"slices"
 	"time"
 
@@ -23,10 +22,11 @@ type Section func(conn *nftables.Conn, table *nftables.Table) error
 // Firewall is the daemon's nftables table. By itself it records traffic, and
 // drops nothing but ICMP redirects that would go into the mesh.
 type Firewall struct {
-	conn  *nftables.Conn
-	table *nftables.Table
-	meter meter
-	hooks Hooks
+	conn      *nftables.Conn
+	table     *nftables.Table
+	meter     meter
+	hooks     Hooks
+	inherited []*nftables.Table
 	// meterStats outlast a rebuilt table.
 	meterStats MeterStats
 	// SenderLogs may change only right before Build.
@@ -45,33 +45,53 @@ func OpenFirewall(first Link) (*Firewall, error) {
 	return &Firewall{conn: conn, table: tableFor(first)}, nil
 }
 
-func tableFor(l Link) *nftables.Table {
-	return &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "aodvd-" + l.Name}
+func tableFor(l Link) *nftables.Table { return namedTable("aodvd-", l) }
+
+// namedTable leaves out of the name what `nft` could list but not read again.
+func namedTable(prefix string, l Link) *nftables.Table {
+	name := unreadable.ReplaceAllStringFunc(l.Name, func(s string) string { return fmt.Sprintf("_%x", s) })
+	return &nftables.Table{Family: nftables.TableFamilyIPv4, Name: prefix + name}
 }
+
+var unreadable = regexp.MustCompile(`[^\w.-]`)
 
 // Name is the table's name in the ip family.
 func (f *Firewall) Name() string {
 	return f.table.Name
 }
 
-// Sweep deletes the tables that an earlier run on any of links left, and
-// counts them.
-func (f *Firewall) Sweep(links []Link) (int, error) {
+// Inherit finds the tables that an earlier run on any of links left, and counts
+// them. They go on working until Build replaces them. One that was loaded from a
+// saved ruleset is replaced too, but is not counted, as it shows no crash.
+func (f *Firewall) Inherit(links []Link) (int, error) {
 	tables, err := f.conn.ListTablesOfFamily(nftables.TableFamilyIPv4)
 	if err != nil {
 		return 0, fmt.Errorf("list nftables tables (the kernel needs nf_tables): %w", explain(err))
 	}
-	swept := 0
+	left := 0
 	for _, t := range tables {
-		if slices.ContainsFunc(links, func(l Link) bool { return tableFor(l).Name == t.Name }) {
-			f.conn.DelTable(t)
-			swept++
+		if !slices.ContainsFunc(links, func(l Link) bool { return tableFor(l).Name == t.Name }) {
+			continue
+		}
+		f.inherited = append(f.inherited, t)
+		rules, _ := f.conn.GetRules(t, lastOut(t)) // Without the chain there is no signature.
+		if slices.ContainsFunc(rules, func(r *nftables.Rule) bool { return string(r.UserData) == signature }) {
+			left++
 		}
 	}
-	if err := f.conn.Flush(); err != nil {
-		return 0, fmt.Errorf("delete a leftover nftables table: %w", explain(err))
+	return left, nil
+}
+
+// signature marks a table that a daemon built. It is a rule's user data, of a
+// type that `nft` does not know, and so does not save.
+const signature = "\x65\x05aodvd"
+
+// deleteTables adds the deletion of our table, and of the inherited ones, to a transaction.
+func (f *Firewall) deleteTables(conn *nftables.Conn) {
+	for _, t := range append([]*nftables.Table{f.table}, f.inherited...) {
+		conn.AddTable(t) // Deleting a missing table would fail the batch.
+		conn.DelTable(t)
 	}
-	return swept, nil
 }
 
 // Build makes the table in one transaction, in place of whatever is left of it.
@@ -82,8 +102,7 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 	if err != nil {
 		return fmt.Errorf("open nftables: %w", err)
 	}
-	conn.AddTable(f.table) // Deleting a missing table would fail the batch.
-	conn.DelTable(f.table)
+	f.deleteTables(conn)
 	conn.AddTable(f.table)
 	m := newMeter(links, keep)
 	m.entering = f.Entering
@@ -96,15 +115,17 @@ func (f *Firewall) Build(links []Link, keep time.Duration, extra ...Section) err
 	if err := conn.Flush(); err != nil {
 		return fmt.Errorf("create nftables table %s: %w", f.table.Name, explain(err))
 	}
-	f.meter, f.hooks = *m, Hooks{Meter: true, SenderLog: true}
+	f.meter, f.hooks, f.inherited = *m, Hooks{Meter: true, SenderLog: true}, nil
 	return nil
 }
 
-// Close deletes the table.
-func (f *Firewall) Close() error {
-	f.conn.AddTable(f.table)
-	f.conn.DelTable(f.table)
-	if err := errors.Join(f.conn.Flush(), f.conn.CloseLasting()); err != nil {
+// Close leaves the table as it is.
+func (f *Firewall) Close() error { return f.conn.CloseLasting() }
+
+// Delete deletes the table.
+func (f *Firewall) Delete() error {
+	f.deleteTables(f.conn)
+	if err := f.conn.Flush(); err != nil {
 		return fmt.Errorf("delete nftables table %s: %w", f.table.Name, explain(err))
 	}
 	return nil
@@ -117,9 +138,8 @@ func noRedirects(links []Link) Section {
 	return func(conn *nftables.Conn, table *nftables.Table) error {
 		chain := conn.AddChain(lastOut(table))
 		for _, l := range links {
-			addRule(conn, chain,
-				protocolIs(unix.IPPROTO_ICMP), transportIs(0, icmpRedirect),
-				metaIs(expr.MetaKeyOIF, ifindex(l)...), verdict(expr.VerdictDrop))
+			conn.AddRule(&nftables.Rule{Table: table, Chain: chain, UserData: []byte(signature), Exprs: slices.Concat(
+				protocolIs(unix.IPPROTO_ICMP), transportIs(0, icmpRedirect), leavesBy(l.Name), verdict(expr.VerdictDrop))})
 		}
 		return nil
 	}
@@ -129,7 +149,7 @@ func noRedirects(links []Link) Section {
 // each chain costs them more than its rules do. The host's own firewall comes first.
 func lastOut(table *nftables.Table) *nftables.Chain {
 	return &nftables.Chain{
-		Table: table, Name: "last_out", Type: nftables.ChainTypeRoute,
+		Table: table, Name: "last_out", Type: nftables.ChainTypeFilter,
 		Hooknum: nftables.ChainHookOutput, Priority: nftables.ChainPriorityRef(300),
 	}
 }
@@ -183,6 +203,14 @@ func verdict(kind expr.VerdictKind) []expr.Any {
 	return []expr.Any{&expr.Verdict{Kind: kind}}
 }
 
-func ifindex(l Link) []byte {
-	return binary.NativeEndian.AppendUint32(nil, uint32(l.Index))
+// Rules and sets know an interface by its name alone. With an index in it, a saved
+// ruleset would not load while the interface is missing, as it may be at boot.
+
+func comesBy(name string) []expr.Any  { return nameCmp(expr.MetaKeyIIFNAME, expr.CmpOpEq, name) }
+func leavesBy(name string) []expr.Any { return nameCmp(expr.MetaKeyOIFNAME, expr.CmpOpEq, name) }
+
+func nameCmp(key expr.MetaKey, op expr.CmpOp, name string) []expr.Any {
+	padded := make([]byte, unix.IFNAMSIZ)
+	copy(padded, name)
+	return []expr.Any{&expr.Meta{Key: key, Register: 1}, &expr.Cmp{Op: op, Register: 1, Data: padded}}
 }

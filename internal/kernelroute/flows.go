@@ -38,7 +38,7 @@ type Flow struct {
 type meter struct {
 	links  []Link
 	keep   time.Duration
-	sets   []*nftables.Set
+	sets   []flowSet
 	totals map[FlowKey]Flow
 	report []Flow
 	// entering is as in Firewall.
@@ -51,13 +51,18 @@ func newMeter(links []Link, keep time.Duration) *meter {
 	return &meter{links: links, keep: keep, totals: map[FlowKey]Flow{}}
 }
 
-// A key holds source, destination, interface and link address, each padded to
-// whole registers. The shorter keys are prefixes of the longest.
+// A key holds source, destination and link address, each padded to whole
+// registers. The shorter key is a prefix of the longer.
 const (
-	sentFields  = 2
-	plainFields = 3
-	etherFields = 4
+	plainFields = 2
+	etherFields = 3
 )
+
+// flowSet holds the flows that come in by one interface, or with index 0 those that enter the mesh here.
+type flowSet struct {
+	*nftables.Set
+	index int
+}
 
 var keyFields = []struct {
 	kind nftables.SetDatatype
@@ -65,18 +70,17 @@ var keyFields = []struct {
 }{
 	{nftables.TypeIPAddr, &expr.Payload{DestRegister: unix.NFT_REG_1, Base: expr.PayloadBaseNetworkHeader, Offset: 12, Len: 4}},
 	{nftables.TypeIPAddr, &expr.Payload{DestRegister: unix.NFT_REG32_01, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}},
-	{nftables.TypeIFIndex, &expr.Meta{Register: unix.NFT_REG32_02, Key: expr.MetaKeyIIF}},
-	{nftables.TypeEtherAddr, &expr.Payload{DestRegister: unix.NFT_REG32_03, Base: expr.PayloadBaseLLHeader, Offset: 6, Len: 6}},
+	{nftables.TypeEtherAddr, &expr.Payload{DestRegister: unix.NFT_REG32_02, Base: expr.PayloadBaseLLHeader, Offset: 6, Len: 6}},
 }
 
-func parseKey(b []byte) FlowKey {
-	var key [20]byte
+func parseKey(b []byte, index int) FlowKey {
+	var key [16]byte
 	copy(key[:], b)
 	return FlowKey{
 		Src:   netip.AddrFrom4([4]byte(key[0:])),
 		Dst:   netip.AddrFrom4([4]byte(key[4:])),
-		Index: int(binary.NativeEndian.Uint32(key[8:])),
-		From:  [6]byte(key[12:]),
+		Index: index,
+		From:  [6]byte(key[8:]),
 	}
 }
 
@@ -90,15 +94,15 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 		addRule(conn, chain, isControl(), verdict(expr.VerdictAccept))
 		addRule(conn, chain, laterFragment(), verdict(expr.VerdictAccept))
 	}
-	for _, l := range m.links {
-		name, fields := "received_plain", plainFields
-		match := append(metaIs(expr.MetaKeyIIF, ifindex(l)...), metaIs(expr.MetaKeyPKTTYPE, unix.PACKET_HOST)...)
+	for i, l := range m.links {
+		fields := plainFields
+		match := append(comesBy(l.Name), metaIs(expr.MetaKeyPKTTYPE, unix.PACKET_HOST)...)
 		if l.Ethernet {
-			name, fields = "received", etherFields
+			fields = etherFields
 			// Without this test, `nft list` cannot name the link address.
 			match = append(match, metaIs(expr.MetaKeyIIFTYPE, binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_ETHER)...)...)
 		}
-		received, err := m.update(conn, table, name, fields)
+		received, err := m.update(conn, table, fmt.Sprint("received_", i), l.Index, fields)
 		if err != nil {
 			return err
 		}
@@ -106,11 +110,11 @@ func (m *meter) section(conn *nftables.Conn, table *nftables.Table) error {
 			return err
 		}
 
-		sent, err := m.update(conn, table, "sent", sentFields)
+		sent, err := m.update(conn, table, "sent", 0, plainFields)
 		if err != nil {
 			return err
 		}
-		match = slices.Concat(metaIs(expr.MetaKeyOIF, ifindex(l)...),
+		match = slices.Concat(routedBy(l),
 			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpLt, 224, 0, 0, 0),
 			payloadCmp(expr.PayloadBaseNetworkHeader, 16, expr.CmpOpNeq, l.Broadcast().AsSlice()...))
 		if err := m.overflow.record(conn, out, match, sent); err != nil {
@@ -127,19 +131,22 @@ func (m *meter) countEntering(conn *nftables.Conn, table *nftables.Table) error 
 	chain := addChain(conn, table, "meter_entering", nftables.ChainHookForward, nftables.ChainPrioritySecurity)
 	m.chains = append(m.chains, chain)
 	for _, l := range m.links {
-		addRule(conn, chain, metaIs(expr.MetaKeyIIF, ifindex(l)...), verdict(expr.VerdictAccept))
+		addRule(conn, chain, comesBy(l.Name), verdict(expr.VerdictAccept))
 	}
 	for _, l := range m.links {
-		sent, err := m.update(conn, table, "sent", sentFields)
+		sent, err := m.update(conn, table, "sent", 0, plainFields)
 		if err != nil {
 			return err
 		}
-		if err := m.overflow.record(conn, chain, metaIs(expr.MetaKeyOIF, ifindex(l)...), sent); err != nil {
+		if err := m.overflow.record(conn, chain, routedBy(l), sent); err != nil {
 			return err
 		}
 	}
 	return nil
 }
+
+// routedBy leaves out what has no route yet, so that a sweep of absent addresses cannot fill the set.
+func routedBy(l Link) []expr.Any { return append(leavesBy(l.Name), routeless(l, expr.CmpOpNeq)...) }
 
 // laterFragment matches a packet that has no port to tell control from data.
 // The first fragment stands for it.
@@ -152,13 +159,13 @@ func laterFragment() []expr.Any {
 }
 
 // update returns the expressions that count a packet in the named set.
-func (m *meter) update(conn *nftables.Conn, table *nftables.Table, name string, fields int) ([]expr.Any, error) {
+func (m *meter) update(conn *nftables.Conn, table *nftables.Table, name string, index, fields int) ([]expr.Any, error) {
 	var exprs []expr.Any
 	var kinds []nftables.SetDatatype
 	for _, field := range keyFields[:fields] {
 		exprs, kinds = append(exprs, field.load), append(kinds, field.kind)
 	}
-	set, err := m.set(conn, table, name, kinds)
+	set, err := m.set(conn, table, name, index, kinds)
 	if err != nil {
 		return nil, err
 	}
@@ -168,10 +175,10 @@ func (m *meter) update(conn *nftables.Conn, table *nftables.Table, name string, 
 	}), nil
 }
 
-func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kinds []nftables.SetDatatype) (*nftables.Set, error) {
+func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, index int, kinds []nftables.SetDatatype) (*nftables.Set, error) {
 	for _, set := range m.sets {
 		if set.Name == name {
-			return set, nil
+			return set.Set, nil
 		}
 	}
 	set := &nftables.Set{
@@ -179,7 +186,7 @@ func (m *meter) set(conn *nftables.Conn, table *nftables.Table, name string, kin
 		ID: uint32(1 + len(m.sets)), Table: table, Name: name, KeyType: nftables.MustConcatSetType(kinds...),
 		Dynamic: true, HasTimeout: true, Timeout: m.keep, Size: MaxFlows,
 	}
-	m.sets = append(m.sets, set)
+	m.sets = append(m.sets, flowSet{set, index})
 	return set, conn.AddSet(set, nil)
 }
 
@@ -189,14 +196,14 @@ func (f *Firewall) Flows(now time.Duration) ([]Flow, error) {
 	m := &f.meter
 	m.report, f.meterStats.Flows = m.report[:0], 0
 	for _, set := range m.sets {
-		elements, err := f.conn.GetSetElements(set)
+		elements, err := f.conn.GetSetElements(set.Set)
 		if err != nil {
 			return m.report, fmt.Errorf("read set %s of nftables table %s: %w", set.Name, f.table.Name, err)
 		}
 		f.meterStats.Flows += len(elements)
 		for _, e := range elements {
 			if e.Counter != nil {
-				m.observe(Flow{parseKey(e.Key), e.Counter.Packets, e.Counter.Bytes, now - max(0, m.keep-e.Expires)})
+				m.observe(Flow{parseKey(e.Key, set.index), e.Counter.Packets, e.Counter.Bytes, now - max(0, m.keep-e.Expires)})
 			}
 		}
 	}

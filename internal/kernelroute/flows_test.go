@@ -1,6 +1,7 @@
 package kernelroute
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -58,7 +59,7 @@ func TestFlows(t *testing.T) {
 	}
 	for range 2 {
 		a.Enter()
-		check(t, firewall.Build([]Link{link}, time.Minute, CatchBound([]Link{link}, 1)))
+		check(t, firewall.Build([]Link{link}, time.Minute))
 		b.Run("ip neigh replace 10.0.0.7 dev mesh0 lladdr 02:00:00:00:00:07")
 		sendUDP(t, b, "10.0.0.1:654", "10.0.0.255:9", "10.0.0.7:9")
 		sendUDP(t, a, "10.0.0.2:654", "10.0.0.255:9")
@@ -91,7 +92,7 @@ func TestFlows(t *testing.T) {
 			t.Error("changing a deleted table gave no error")
 		}
 	}
-	check(t, firewall.Close())
+	check(t, errors.Join(firewall.Delete(), firewall.Close()))
 	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {
 		t.Error(diff)
 	}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
-	"golang.org/x/sys/unix"
 )
 
 // Masquerade hides the mesh behind an uplink. It needs the modules nft_ct,
@@ -16,60 +15,44 @@ type Masquerade struct {
 	// Uplink goes by name, so that the rules stand before the interface comes.
 	Uplink string
 	Links  []Link
-	// Catcher is the index of the device that takes packets without a route.
-	Catcher int
 	// Mesh and Networks are the sources that are hidden.
 	Mesh, Networks []netip.Prefix
 	// Invited are the announced networks on the uplink's side, which may call in.
 	Invited []netip.Prefix
-	// Released is the socket priority of the packets that waited for a route.
-	Released uint32
 }
 
 // Section adds the rules to the daemon's table.
 func (m Masquerade) Section(conn *nftables.Conn, table *nftables.Table) error {
-	name := make([]byte, unix.IFNAMSIZ)
-	copy(name, m.Uplink)
 	nat := conn.AddChain(&nftables.Chain{
 		Table: table, Name: "masquerade_out", Type: nftables.ChainTypeNAT,
 		Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource,
 	})
 	for _, p := range slices.Concat(m.Mesh, m.Networks) {
-		addRule(conn, nat, metaIs(expr.MetaKeyOIFNAME, name...), addressIn(sourceOffset, p), []expr.Any{&expr.Masq{}})
+		addRule(conn, nat, leavesBy(m.Uplink), addressIn(sourceOffset, p), []expr.Any{&expr.Masq{}})
 	}
-	m.admitReplies(conn, table, name)
-	m.spareReleased(conn, table)
+	m.admitReplies(conn, table)
 	return nil
 }
 
 // admitReplies closes what forwarding on the uplink would open. A port that the
 // operator forwards stays open.
-func (m Masquerade) admitReplies(conn *nftables.Conn, table *nftables.Table, uplink []byte) {
+func (m Masquerade) admitReplies(conn *nftables.Conn, table *nftables.Table) {
 	const statusDestinationNAT = 1 << 5
 	forward := addChain(conn, table, "gateway", nftables.ChainHookForward, nftables.ChainPriorityFilter)
 	in := conn.AddChain(&nftables.Chain{Table: table, Name: "from_uplink"})
-	addRule(conn, forward, metaIs(expr.MetaKeyIIFNAME, uplink...), goTo(in))
+	addRule(conn, forward, comesBy(m.Uplink), goTo(in))
 	addRule(conn, in, connectionHas(expr.CtKeySTATE, expr.CtStateBitESTABLISHED|expr.CtStateBitRELATED), verdict(expr.VerdictAccept))
 	addRule(conn, in, connectionHas(expr.CtKeySTATUS, statusDestinationNAT), verdict(expr.VerdictAccept))
 	for _, p := range m.Invited {
 		addRule(conn, in, addressIn(sourceOffset, p), verdict(expr.VerdictAccept))
 	}
-	for _, l := range append(slices.Clone(m.Links), Link{Index: m.Catcher}) {
-		addRule(conn, in, metaIs(expr.MetaKeyOIF, ifindex(l)...), verdict(expr.VerdictDrop))
+	for _, l := range m.Links {
+		addRule(conn, in, leavesBy(l.Name), verdict(expr.VerdictDrop))
+		addRule(conn, in, routeless(l, expr.CmpOpEq), verdict(expr.VerdictDrop))
 	}
 	for _, p := range m.Networks {
 		addRule(conn, in, addressIn(destinationOffset, p), verdict(expr.VerdictDrop))
 	}
-}
-
-// spareReleased keeps a reply that waited for its route from being tracked
-// again. It would clash with its own connection, and be given another port.
-func (m Masquerade) spareReleased(conn *nftables.Conn, table *nftables.Table) {
-	chain := addChain(conn, table, "released", nftables.ChainHookOutput, nftables.ChainPriorityRaw)
-	for _, p := range m.Mesh {
-		addRule(conn, chain, addressIn(sourceOffset, p), verdict(expr.VerdictAccept))
-	}
-	addRule(conn, chain, metaIs(expr.MetaKeyPRIORITY, binary.NativeEndian.AppendUint32(nil, m.Released)...), []expr.Any{&expr.Notrack{}})
 }
 
 func connectionHas(key expr.CtKey, bits uint32) []expr.Any {

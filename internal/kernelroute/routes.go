@@ -72,24 +72,27 @@ func (r *Routes) list() ([]netlink.Route, error) {
 	return routes, nil
 }
 
-// Sweep deletes the routes that an earlier run left on links, and counts them.
-func (r *Routes) Sweep(links []Link) (int, error) {
+// Inherit finds the routes that an earlier run left on links, and counts them. It
+// keeps and lists those that this run could have installed, and deletes the rest.
+func (r *Routes) Inherit(links []Link) (kept []netip.Prefix, left int, err error) {
 	routes, err := r.list()
 	if err != nil {
-		return 0, err
+		return nil, 0, err
 	}
-	swept := 0
 	for _, route := range routes {
-		if !slices.ContainsFunc(links, func(l Link) bool { return l.Index == route.LinkIndex }) {
+		at := slices.IndexFunc(links, func(l Link) bool { return l.Index == route.LinkIndex })
+		if at < 0 {
 			continue
 		}
-		route.Flags = 0 // The kernel refuses flags that it set itself, such as linkdown.
-		if err := r.handle.RouteDel(&route); err != nil && !errors.Is(err, unix.ESRCH) {
-			return swept, fmt.Errorf("delete the leftover route to %v: %w", route.Dst, explain(err))
+		left++
+		key := keyOf(&route)
+		if hop := (Hop{key.via, links[at]}); key.via.IsValid() && key == keyOf(r.route(key.dst, hop)) {
+			r.installed[key.dst], kept = hop, append(kept, key.dst)
+		} else if err := r.delete(key.dst, key.link, key.metric); err != nil {
+			return nil, left, err
 		}
-		swept++
 	}
-	return swept, nil
+	return kept, left, nil
 }
 
 // Install adds the route to dest, or replaces ours atomically. It always asks
@@ -154,55 +157,21 @@ func (r *Routes) route(dest netip.Prefix, hop Hop) *netlink.Route {
 	}
 }
 
-// catchPrefixes returns the halves of each mesh prefix and of each subnet
-// within one, as only a longer prefix beats an interface's connected route.
-func catchPrefixes(mesh []netip.Prefix, links []Link) []netip.Prefix {
-	whole := slices.Clone(mesh)
-	for _, l := range links {
-		if !l.Addr.IsSingleIP() && slices.ContainsFunc(mesh, func(p netip.Prefix) bool { return within(l.Addr, p) }) {
-			whole = append(whole, l.Addr)
-		}
-	}
-	var halves []netip.Prefix
-	for _, p := range whole {
-		p = p.Masked()
-		if p.IsSingleIP() {
-			halves = append(halves, p)
-			continue
-		}
-		upper := p.Addr().As4()
-		upper[p.Bits()/8] |= 0x80 >> (p.Bits() % 8)
-		halves = append(halves, netip.PrefixFrom(p.Addr(), p.Bits()+1), netip.PrefixFrom(netip.AddrFrom4(upper), p.Bits()+1))
-	}
-	slices.SortFunc(halves, netip.Prefix.Compare)
-	return slices.Compact(halves)
-}
-
 func within(inner, outer netip.Prefix) bool {
 	return inner.Bits() >= outer.Bits() && outer.Contains(inner.Addr())
 }
 
-// sourceFor picks the address of ours that is nearest to the caught prefix.
-func sourceFor(caught netip.Prefix, mesh []netip.Prefix, links []Link) netip.Addr {
-	for _, l := range links {
-		if within(caught, l.Addr) {
-			return l.Addr.Addr()
-		}
-	}
-	for _, l := range links {
-		if slices.ContainsFunc(mesh, func(p netip.Prefix) bool { return within(caught, p) && p.Contains(l.Addr.Addr()) }) {
-			return l.Addr.Addr()
-		}
-	}
-	return links[0].Addr.Addr()
-}
-
-// Close removes every route that is still installed.
-func (r *Routes) Close() error {
+// RemoveAll removes every route that is still installed.
+func (r *Routes) RemoveAll() error {
 	var errs []error
 	for dest := range r.installed {
 		errs = append(errs, r.Remove(dest))
 	}
+	return errors.Join(errs...)
+}
+
+// Close leaves the routes as they are.
+func (r *Routes) Close() error {
 	r.handle.Close()
-	return errors.Join(append(errs, r.deleter.Close())...)
+	return r.deleter.Close()
 }

@@ -1,10 +1,12 @@
 package kernelroute
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -77,31 +79,36 @@ func TestRoutesLeaveOthersAlone(t *testing.T) {
 
 	check(t, routes.Install(netip.MustParsePrefix("10.0.0.3/32"), Hop{ip("10.0.0.2"), link}))
 	a.Run("ip route del 10.0.0.3")
-	check(t, routes.Close())
+	check(t, errors.Join(routes.RemoveAll(), routes.Close()))
 	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {
 		t.Error(diff)
 	}
 }
 
-func TestSweepTakesOnlyOurs(t *testing.T) {
+func TestInheritsOnlyOurs(t *testing.T) {
 	a, b, link := mesh(t)
 	b.Run("ip link set mesh0 down")
 	a.Run(`ip tuntap add other mode tun; ip link set other up; ip route add 10.1.0.1 dev other proto 65
 		ip route add 10.0.0.7 via 10.0.0.9; nft add table ip aodvd-other`)
 	nstest.Eventually(t, "the carrier is gone", func() bool { return strings.Contains(a.Run("ip link show mesh0"), "NO-CARRIER") })
 	before := a.Snapshot()
-	a.Run("ip route add 10.0.0.5 via 10.0.0.2 dev mesh0 onlink src 10.0.0.1 proto 65 metric 654; nft add table ip aodvd-mesh0")
+	a.Run("ip route add 10.0.0.5 via 10.0.0.2 dev mesh0 onlink src 10.0.0.1 proto 65 metric 654; ip route add 10.0.0.6 dev mesh0 proto 65")
 	routes, err := OpenRoutes(65)
 	check(t, err)
 	firewall, err := OpenFirewall(link)
 	check(t, err)
-	for _, want := range []int{1, 0} {
-		for _, sweep := range []func([]Link) (int, error){routes.Sweep, firewall.Sweep} {
-			if n, err := sweep([]Link{link}); n != want || err != nil {
-				t.Errorf("swept %d, %v; want %d", n, err, want)
-			}
-		}
+	if kept, left, err := routes.Inherit([]Link{link}); fmt.Sprint(kept, left, err) != "[10.0.0.5/32] 2 <nil>" {
+		t.Errorf("kept %v of %d, %v; want the one with a next hop, of 2", kept, left, err)
 	}
+	check(t, firewall.Build([]Link{link}, time.Second))
+	if n, err := firewall.Inherit([]Link{link}); n != 1 || err != nil {
+		t.Errorf("found %d tables of a daemon, %v; want 1", n, err)
+	}
+	a.Run(`saved=$(nft list table ip aodvd-mesh0); nft delete table ip aodvd-mesh0; echo "$saved" | nft -f -`)
+	if n, err := firewall.Inherit([]Link{link}); n != 0 || err != nil {
+		t.Errorf("took %d saved tables for a daemon's, %v", n, err)
+	}
+	check(t, errors.Join(routes.RemoveAll(), firewall.Delete()))
 	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {
 		t.Error(diff)
 	}
@@ -162,4 +169,13 @@ func TestSysctlsSurviveAKilledRun(t *testing.T) {
 	if diff := cmp.Diff(before, a.Snapshot()); diff != "" {
 		t.Error(diff)
 	}
+}
+
+func TestTableNamesCanBeReadBack(t *testing.T) {
+	a, _, link := mesh(t)
+	link.Name = "wl+an@0.5"
+	firewall, err := OpenFirewall(link)
+	check(t, err)
+	check(t, firewall.Build([]Link{link}, time.Second))
+	a.Run(`saved=$(nft list ruleset); nft flush ruleset; echo "$saved" | nft -f -`)
 }

@@ -25,7 +25,7 @@ func logSenders(conn *nftables.Conn, table *nftables.Table, logs []SenderLog) {
 	// It comes last, so that it logs only what the host's own firewall lets in.
 	chain := addChain(conn, table, senderChain, nftables.ChainHookInput, nftables.ChainPriorityRef(300))
 	for _, l := range logs {
-		addRule(conn, chain, isControl(), metaIs(expr.MetaKeyIIF, ifindex(l.Link)...),
+		addRule(conn, chain, isControl(), comesBy(l.Link.Name),
 			[]expr.Any{&expr.Log{Key: 1 << unix.NFTA_LOG_GROUP, Group: l.Group}})
 	}
 }

@@ -7,11 +7,16 @@ import (
 	"maps"
 	"os"
 	"path"
+	"slices"
 	"strings"
 	"syscall"
 )
 
 const ipv4Conf = "net/ipv4/conf/"
+
+// ipForward is never changed. A plan that turns forwarding on notes that this was
+// off, so that it can tell when the operator turns it on for the whole host.
+const ipForward = "net/ipv4/ip_forward"
 
 // meshValues are the values that we give to sysctls under ipv4Conf.
 var meshValues = map[string]string{
@@ -32,7 +37,12 @@ type Sysctls map[string]string
 func PlanSysctls(links []Link, earlier Sysctls, borders ...string) (Sysctls, error) {
 	plan := Sysctls{}
 	maps.Copy(plan, earlier)
-	maps.DeleteFunc(plan, func(key, _ string) bool { return !holdsMeshValue(key) })
+	global, err := readSysctl(ipForward)
+	if err != nil {
+		return nil, err
+	}
+	takenOver := earlier[ipForward] == "0" && global != "0"
+	maps.DeleteFunc(plan, func(key, _ string) bool { return !holdsMeshValue(key) || takenOver && path.Base(key) == "forwarding" })
 
 	// The kernel sends redirects if either the interface or "all" says so.
 	keys := []string{ipv4Conf + "all/send_redirects"}
@@ -62,13 +72,27 @@ func PlanSysctls(links []Link, earlier Sysctls, borders ...string) (Sysctls, err
 			plan[key] = value
 		}
 	}
+	if global == "0" && len(plan.Opened()) > 0 {
+		plan[ipForward] = global
+	}
 	return plan, nil
+}
+
+// Opened names, in order, the interfaces that forward only because of this plan.
+func (s Sysctls) Opened() (names []string) {
+	for key := range s {
+		if path.Base(key) == "forwarding" {
+			names = append(names, path.Base(path.Dir(key)))
+		}
+	}
+	slices.Sort(names)
+	return names
 }
 
 // InForce reports whether Apply would change nothing.
 func (s Sysctls) InForce() bool {
 	for key := range s {
-		if !holdsMeshValue(key) {
+		if key != ipForward && !holdsMeshValue(key) {
 			return false
 		}
 	}
@@ -78,6 +102,9 @@ func (s Sysctls) InForce() bool {
 // Apply sets the values that a mesh needs.
 func (s Sysctls) Apply() error {
 	for key := range s {
+		if key == ipForward {
+			continue
+		}
 		if err := writeSysctl(key, meshValues[path.Base(key)]); err != nil {
 			return err
 		}

@@ -12,7 +12,6 @@ import (
 )
 
 const (
-	tunPath = "/dev/net/tun"
 	// catchQueue is how many packets the kernel holds until they are read.
 	catchQueue = 1024
 	maxPacket  = 65535
@@ -21,79 +20,68 @@ const (
 // Catcher is the TUN device that packets without a route fall into. The device
 // and the routes into it go when it is closed, or the process dies.
 type Catcher struct {
-	Name  string
-	Index int
+	*tun
+	// diverter is nil for the reason in undiverted.
+	diverter   *diverter
+	undiverted error
 
-	file   *os.File
 	raw    syscall.RawConn
 	buffer []byte
 	batch  []Packet
 	closed bool
 }
 
-// OpenCatcher makes the device. With the smallest MTU of the mesh interfaces,
-// the kernel fragments, refuses and sizes TCP segments so that whatever is
-// caught fits wherever it is released.
+// OpenCatcher makes the device, which takes packets of up to mtu bytes.
 func OpenCatcher(mtu int) (*Catcher, error) {
-	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+	device, err := openTUN("aodv%d")
 	if err != nil {
-		return nil, fmt.Errorf("open %s: %w: run `modprobe tun`, and let the daemon use that device", tunPath, err)
+		return nil, err
 	}
-	request, err := unix.NewIfreq("aodv%d")
+	c := &Catcher{tun: device, buffer: make([]byte, maxPacket)}
+	if c.raw, err = c.file.SyscallConn(); err == nil {
+		err = netlink.LinkSetTxQLen(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: c.Index}}, catchQueue)
+	}
 	if err == nil {
-		request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
-		err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request)
+		_, err = c.Restore(mtu)
 	}
 	if err != nil {
-		_ = unix.Close(fd)
-		return nil, fmt.Errorf("create a TUN device: %w", explain(err, "CAP_NET_ADMIN"))
-	}
-	c := &Catcher{Name: request.Name(), file: os.NewFile(uintptr(fd), tunPath), buffer: make([]byte, maxPacket)}
-	if err := c.configure(mtu); err != nil {
 		_ = c.Close()
 		return nil, fmt.Errorf("set up %s: %w", c.Name, err)
 	}
+	c.diverter, c.undiverted = openDiverter(c.Index)
 	return c, nil
 }
 
-func (c *Catcher) configure(mtu int) (err error) {
-	if c.raw, err = c.file.SyscallConn(); err != nil {
-		return err
+// Diverter returns the descriptor of a BPF program that turns a route's packets
+// into the device, and the index of the anchor that ties such a route to it.
+func (c *Catcher) Diverter() (program, anchor int, err error) {
+	if c.diverter == nil {
+		return 0, 0, c.undiverted
 	}
-	link, err := netlink.LinkByName(c.Name)
-	if err != nil {
-		return err
-	}
-	c.Index = link.Attrs().Index
-	// Router solicitations would wake an idle daemon. Read ignores them if this
-	// fails, and a kernel without IPv6 has no such file.
-	_ = os.WriteFile("/proc/sys/net/ipv6/conf/"+c.Name+"/disable_ipv6", []byte("1"), 0)
-	if err := netlink.LinkSetMTU(link, min(mtu, maxPacket)); err != nil {
-		return err
-	}
-	if err := netlink.LinkSetTxQLen(link, catchQueue); err != nil {
-		return err
-	}
-	return netlink.LinkSetUp(link)
+	return c.diverter.program, c.diverter.anchor.Index, nil
+}
+
+// Owns recognises the device and its anchor by their index.
+func (c *Catcher) Owns(index int) bool {
+	return index == c.Index || c.diverter != nil && index == c.diverter.anchor.Index
 }
 
 // Restore brings the device up with the given MTU, and reports whether it was
-// not so. If the device has been deleted, the error is os.ErrClosed.
+// not so. If it or its anchor has been deleted, the error is os.ErrClosed.
 func (c *Catcher) Restore(mtu int) (changed bool, err error) {
-	link, err := netlink.LinkByIndex(c.Index)
-	if c.closed || errors.As(err, &netlink.LinkNotFoundError{}) {
-		return false, errors.Join(os.ErrClosed, c.Close())
-	} else if err != nil {
-		return false, fmt.Errorf("look up %s: %w", c.Name, err)
+	if c.closed {
+		return false, os.ErrClosed
 	}
-	mtu = min(mtu, maxPacket)
-	if attrs := link.Attrs(); attrs.MTU == mtu && attrs.RawFlags&unix.IFF_UP != 0 {
-		return false, nil
+	changed, err = c.restore(min(mtu, maxPacket))
+	if err == nil && c.diverter != nil {
+		var raised bool
+		raised, err = c.diverter.anchor.restore(anchorMTU)
+		changed = changed || raised
 	}
-	if err := errors.Join(netlink.LinkSetMTU(link, mtu), netlink.LinkSetUp(link)); err != nil {
-		return false, fmt.Errorf("set up %s: %w", c.Name, err)
+	if errors.Is(err, os.ErrClosed) {
+		return false, errors.Join(err, c.Close())
 	}
-	return true, nil
+	return changed, err
 }
 
 // Wait blocks until Read may have something. It fails once the device is closed.
@@ -118,7 +106,7 @@ func (c *Catcher) fill(fd int) error {
 		if err != nil {
 			return err
 		}
-		if p, ok := parsePacket(c.buffer[:n]); ok {
+		if p, ok := ParsePacket(c.buffer[:n]); ok {
 			p.Data = bytes.Clone(p.Data)
 			c.batch = append(c.batch, p)
 		}
@@ -132,7 +120,10 @@ func (c *Catcher) Close() error {
 		return nil
 	}
 	c.closed = true
-	return c.file.Close()
+	if c.diverter == nil {
+		return c.file.Close()
+	}
+	return errors.Join(c.diverter.close(), c.file.Close())
 }
 
 // Closed reports whether the device is gone.

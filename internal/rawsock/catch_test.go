@@ -36,31 +36,27 @@ func caught(t *testing.T, c *Catcher, n int) (packets []Packet) {
 }
 
 // The route still leads into the catcher, so arrival also shows that a released
-// packet cannot loop. The first fragment goes the same way as the others only
-// if its ID of zero is kept.
+// packet cannot loop.
 func TestReleaseFragments(t *testing.T) {
 	a, b, c := catching(t)
 	b.Enter()
 	server, err := net.ListenUDP("udp4", &net.UDPAddr{Port: 9})
 	check(t, err)
 	a.Enter()
-	releaser, err := OpenReleaser("mesh0")
+	mesh, err := net.InterfaceByName("mesh0")
+	check(t, err)
+	releaser, err := OpenReleaser("mesh0", mesh.Index)
 	check(t, err)
 	client, err := net.Dial("udp4", "10.0.0.2:9")
 	check(t, err)
-	for _, zeroID := range []bool{false, true} {
-		_, err = client.Write(make([]byte, 3000))
-		check(t, err)
-		for _, p := range caught(t, c, 3) {
-			if zeroID {
-				clear(p.Data[4:6])
-			}
-			check(t, releaser.Release(p.Data))
-		}
-		check(t, server.SetDeadline(time.Now().Add(20*time.Second)))
-		if n, err := server.Read(make([]byte, 4000)); n != 3000 {
-			t.Fatalf("ID of zero %v: got %d bytes, %v", zeroID, n, err)
-		}
+	_, err = client.Write(make([]byte, 3000))
+	check(t, err)
+	for _, p := range caught(t, c, 3) {
+		check(t, releaser.Release([6]byte{2, 0, 0, 0, 0, 2}, p.Data))
+	}
+	check(t, server.SetDeadline(time.Now().Add(20*time.Second)))
+	if n, err := server.Read(make([]byte, 4000)); n != 3000 {
+		t.Fatalf("got %d bytes, %v", n, err)
 	}
 	check(t, errors.Join(releaser.Close(), client.Close(), server.Close()))
 }
@@ -107,7 +103,7 @@ func TestDeservesError(t *testing.T) {
 		"time exceeded":  {packetOf(1, 0, 11), false},
 		"empty ICMP":     {packetOf(1, 0), false},
 	} {
-		if p, ok := parsePacket(c.data); !ok || deservesError(p) != c.want {
+		if p, ok := ParsePacket(c.data); !ok || deservesError(p) != c.want {
 			t.Errorf("%s: parsed %v, want an error sent: %v", name, ok, c.want)
 		}
 	}
@@ -130,7 +126,7 @@ func FuzzPacket(f *testing.F) {
 	f.Add(packetOf(1, 0, 8, 0, 0, 0))
 	f.Add([]byte{0x60, 0, 0, 0})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		p, ok := parsePacket(data)
+		p, ok := ParsePacket(data)
 		if !ok || !deservesError(p) {
 			return
 		}

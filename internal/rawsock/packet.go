@@ -11,7 +11,6 @@ import (
 
 // Bits of the IP header's fragment field.
 const (
-	dontFragment   = 0x4000
 	moreFragments  = 0x2000
 	fragmentOffset = 0x1fff
 )
@@ -22,7 +21,8 @@ type Packet struct {
 	Data     []byte
 }
 
-func parsePacket(b []byte) (Packet, bool) {
+// ParsePacket reads a unicast IPv4 packet.
+func ParsePacket(b []byte) (Packet, bool) {
 	if len(b) < ipv4.HeaderLen || b[0]>>4 != ipv4.Version {
 		return Packet{}, false
 	}
@@ -35,7 +35,7 @@ func parsePacket(b []byte) (Packet, bool) {
 
 // ParseData reads a unicast IPv4 packet, unless it is a control message.
 func ParseData(b []byte) (Packet, bool) {
-	p, ok := parsePacket(b)
+	p, ok := ParsePacket(b)
 	if !ok || p.protocol() != unix.IPPROTO_UDP || p.fragment()&fragmentOffset != 0 {
 		return p, ok
 	}
@@ -48,6 +48,5 @@ func unicast(a netip.Addr) bool {
 }
 
 func (p Packet) headerLen() int   { return int(p.Data[0]&0x0f) * 4 }
-func (p Packet) id() uint16       { return binary.BigEndian.Uint16(p.Data[4:]) }
 func (p Packet) fragment() uint16 { return binary.BigEndian.Uint16(p.Data[6:]) }
 func (p Packet) protocol() byte   { return p.Data[9] }

@@ -30,17 +30,19 @@ type Rejecter struct {
 
 // OpenRejecter makes a Rejecter for the node whose addresses own recognises.
 func OpenRejecter(own func(netip.Addr) bool) (*Rejecter, error) {
-	fd, err := openRaw()
+	// Such a socket sends whole IP packets, and receives nothing.
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_RAW)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("open a raw socket: %w", explain(err, "CAP_NET_RAW"))
 	}
+	growBuffers(fd)
 	return &Rejecter{fd: fd, own: own}, nil
 }
 
 // Reject answers a packet with ICMP host unreachable, unless it deserves no
 // answer or too many have been sent.
 func (r *Rejecter) Reject(now time.Duration, data []byte) error {
-	p, ok := parsePacket(data)
+	p, ok := ParsePacket(data)
 	if !ok || !deservesError(p) {
 		return nil
 	}
@@ -53,7 +55,7 @@ func (r *Rejecter) Reject(now time.Duration, data []byte) error {
 	}
 	message, err := unreachable(p)
 	if err == nil {
-		err = sendRaw(r.fd, p.Src, message)
+		err = unix.Sendto(r.fd, message, 0, &unix.SockaddrInet4{Addr: p.Src.As4()})
 	}
 	if err != nil {
 		return fmt.Errorf("tell %v that %v is unreachable: %w", p.Src, p.Dst, err)

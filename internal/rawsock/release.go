@@ -1,56 +1,40 @@
 package rawsock
 
 import (
-	"errors"
+	"encoding/binary"
 	"fmt"
-	"net/netip"
 
 	"golang.org/x/sys/unix"
 )
 
-var errNotIPv4 = errors.New("not a unicast IPv4 packet")
-
-// ReleasedPriority lets nftables know released packets. Unlike a mark it steers
-// no routing rule, and to queues and wifi it means best effort.
-const ReleasedPriority = 0x0654_0000
-
-// Releaser sends caught packets out of one interface.
+// Releaser sends caught packets out of one interface. They have been through the
+// host's firewall and NAT already, so they leave below those, as they are.
 type Releaser struct {
-	name string
-	fd   int
+	name  string
+	index int
+	fd    int
 }
 
-// OpenReleaser makes a Releaser for the named interface.
-func OpenReleaser(name string) (*Releaser, error) {
-	fd, err := openRaw()
+// OpenReleaser makes a Releaser for the interface with the given name and index.
+func OpenReleaser(name string, index int) (*Releaser, error) {
+	// With no protocol, the socket receives nothing and costs other packets nothing.
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("open a packet socket: %w", explain(err, "CAP_NET_RAW"))
 	}
-	if err := unix.BindToDevice(fd, name); err != nil {
-		_ = unix.Close(fd)
-		return nil, fmt.Errorf("bind a raw socket to %s: %w", name, err)
-	}
-	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, ReleasedPriority); err != nil {
-		_ = unix.Close(fd)
-		return nil, fmt.Errorf("set a raw socket's priority: %w", explain(err, "CAP_NET_ADMIN"))
-	}
-	return &Releaser{name, fd}, nil
+	growBuffers(fd)
+	return &Releaser{name, index, fd}, nil
 }
 
-// Release sends a packet along the route that is installed for it. It may
-// change data.
-func (r *Releaser) Release(data []byte) error {
-	p, ok := parsePacket(data)
-	if !ok {
-		return errNotIPv4
+// Release sends an IPv4 packet to a link address, which an interface that has none ignores.
+func (r *Releaser) Release(station [6]byte, packet []byte) error {
+	to := unix.SockaddrLinklayer{
+		Protocol: binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP)),
+		Ifindex:  r.index, Halen: uint8(len(station)),
 	}
-	// A raw socket replaces an ID of zero unless the packet may not be
-	// fragmented, and a fragment with a new ID would never find its fellows.
-	if p.id() == 0 && p.fragment()&(moreFragments|fragmentOffset) != 0 {
-		data[6] |= dontFragment >> 8
-	}
-	if err := sendRaw(r.fd, p.Dst, data); err != nil {
-		return fmt.Errorf("send a waiting packet to %v on %s: %w", p.Dst, r.name, err)
+	copy(to.Addr[:], station[:])
+	if err := unix.Sendto(r.fd, packet, 0, &to); err != nil {
+		return fmt.Errorf("send a waiting packet on %s: %w", r.name, err)
 	}
 	return nil
 }
@@ -58,18 +42,4 @@ func (r *Releaser) Release(data []byte) error {
 // Close frees the socket.
 func (r *Releaser) Close() error {
 	return unix.Close(r.fd)
-}
-
-// openRaw returns a socket that sends whole IP packets, and receives nothing.
-func openRaw() (int, error) {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.IPPROTO_RAW)
-	if err != nil {
-		return 0, fmt.Errorf("open a raw socket: %w", explain(err, "CAP_NET_RAW"))
-	}
-	growBuffers(fd)
-	return fd, nil
-}
-
-func sendRaw(fd int, to netip.Addr, data []byte) error {
-	return unix.Sendto(fd, data, 0, &unix.SockaddrInet4{Addr: to.As4()})
 }

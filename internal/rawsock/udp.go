@@ -62,10 +62,12 @@ type Datagram struct {
 
 // Socket is UDP port 654 on one interface.
 type Socket struct {
-	config   Config
-	conn     *ipv4.PacketConn
-	raw      syscall.RawConn
-	senders  *senders
+	config  Config
+	conn    *ipv4.PacketConn
+	raw     syscall.RawConn
+	senders *senders
+	// highFD is the descriptor from closeFirst, if it is positive.
+	highFD   int
 	arrivals arrivals
 
 	batch   []Datagram
@@ -115,6 +117,9 @@ func (s *Socket) configure(conn *net.UDPConn) (err error) {
 		return err
 	}
 	if err := withFD(s.raw, enableStamps); err != nil {
+		return err
+	}
+	if err := s.closeFirst(); err != nil {
 		return err
 	}
 	if s.config.Ethernet {
@@ -238,6 +243,9 @@ func (s *Socket) fill(fd int) error {
 // Close frees the port, and ends Wait.
 func (s *Socket) Close() error {
 	err := s.conn.Close()
+	if s.highFD > 0 {
+		err, s.highFD = errors.Join(err, unix.Close(s.highFD)), 0
+	}
 	if s.senders != nil {
 		err = errors.Join(err, s.senders.conn.Close())
 	}

@@ -1,11 +1,14 @@
 package rawsock
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -110,4 +113,40 @@ func TestSendNeverBlocks(t *testing.T) {
 		}
 	}
 	t.Error("the send queue never filled")
+}
+
+func TestRefusingPortLooksClosedButStaysTaken(t *testing.T) {
+	t.Parallel()
+	a, b := nstest.Pair(t, "10.0.0.1/24", "10.0.0.2/24")
+	mesh, err := net.InterfaceByName("mesh0")
+	check(t, err)
+	config := Config{Name: mesh.Name, Index: mesh.Index, Addr: ip("10.0.0.1"), MaxSize: 100}
+	socket, err := Listen(config)
+	check(t, err)
+	defer socket.Close()
+	socket.Refuse()
+	if _, err := Listen(config); err == nil {
+		t.Error("the port was free")
+	}
+	b.Enter()
+	neighbor, err := net.Dial("udp4", "10.0.0.1:654")
+	check(t, err)
+	defer neighbor.Close()
+	a.Enter()
+	_, err = neighbor.Write([]byte("probe"))
+	check(t, errors.Join(err, neighbor.SetDeadline(time.Now().Add(20*time.Second))))
+	if _, err := neighbor.Read(make([]byte, 1)); !errors.Is(err, syscall.ECONNREFUSED) {
+		t.Errorf("got %v, want a refusal", err)
+	}
+
+	check(t, socket.Accept())
+	_, err = neighbor.Write([]byte("probe"))
+	check(t, err)
+	nstest.Eventually(t, "the message arrives", func() bool {
+		batch, err := socket.Read()
+		return err == nil && len(batch) == 1
+	})
+	if ports := a.Run("ss -uan"); !strings.Contains(ports, "0.0.0.0%mesh0:654") {
+		t.Errorf("the socket is not tied to its interface:\n%s", ports)
+	}
 }

@@ -20,7 +20,9 @@ func (r *Router) Undelivered(now time.Duration, iface int, via netip.Addr, p aod
 }
 
 // Traffic reports the data that has passed since the last report.
-func (r *Router) Traffic(now time.Duration, flows []aodv.Flow) { r.engine.Traffic(now, flows) }
+func (r *Router) Traffic(now time.Duration, flows []aodv.Flow) {
+	r.engine.Traffic(now, r.stale.sift(now, flows, r.engine, r.prefixes))
+}
 
 // LinkDoubted reports that some frames to a neighbour were lost.
 func (r *Router) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {

@@ -37,6 +37,9 @@ type Config struct {
 	// Self and Version are what the node says of itself. One without an ID says nothing, and asks nothing.
 	Self    identity.Node
 	Version string
+	// Stale lists the routes that the last run left in the kernel, and that are to
+	// be replaced or removed. There must be none while Saved has the node wait.
+	Stale []netip.Prefix
 	// Seed decides all that need not be secret, and Entropy the rest.
 	Seed    uint64
 	Entropy [32]byte
@@ -51,6 +54,7 @@ type Router struct {
 	auth   *auth.Authenticator
 	watch  watch
 	faults faults
+	stale  staleRoutes
 	roster roster
 
 	now      time.Duration
@@ -71,7 +75,7 @@ type Router struct {
 // New starts a router.
 func New(now time.Duration, c Config) *Router {
 	r := &Router{
-		auth: auth.New(now, c.Entropy), now: now,
+		auth: auth.New(now, c.Entropy), now: now, stale: newStaleRoutes(now, c),
 		ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes),
 	}
 	r.engine = aodv.New(now, aodv.Config{
@@ -156,7 +160,7 @@ func (r *Router) deliver(now time.Duration, d aodv.Datagram) {
 
 // Deadline is when Tick is next due.
 func (r *Router) Deadline() time.Duration {
-	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline(), r.roster.deadline())
+	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline(), r.roster.deadline(), r.stale.deadline())
 }
 
 // Tick does what has fallen due.
@@ -164,6 +168,7 @@ func (r *Router) Tick(now time.Duration) {
 	r.now = now
 	r.tickWatchdog(now)
 	r.tickFaults(now)
+	r.stale.expire(now, r.emit)
 	r.roster.tick(now)
 	r.engine.Tick(now)
 }
@@ -181,6 +186,7 @@ func (r *Router) Actions() []aodv.Action {
 	}
 	actions := r.conceal(r.engine.Actions())
 	r.observe(r.now, actions)
+	r.stale.replaced(actions)
 	r.roster.observe(r.now, actions)
 	if len(r.own) > 0 {
 		r.actions = append(append(r.actions[:0], r.own...), actions...)

@@ -47,7 +47,9 @@ type View interface {
 }
 
 // WantsTraffic reports whether Traffic must come before the next Tick.
-func (r *Router) WantsTraffic(now time.Duration) bool { return r.engine.WantsTraffic(now) }
+func (r *Router) WantsTraffic(now time.Duration) bool {
+	return r.engine.WantsTraffic(now) || now >= r.stale.deadline()
+}
 
 // Resting reports whether the kernel need not count packets at present.
 func (r *Router) Resting() bool { return r.engine.Resting() }

@@ -182,6 +182,13 @@ func (s *Store) Close(past aodv.SavedState) error {
 	return errors.Join(err, s.Snapshot(past))
 }
 
+// HandOver ends a run that leaves its routes and sysctls to the next. That run
+// finds the journal, just as it would after a crash.
+func (s *Store) HandOver(past aodv.SavedState) error {
+	defer s.release()
+	return s.Snapshot(past)
+}
+
 func (s *Store) release() {
 	s.journal.close()
 	if s.dirLock != nil {

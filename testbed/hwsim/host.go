@@ -17,7 +17,7 @@ const (
 )
 
 // guestModules would also load on demand, but slowly, and inside a daemon's start.
-var guestModules = []string{module + " radios=0", "tun", "crc32c_generic", "nf_tables", "nft_numgen", "nft_limit", "nft_objref", "nft_dup_ipv4", "nfnetlink_log", "nft_log"}
+var guestModules = []string{module + " radios=0", "tun", "crc32c_generic", "nf_tables", "nft_numgen", "nft_limit", "nft_objref", "nfnetlink_log", "nft_log"}
 
 // Available reports why New cannot work on this kernel, if so. It loads the
 // module where there is one. If it fails, use RunInGuest.

@@ -111,7 +111,7 @@ func TestGatewayCarriesTheFirstPacket(t *testing.T) {
 		m.Run(3, "nft", "flush", "ruleset")
 		meshtest.Eventually(t, "the table", func() bool { return strings.Contains(m.Run(3, "nft", "list", "ruleset"), "masquerade") })
 		m.Run(0, "ip", "route", "flush", "exact", "0/0")
-		meshtest.Eventually(t, "the catch route", func() bool { return strings.Contains(m.Run(0, "ip", "route"), "default dev aodv") })
+		meshtest.Eventually(t, "the catch route", func() bool { return strings.Contains(m.Run(0, "ip", "route"), "default proto 65") })
 		pingOnce(t, m.Nodes[0].Namespace, meshtest.OutsideHost)
 	})
 }

@@ -96,9 +96,11 @@ func TestHealWhileIdle(t *testing.T) {
 	const conf = "/proc/sys/net/ipv4/conf/wlan0/"
 	const catches = "echo $(ip route show proto 65 | grep -c /25) routes"
 	for _, c := range []struct{ harm, look, want string }{
-		{"ip route del 10.77.0.0/25 dev aodv0", catches, "4 routes"},
-		{"ip link set aodv0 down", catches, "4 routes"},
-		{"ip link del aodv0", catches, "4 routes"},
+		{"ip route del 10.77.0.0/25", catches, "2 routes"},
+		{"ip link set aodv0 down", "ip link show aodv0", ",UP"},
+		{"ip link del aodv0", catches, "2 routes"},
+		{"ip link set aodv-anchor0 down", "ip link show aodv-anchor0", ",UP"},
+		{"ip link del aodv-anchor0", catches, "2 routes"},
 		{"ip link set aodv0 mtu 900", "ip link show aodv0", "mtu 1500"},
 		{"ip link set wlan0 mtu 1300", "ip link show aodv0", "mtu 1300"},
 		{"nft flush table ip aodvd-wlan0", "nft list table ip aodvd-wlan0", "redirect"},
@@ -139,12 +141,12 @@ func TestHealDoesNotFight(t *testing.T) {
 	t.Parallel()
 	m := meshtest.Start(t, netns.Line(2), netns.Options{})
 	start := time.Now()
-	out := shellIn(m, 0, "for i in $(seq 60); do ip route del 10.77.0.0/25 dev aodv0 && echo won; sleep 0.02; done 2>/dev/null")
+	out := shellIn(m, 0, "for i in $(seq 60); do ip route del 10.77.0.0/25 && echo won; sleep 0.02; done 2>/dev/null")
 	const burst = 10
 	if won, most := strings.Count(out, "won"), 1+burst+int(time.Since(start).Seconds()); won < 2 || won > most {
 		t.Errorf("the route was there %d times, want 2 to %d", won, most)
 	}
-	awaitOutput(t, m, 0, "ip route show dev aodv0", "10.77.0.0/25")
+	awaitOutput(t, m, 0, "ip route show proto 65", "10.77.0.0/25")
 	m.Ping(0, 1)
 }
 
@@ -158,10 +160,10 @@ func TestHealAfterOverflow(t *testing.T) {
 		ip route flush proto 65; nft flush ruleset`)
 	check(t, process.Signal(syscall.SIGCONT))
 	awaitLogged(t, m.Daemons[0], "missed some")
-	awaitOutput(t, m, 0, "ip route show dev aodv0", "10.77.0.0/25")
+	awaitOutput(t, m, 0, "ip route show proto 65", "10.77.0.0/25")
 	awaitOutput(t, m, 0, "nft list tables", "aodvd-wlan0")
 	shellIn(m, 0, "ip route flush proto 65")
-	awaitOutput(t, m, 0, "ip route show dev aodv0", "10.77.0.0/25")
+	awaitOutput(t, m, 0, "ip route show proto 65", "10.77.0.0/25")
 	m.Ping(0, 1)
 }
 
@@ -213,7 +215,7 @@ func TestHealNewAddress(t *testing.T) {
 	m := meshtest.Start(t, netns.Line(3), netns.Options{})
 	move := func(node int, addr string) netip.Addr {
 		shellIn(m, node, "ip -4 address flush dev wlan0; ip address add "+addr+"/24 brd + dev wlan0")
-		awaitOutput(t, m, node, "ip route show dev aodv0", "src "+addr)
+		awaitOutput(t, m, node, "ip route show proto 65", "src "+addr)
 		return netip.MustParseAddr(addr)
 	}
 	m.Ping(0, 2)
@@ -281,7 +283,7 @@ func TestBoundSocketStartsDiscovery(t *testing.T) {
 			}
 			shellIn(m, 3, "ping -I wlan0 -c1 -W40 -s3000 10.77.0.2")
 			shellIn(m, 1, "ip link set wlan0 down; ip link set wlan0 up")
-			awaitOutput(t, m, 1, "ip route get 10.77.0.99 oif wlan0", "192.0.0.8")
+			awaitOutput(t, m, 1, "ip route get 10.77.0.99 oif wlan0", "encap bpf")
 
 			m.Daemons[0].Kill()
 			if routes := shellIn(m, 0, "ip route"); strings.Contains(routes, "/25") {
