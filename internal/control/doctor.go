@@ -8,22 +8,24 @@ import (
 
 // DoctorBackend is the part of Backend that serves doctor.
 type DoctorBackend interface {
-	// Doctor checks one interface, or given "", all that the daemon routes on.
-	Doctor(ctx context.Context, iface string) (doctor.Report, error)
+	Doctor(ctx context.Context, request DoctorRequest) (doctor.Report, error)
 }
 
-type doctorArgs struct {
+// DoctorRequest says what to check.
+type DoctorRequest struct {
+	// Interface is "" for all that the daemon routes on.
 	Interface string `json:"interface,omitzero"`
+	// LegacyTables is what doctor.LegacyTables gave the caller.
+	LegacyTables []string `json:"legacy_tables,omitzero"`
 }
 
 var doctorHandlers = map[string]handler{
-	"doctor": handle(answerTimeout, func(ctx context.Context, b Backend, args doctorArgs) (doctor.Report, error) {
-		return b.Doctor(ctx, args.Interface)
+	"doctor": handle(answerTimeout, func(ctx context.Context, b Backend, args DoctorRequest) (doctor.Report, error) {
+		return b.Doctor(ctx, args)
 	}),
 }
 
 // Doctor has the daemon look for what stops the mesh, which takes two seconds.
-// iface may be "", for all of its interfaces.
-func (c *Client) Doctor(ctx context.Context, iface string) (doctor.Report, error) {
-	return call[doctor.Report](ctx, c, "doctor", doctorArgs{Interface: iface})
+func (c *Client) Doctor(ctx context.Context, request DoctorRequest) (doctor.Report, error) {
+	return call[doctor.Report](ctx, c, "doctor", request)
 }

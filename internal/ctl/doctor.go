@@ -2,6 +2,7 @@ package ctl
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -15,7 +16,7 @@ func (a *app) doctor() *cobra.Command {
 	return &cobra.Command{
 		Use:   "doctor [INTERFACE]",
 		Short: "Name what stops the mesh from working, and the fix",
-		Long: "Check the interfaces, the wifi cell, sysctls, the firewall and the nodes in range, and say how to fix what is wrong. " +
+		Long: "Check the interfaces, the wifi cell, sysctls, routes, the firewall and the nodes in range, and say how to fix what is wrong. " +
 			"It changes nothing, and fails if anything stops the mesh. Without a daemon it checks what it can of INTERFACE.",
 		Example: "  aodvctl doctor\n  aodvctl doctor wlan0",
 		Args: func(_ *cobra.Command, args []string) error {
@@ -26,12 +27,13 @@ func (a *app) doctor() *cobra.Command {
 		},
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
-			report, err := client.Doctor(cmd.Context(), strings.Join(named, ""))
+			legacyTables, _ := doctor.LegacyTables() // The report says so if nobody could read them.
+			report, err := client.Doctor(cmd.Context(), control.DoctorRequest{Interface: strings.Join(named, ""), LegacyTables: legacyTables})
 			if cmd.Context().Err() != nil {
 				return cmd.Context().Err()
 			}
 			if err != nil {
-				facts := doctor.Inspect(named)
+				facts := doctor.Inspect(named, nil)
 				facts.NoDaemon = err
 				report = doctor.Judge(facts)
 			}
@@ -41,7 +43,11 @@ func (a *app) doctor() *cobra.Command {
 			if !report.OK {
 				return errors.New("the errors listed stop the mesh")
 			}
-			a.hint(cmd, "Nothing found that stops the mesh.")
+			if slices.ContainsFunc(report.Findings, func(f doctor.Finding) bool { return f.Severity == doctor.Warning }) {
+				a.hint(cmd, "No error was found, but the warnings may stop some traffic.")
+			} else {
+				a.hint(cmd, "Nothing found that stops the mesh.")
+			}
 			return nil
 		}),
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/doctor"
 	"aodvd/internal/faultinject"
@@ -16,7 +17,8 @@ import (
 const gatewayPatience = 3 * time.Second
 
 // Doctor runs beside the loop, so that a long ruleset does not delay routing.
-func (b backend) Doctor(ctx context.Context, only string) (doctor.Report, error) {
+func (b backend) Doctor(ctx context.Context, request control.DoctorRequest) (doctor.Report, error) {
+	only := request.Interface
 	known, err := b.knowledge(ctx)
 	if err != nil {
 		return doctor.Report{}, err
@@ -25,9 +27,9 @@ func (b backend) Doctor(ctx context.Context, only string) (doctor.Report, error)
 	if only != "" {
 		names = []string{only}
 	}
-	facts := doctor.Inspect(names)
+	facts := doctor.Inspect(names, request.LegacyTables)
 	if known.Wait == 0 && (only == "" || slices.Contains(known.Interfaces, only)) {
-		if err := doctor.Survey(ctx, facts.Links, known.Prefixes, b); err != nil {
+		if err := doctor.Survey(ctx, facts, known.Prefixes, b); err != nil {
 			return doctor.Report{}, err
 		}
 		if known, err = b.knowledge(ctx); err != nil {
@@ -54,7 +56,8 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 	known := &doctor.Daemon{Prefixes: status.Prefixes, Blacklisted: status.Guard.Blacklisted, Keyed: status.Auth.Keys > 0}
 	g := status.Gateway
 	known.Reach = doctor.Reach{
-		Uplink: g.Uplink, UplinkState: g.UplinkState, Withheld: status.Subnets.Withheld,
+		Uplink: g.Uplink, UplinkState: g.UplinkState,
+		Announced: status.Subnets.Announced, Withheld: status.Subnets.Withheld, Accepted: status.Subnets.Accepted,
 		Shadowed: g.Use && g.OwnDefault && !g.Offering, Searched: g.Use && !g.OwnDefault && status.State == control.Routing,
 	}
 	if status.Fault.State == faultinject.Active {
@@ -70,6 +73,8 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 	return known, b.d.call(ctx, func(now time.Duration) {
 		stats := b.d.router.Stats()
 		known.Interfaces = slices.Clone(b.d.config.Interfaces)
+		known.RouteProtocol, known.AllOnes = uint8(b.d.config.RouteProtocol), b.d.config.Broadcast == config.BroadcastAllOnes
+		known.Reach.Masquerade = b.d.config.Gateway.Masquerade
 		known.Wait = max(0, stats.WaitUntil-now)
 		known.Foreigner, known.ForeignerAge = stats.Foreigner, now-stats.ForeignerAt
 		known.Stranger = b.d.router.AuthStats().Stranger

@@ -1,10 +1,10 @@
 package doctor
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/google/nftables"
@@ -12,140 +12,289 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// marks are what rules have done to a probe so far.
+type marks struct {
+	packet, connection mark
+	untracked          bool
+	translation        translation
+	// translatedAt is the rule that made the translation.
+	translatedAt site
+}
+
+type mark struct {
+	value   uint32
+	unknown bool
+}
+
+func (m mark) bytes() []byte {
+	if m.unknown {
+		return nil
+	}
+	return native32(m.value)
+}
+
+func markOf(value []byte) mark {
+	if value == nil {
+		return mark{unknown: true}
+	}
+	return mark{value: binary.NativeEndian.Uint32(value)}
+}
+
+// translation is a change of address, from the mildest to the gravest.
+type translation int
+
+const (
+	untranslated translation = iota
+	masqueraded
+	sourceChanged
+	redirected
+)
+
+// outcomes are the different marks that a probe may have, as some rules cannot be judged.
+type outcomes []marks
+
+// maxOutcomes bounds the work on a ruleset with many such rules.
+const maxOutcomes = 16
+
+func (o outcomes) with(more ...marks) outcomes {
+	for _, s := range more {
+		if len(o) >= maxOutcomes {
+			s.packet, s.connection = mark{unknown: true}, mark{unknown: true}
+		}
+		if !slices.Contains(o, s) {
+			o = append(o, s)
+		}
+	}
+	return o
+}
+
+func (o outcomes) all(holds func(marks) bool) bool {
+	return !slices.ContainsFunc(o, func(s marks) bool { return !holds(s) })
+}
+
 // fate is everything that a chain might do with a probe.
 type fate struct {
-	passes, returns bool
+	passes, returns outcomes
 	// drop names the first place that might drop it.
 	drop string
 }
 
-func (f fate) drops() answer {
-	if f.drop != "" && (f.passes || f.returns) {
-		return maybe
-	}
-	return is(f.drop != "")
-}
-
-// fate follows a probe from a base chain to its end.
-func (t Table) fate(base string, p probe) fate {
-	w := walk{t, p, map[string]fate{}}
-	f := w.chain(base)
-	if f.returns && t.Chains[base].DropPolicy {
-		f.returns, f.drop = false, cmp.Or(f.drop, "the policy of chain "+base)
-	}
-	return f
-}
-
+// walk follows one probe through a base chain, and those that it jumps to.
 type walk struct {
-	table Table
-	probe probe
+	view
+	host Host
+	base baseChain
+	// opened names a chain that is taken to accept everything, to try out a fix.
+	opened string
 	// done lets each chain be judged once, however many jumps lead to it.
-	done map[string]fate
+	done map[visit]fate
 }
 
-func (w walk) chain(name string) (f fate) {
-	if known, ok := w.done[name]; ok {
-		return known
-	}
-	w.done[name] = fate{passes: true, drop: "chain " + name + ", which cannot be read,"}
-	chain, ok := w.table.Chains[name]
-	if !ok || chain.Unreadable {
-		return w.done[name]
-	}
-	defer func() { w.done[name] = f }()
-	for i, rule := range chain.Rules {
-		applies, verdict := w.rule(rule)
-		if applies == no {
+type visit struct {
+	chain string
+	marks marks
+}
+
+// follow says whether a base chain drops the probe, where, and what may pass.
+func (b baseChain) follow(p probe, host Host, arriving outcomes, opened string) (drops answer, place string, passes outcomes) {
+	chain := b.chain()
+	w := walk{view{p, chain.Hook, chain.Priority}, host, b, opened, map[visit]fate{}}
+	for _, s := range arriving {
+		// Only the packet that opens a tracked connection meets a NAT chain.
+		if chain.NAT && (p.role == reply || s.untracked || p.role == strayReply && p.protocol != unix.IPPROTO_UDP) {
+			passes = passes.with(s)
 			continue
 		}
-		var result fate
-		goesOn := false
-		switch verdict.Kind {
-		case expr.VerdictAccept:
-			result.passes = true
-		case expr.VerdictReturn:
-			result.returns = true
-		case expr.VerdictGoto:
-			result = w.chain(verdict.Chain)
-		case expr.VerdictJump:
-			result = w.chain(verdict.Chain)
-			goesOn, result.returns = result.returns, false
-		case expr.VerdictQueue:
-			result.passes = true
-			fallthrough
-		case expr.VerdictDrop:
-			result.drop = fmt.Sprintf("rule %d of chain %s", i+1, name)
-		default:
-			goesOn = true
-		}
-		f = fate{f.passes || result.passes, f.returns || result.returns, cmp.Or(f.drop, result.drop)}
-		if applies == yes && !goesOn {
-			return f
+		f := w.chain(b.name, s)
+		place, passes = cmp.Or(place, f.drop), passes.with(f.passes...)
+		if !chain.DropPolicy {
+			passes = passes.with(f.returns...)
+		} else if len(f.returns) > 0 {
+			place = cmp.Or(place, "the policy of chain "+b.name)
 		}
 	}
-	f.returns = true
+	if place != "" && len(passes) > 0 {
+		return maybe, place, passes
+	}
+	return is(place != ""), place, passes
+}
+
+func (w *walk) chain(name string, arriving marks) (f fate) {
+	if name == w.opened {
+		return fate{passes: outcomes{arriving}}
+	}
+	key := visit{name, arriving}
+	if known, ok := w.done[key]; ok {
+		return known
+	}
+	w.done[key] = fate{passes: outcomes{arriving}, drop: "chain " + name + ", which cannot be read,"}
+	chain, ok := w.base.table.Chains[name]
+	if !ok || len(w.done) > maxVisits {
+		return w.done[key]
+	}
+	going := outcomes{arriving}
+	for i, rule := range chain.Rules {
+		var next outcomes
+		for _, s := range going {
+			next = next.with(w.apply(rule, fmt.Sprintf("rule %d of chain %s", i+1, name), s, &f)...)
+		}
+		if going = next; len(going) == 0 {
+			break
+		}
+	}
+	f.returns = f.returns.with(going...)
+	w.done[key] = f
 	return f
+}
+
+// maxVisits is far more chains than a real ruleset leads one packet through.
+const maxVisits = 20_000
+
+// apply adds a rule's verdict to the chain's fate, and returns what goes on to the next rule.
+func (w *walk) apply(rule []expr.Any, place string, before marks, f *fate) (goesOn outcomes) {
+	s := before
+	applies, verdict := w.rule(rule, &s, place)
+	if applies != yes {
+		goesOn = outcomes{before}
+	}
+	if applies == no {
+		return goesOn
+	}
+	switch verdict.Kind {
+	case expr.VerdictAccept:
+		f.passes = f.passes.with(s)
+	case expr.VerdictReturn:
+		f.returns = f.returns.with(s)
+	case expr.VerdictGoto, expr.VerdictJump:
+		inner := w.chain(verdict.Chain, s)
+		f.passes, f.drop = f.passes.with(inner.passes...), cmp.Or(f.drop, inner.drop)
+		if verdict.Kind == expr.VerdictJump {
+			return goesOn.with(inner.returns...)
+		}
+		f.returns = f.returns.with(inner.returns...)
+	case undecided:
+		f.passes, f.drop = f.passes.with(s), cmp.Or(f.drop, place)
+	case expr.VerdictDrop:
+		f.drop = cmp.Or(f.drop, place)
+	default:
+		return goesOn.with(s)
+	}
+	return goesOn
 }
 
 // undecided stands for any verdict that something else will choose.
-var undecided = expr.Verdict{Kind: expr.VerdictQueue}
+const undecided = expr.VerdictQueue
 
-// rule says whether a rule applies, and with what verdict.
-func (w walk) rule(rule []expr.Any) (applies answer, verdict expr.Verdict) {
+// rule says whether a rule applies, and with what verdict. It changes the marks as if it did.
+func (w *walk) rule(rule []expr.Any, s *marks, place string) (applies answer, verdict expr.Verdict) {
 	var regs registers
-	applies = yes
+	applies, verdict.Kind = yes, expr.VerdictContinue
 	for _, e := range rule {
 		switch e := e.(type) {
 		case *expr.Verdict:
 			return applies, *e
-		case *expr.Reject:
-			return applies, expr.Verdict{Kind: expr.VerdictDrop}
-		case *expr.Queue:
-			return applies, undecided
-		case *expr.NAT, *expr.Masq, *expr.Redir:
-			return applies, expr.Verdict{Kind: expr.VerdictAccept}
-		case *expr.Target:
-			return applies, targetVerdict(e.Name)
 		case *expr.Lookup:
 			found, element := w.lookup(e, &regs)
-			if e.IsDestRegSet && e.DestRegister == unix.NFT_REG_VERDICT {
-				return min(applies, found), elementVerdict(element)
+			if applies = min(applies, found); e.IsDestRegSet && e.DestRegister == unix.NFT_REG_VERDICT {
+				return applies, elementVerdict(element)
 			}
-			applies = min(applies, found)
 		default:
-			applies = min(applies, w.step(e, &regs))
+			if kind, acts := w.act(e, &regs, s, place); acts {
+				verdict.Kind = kind
+			} else {
+				applies = min(applies, w.test(e, &regs, *s))
+			}
 		}
-		if applies == no {
+		if applies == no || verdict.Kind != expr.VerdictContinue {
 			break
 		}
 	}
-	return no, verdict
+	return applies, verdict
 }
 
-func targetVerdict(name string) expr.Verdict {
-	switch name {
-	case "REJECT":
-		return expr.Verdict{Kind: expr.VerdictDrop}
-	case "DNAT", "SNAT", "MASQUERADE", "REDIRECT":
-		return expr.Verdict{Kind: expr.VerdictAccept}
-	case "NFQUEUE":
-		return undecided
+func (w *walk) lookup(e *expr.Lookup, regs *registers) (found answer, element nftables.SetElement) {
+	found = maybe
+	if elements, ok := w.base.table.Sets[e.SetName]; ok {
+		found, element = regs.lookup(e, elements)
 	}
-	return expr.Verdict{Kind: expr.VerdictContinue}
+	if e.IsDestRegSet {
+		regs.store(e.DestRegister, element.Val)
+	}
+	return found, element
 }
 
 func elementVerdict(element nftables.SetElement) expr.Verdict {
 	code := attribute(element.Val, unix.NFTA_VERDICT_CODE)
 	if len(code) != 4 {
-		return undecided
+		return expr.Verdict{Kind: undecided}
 	}
 	return expr.Verdict{Kind: expr.VerdictKind(int32(binary.BigEndian.Uint32(code))), Chain: cString(attribute(element.Val, unix.NFTA_VERDICT_CHAIN))}
 }
 
-// step runs an expression that has no verdict.
-func (w walk) step(e expr.Any, regs *registers) answer {
+// act runs an expression if it is one that does something to the packet.
+func (w *walk) act(e expr.Any, regs *registers, s *marks, place string) (verdict expr.VerdictKind, acts bool) {
+	verdict = expr.VerdictContinue
 	switch e := e.(type) {
-	case *expr.Counter, *expr.Log, *expr.Notrack, *expr.FlowOffload:
+	case *expr.Reject:
+		return expr.VerdictDrop, true
+	case *expr.Queue:
+		return undecided, true
+	case *expr.Masq:
+		return w.translate(s, masqueraded, place), true
+	case *expr.Redir:
+		return w.translate(s, redirected, place), true
+	case *expr.NAT:
+		if e.Type == expr.NATTypeSourceNAT {
+			return w.translate(s, sourceChanged, place), true
+		}
+		return w.translate(s, redirected, place), true
+	case *expr.Target:
+		return w.target(e, s, place), true
+	case *expr.Notrack:
+		w.untrack(s)
+		return verdict, true
+	case *expr.Meta:
+		if e.SourceRegister && e.Key == expr.MetaKeyMARK {
+			s.packet = markOf(regs.load(e.Register, 4))
+		}
+		return verdict, e.SourceRegister
+	case *expr.Ct:
+		if e.SourceRegister && e.Key == expr.CtKeyMARK {
+			s.connection = markOf(regs.load(e.Register, 4))
+		}
+		return verdict, e.SourceRegister
+	case *expr.Payload:
+		const destinationOffset = 16
+		writes := e.OperationType == expr.PayloadWrite
+		if writes && e.Base == expr.PayloadBaseNetworkHeader && e.Offset == destinationOffset {
+			w.translate(s, redirected, place)
+		}
+		return verdict, writes
+	case opaque:
+		if e.name == "tproxy" {
+			w.translate(s, redirected, place)
+			return verdict, true
+		}
+		// fwd sends the frame out of another device.
+		return expr.VerdictDrop, e.name == "fwd"
+	}
+	return verdict, false
+}
+
+func (w *walk) translate(s *marks, kind translation, place string) expr.VerdictKind {
+	if kind > s.translation {
+		s.translation, s.translatedAt = kind, site{w.base, place}
+	}
+	return expr.VerdictAccept
+}
+
+// untrack comes too late once the packet has been tracked.
+func (w *walk) untrack(s *marks) { s.untracked = s.untracked || w.before(conntrackPriority) }
+
+// test runs an expression that loads or compares.
+func (w *walk) test(e expr.Any, regs *registers, s marks) answer {
+	switch e := e.(type) {
+	case *expr.Counter, *expr.Log, *expr.FlowOffload:
 	case *expr.Objref:
 		// A named limit or quota may end the rule.
 		if e.Type != unix.NFT_OBJECT_COUNTER && e.Type != unix.NFT_OBJECT_CT_HELPER {
@@ -154,37 +303,25 @@ func (w walk) step(e expr.Any, regs *registers) answer {
 	case *expr.Immediate:
 		regs.store(e.Register, e.Data)
 	case *expr.Meta:
-		if !e.SourceRegister {
-			regs.store(e.Register, w.probe.meta(e.Key))
+		if regs.store(e.Register, w.meta(e.Key)); e.Key == expr.MetaKeyMARK {
+			regs.store(e.Register, s.packet.bytes())
 		}
 	case *expr.Payload:
-		regs.store(e.DestRegister, w.probe.payload(e))
+		regs.store(e.DestRegister, w.payload(e))
 	case *expr.Ct:
-		regs.store(e.Register, map[expr.CtKey][]byte{expr.CtKeySTATE: native32(stateNew), expr.CtKeySTATUS: native32(0)}[e.Key])
+		return w.connection(e, regs, s)
 	case *expr.Fib:
-		regs.store(e.Register, nil)
-		if e.ResultADDRTYPE {
-			regs.store(e.Register, native32(w.probe.addrType(e.FlagDADDR)))
-		}
+		regs.store(e.Register, w.fib(e, s))
 	case *expr.Bitwise:
-		value := regs.load(e.SourceRegister, int(e.Len))
-		if len(e.Mask) != len(value) || len(e.Xor) != len(value) {
-			value = nil
-		}
-		for i := range value {
-			value[i] = value[i]&e.Mask[i] ^ e.Xor[i]
-		}
-		regs.store(e.DestRegister, value)
+		regs.bitwise(e)
+	case *expr.Byteorder:
+		regs.swap(e)
 	case *expr.Cmp:
 		return regs.compare(e)
 	case *expr.Range:
-		value := regs.take(e.Register, len(e.FromData))
-		if value == nil {
-			return maybe
-		}
-		return is((bytes.Compare(e.FromData, value) <= 0 && bytes.Compare(value, e.ToData) <= 0) == (e.Op == expr.CmpOpEq))
+		return regs.inRange(e)
 	case *expr.Match:
-		return w.probe.matches(e)
+		return w.match(e, s)
 	default:
 		*regs = registers{}
 		return maybe
@@ -192,107 +329,64 @@ func (w walk) step(e expr.Any, regs *registers) answer {
 	return yes
 }
 
-func (w walk) lookup(e *expr.Lookup, regs *registers) (answer, nftables.SetElement) {
-	elements, ok := w.table.Sets[e.SetName]
-	// Ranges over several fields at once are beyond us.
-	if !ok || slices.ContainsFunc(elements, func(el nftables.SetElement) bool { return len(el.KeyEnd) > 0 }) {
-		return maybe, nftables.SetElement{}
-	}
-	if at := slices.IndexFunc(elements, hasKey); at >= 0 {
-		key := regs.take(e.SourceRegister, len(elements[at].Key))
-		if key == nil {
-			return maybe, nftables.SetElement{}
-		}
-		if element, found := find(elements, key); found {
-			return is(!e.Invert), element
-		}
-	}
-	if at := slices.IndexFunc(elements, func(el nftables.SetElement) bool { return !hasKey(el) }); at >= 0 {
-		return is(!e.Invert), elements[at]
-	}
-	return is(e.Invert), nftables.SetElement{}
-}
-
-// hasKey is false for the element *, which matches what no other does.
-func hasKey(el nftables.SetElement) bool { return len(el.Key) > 0 }
-
-func endsRange(el nftables.SetElement) bool { return el.IntervalEnd }
-
-func find(elements []nftables.SetElement, key []byte) (best nftables.SetElement, found bool) {
-	// In a set of ranges, the nearest element at or below the key decides.
-	ranges := slices.ContainsFunc(elements, endsRange)
-	for _, el := range elements {
-		if order := bytes.Compare(el.Key, key); order > 0 || order < 0 && !ranges {
-			continue
-		}
-		if order := bytes.Compare(el.Key, best.Key); order > 0 || order == 0 && best.IntervalEnd {
-			best = el
-		}
-	}
-	return best, hasKey(best) && !best.IntervalEnd
-}
-
-// registers are those of nftables, with a mark on each byte that we know.
-type registers struct {
-	data  [64]byte
-	known [64]bool
-}
-
-// span gives the bytes of a register, in either of the kernel's numberings.
-func (r *registers) span(register uint32, size int) (from, to int) {
+func (w *walk) connection(e *expr.Ct, regs *registers, s marks) answer {
+	const seenReply, confirmed = 1 << 1, 1 << 3
+	state := w.connectionState(s)
+	var value []byte
 	switch {
-	case register >= unix.NFT_REG_1 && register <= unix.NFT_REG_4:
-		from = int(register-unix.NFT_REG_1) * 16
-	case register >= unix.NFT_REG32_00 && register <= unix.NFT_REG32_15:
-		from = int(register-unix.NFT_REG32_00) * 4
-	default:
-		return 0, 0
+	case e.Key == expr.CtKeySTATE:
+		value = native32(state)
+	case state == expr.CtStateBitINVALID || state == expr.CtStateBitUNTRACKED:
+		// With no connection to read from, the rule ends.
+		return no
+	case e.Key == expr.CtKeyMARK:
+		value = s.connection.bytes()
+	case e.Key == expr.CtKeySTATUS && w.role == reply:
+		value = native32(seenReply | confirmed)
+	case e.Key == expr.CtKeySTATUS:
+		value = native32(0)
 	}
-	return from, min(from+size, len(r.data))
+	regs.store(e.Register, value)
+	return yes
 }
 
-// store takes nil for a value that is not known.
-func (r *registers) store(register uint32, value []byte) {
-	size := (len(value) + 3) &^ 3
-	if value == nil {
-		size = 16
+// fib answers a rule that looks at the routes, as reverse-path filters do.
+func (w *walk) fib(e *expr.Fib, s marks) []byte {
+	if e.ResultADDRTYPE {
+		return native32(w.addrType(e.FlagDADDR))
 	}
-	from, to := r.span(register, size)
-	clear(r.data[from:to])
-	copy(r.data[from:to], value)
-	for i := from; i < to; i++ {
-		r.known[i] = value != nil
+	addr := w.src
+	if e.FlagDADDR {
+		addr = w.destination()
 	}
-}
-
-func (r *registers) load(register uint32, size int) []byte {
-	from, to := r.span(register, size)
-	if size <= 0 || to-from != size || slices.Contains(r.known[from:to], false) {
+	if !e.FlagMARK {
+		s.packet = mark{}
+	}
+	exit, known := w.routeTo(addr, s)
+	if !known {
 		return nil
 	}
-	return slices.Clone(r.data[from:to])
+	elsewhere := func(l *Link) bool { return l == nil || l.Index != exit.Index }
+	if exit == nil || e.FlagIIF && elsewhere(w.in) || e.FlagOIF && elsewhere(w.out) {
+		exit = &Link{}
+	}
+	switch {
+	case e.FlagPRESENT:
+		return []byte{byte(min(exit.Index, 1))}
+	case e.ResultOIFNAME:
+		return interfaceName(exit.Name)
+	}
+	return native32(uint32(exit.Index))
 }
 
-// take is load, and then forgets. The library leaves out expressions that it
-// does not know, and an old value must not pass for what one of them loads.
-func (r *registers) take(register uint32, size int) []byte {
-	value := r.load(register, size)
-	r.store(register, nil)
-	return value
-}
-
-func (r *registers) compare(e *expr.Cmp) answer {
-	read := r.take
-	if e.Op == expr.CmpOpGte {
-		read = r.load // The upper end of a range may follow.
+// routeTo returns the interface that leads to an address, or nil if none does.
+func (w *walk) routeTo(addr netip.Addr, s marks) (exit *Link, known bool) {
+	if w.host.Ask == nil || s.packet.unknown {
+		return nil, false
 	}
-	value := read(e.Register, len(e.Data))
-	if value == nil {
-		return maybe
+	route, err := w.host.Ask(Question{Dst: addr, Mark: s.packet.value})
+	if err != nil || route.Type != unix.RTN_UNICAST {
+		return nil, true
 	}
-	order := bytes.Compare(value, e.Data)
-	return is(map[expr.CmpOp]bool{
-		expr.CmpOpEq: order == 0, expr.CmpOpNeq: order != 0, expr.CmpOpLt: order < 0,
-		expr.CmpOpLte: order <= 0, expr.CmpOpGt: order > 0, expr.CmpOpGte: order >= 0,
-	}[e.Op])
+	return w.host.link(route.Exit), true
 }

@@ -12,6 +12,7 @@ type Facts struct {
 	Daemon   *Daemon
 	NoDaemon error
 	Links    []Link
+	Host     Host
 	Firewall Firewall
 }
 
@@ -19,6 +20,10 @@ type Facts struct {
 type Daemon struct {
 	Interfaces []string
 	Prefixes   []netip.Prefix
+	// RouteProtocol marks its routes.
+	RouteProtocol uint8
+	// AllOnes says that it broadcasts to 255.255.255.255.
+	AllOnes bool
 	// Wait is what is left of the wait after a restart.
 	Wait time.Duration
 	// Fault describes the active fault, if there is one.
@@ -53,6 +58,14 @@ type Link struct {
 	Addrs                 []netip.Prefix
 	// NoForwarding and StrictRPFilter are the sysctls as they apply to it.
 	NoForwarding, StrictRPFilter bool
+	// Station is its link address.
+	Station net.HardwareAddr
+	// Master is the index of the bridge, bond or VRF that it belongs to, or 0.
+	Master int
+	// NoARP is its flag, and IgnoresARP says that a sysctl keeps it from answering.
+	NoARP, IgnoresARP bool
+	// Programs names what sees its frames before or after the firewall.
+	Programs []string
 	// Wifi is nil on any other kind of interface.
 	Wifi *Wifi
 	// Surveyed says that a scan went out, and Senders are those heard during it.

@@ -1,5 +1,5 @@
 // Package doctor names what stops a mesh from working, and the fix. Inspect and
-// Survey gather Facts and change nothing; Judge is pure.
+// Survey gather Facts, and Judge says what they mean. None of them changes anything.
 package doctor
 
 import (
@@ -15,7 +15,7 @@ type Severity string
 
 // The severities.
 const (
-	// Error stops the mesh, or keeps a neighbour out of it.
+	// Error stops traffic that the node is set up to carry, or keeps a neighbour out of the mesh.
 	Error Severity = "error"
 	// Warning may do so, or could not be judged.
 	Warning Severity = "warning"
@@ -68,16 +68,39 @@ func (f *Finding) fix(format string, args ...any) *Finding {
 	return f
 }
 
-// run sets the command. Each word stays one word, whatever it holds.
-func (f *Finding) run(format string, words ...string) {
+func (f *Finding) run(format string, words ...string) { f.Command = shell(format, words...) }
+
+// remedy is a fix, and the command that carries it out, if one can.
+type remedy struct{ fix, command string }
+
+// advise adds a finding, unless an earlier one has the same remedy: one fault
+// often stops several kinds of traffic.
+func (n *notes) advise(severity Severity, check string, r remedy, format string, args ...any) {
+	if n.advises(severity, r) {
+		return
+	}
+	n.findings = slices.DeleteFunc(n.findings, r.isThatOf)
+	f := n.add(severity, check, format, args...)
+	f.Fix, f.Command = r.fix, r.command
+}
+
+// advises reports whether a finding that is at least as grave has the remedy.
+func (n *notes) advises(severity Severity, r remedy) bool {
+	return slices.ContainsFunc(n.findings, func(f Finding) bool { return r.isThatOf(f) && (f.Severity == Error || severity != Error) })
+}
+
+func (r remedy) isThatOf(f Finding) bool { return f.Fix == r.fix && f.Command == r.command }
+
+// shell formats a command. Each word stays one word, whatever it holds.
+func shell(format string, words ...string) string {
 	quoted := make([]any, len(words))
 	for i, word := range words {
 		quoted[i] = shellWord(word)
 	}
-	f.Command = fmt.Sprintf(format, quoted...)
+	return fmt.Sprintf(format, quoted...)
 }
 
-var plainWord = regexp.MustCompile(`^[\w./=:-]+$`)
+var plainWord = regexp.MustCompile(`^[\w./=:,-]+$`)
 
 func shellWord(word string) string {
 	if plainWord.MatchString(word) {

@@ -1,161 +1,134 @@
 package doctor
 
 import (
-	"fmt"
-	"maps"
-	"net/netip"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 )
 
-// passage is a kind of traffic that a mesh needs.
-type passage struct {
-	check, what string
-	probes      []probe
-}
-
-func (n *notes) firewall(f Facts, links []Link) {
+// carriage follows every kind of traffic that the node is set up for through the
+// firewall, the routes and IPsec.
+func (n *notes) carriage(f Facts, links []Link) {
 	n.iface = ""
 	for _, err := range f.Firewall.Unread {
 		n.add(Warning, "firewall", "not checked: %v", err).fix("Run doctor again, as root.")
 	}
-	for i := range links {
-		n.iface = links[i].Name
-		for _, way := range passages(f.prefixes(), &links[i], links) {
-			for _, t := range f.Firewall.Tables {
-				for _, base := range slices.Sorted(maps.Keys(t.Chains)) {
-					n.chain(t, base, way)
-				}
+	d, t := duties{f, links}, newTracer(f)
+	n.host(d)
+	for _, way := range d.passages() {
+		n.iface = way.iface()
+		var trails []trail
+		for _, p := range way.probes {
+			trails = append(trails, t.follow(p))
+		}
+		for _, b := range t.chains {
+			n.chain(d, way, b, trails)
+		}
+		n.translation(d, way, trails)
+		n.route(d, way, trails)
+		n.ipsec(d, way)
+	}
+}
+
+func (w passage) iface() string {
+	if p := w.first(); p.in != nil {
+		return p.in.Name
+	}
+	return w.first().out.Name
+}
+
+func (w passage) check() string {
+	switch {
+	case w.kind == control:
+		return "firewall_port"
+	case w.kind == arp:
+		return "firewall_arp"
+	case w.kind == own:
+		return "firewall_own"
+	case w.first().role == strayReply:
+		return "firewall_invalid"
+	}
+	return "firewall_forward"
+}
+
+// stoppedBy says whether the loss of some probes ends the passage. Which data
+// may pass is the operator's choice, but a relay that passes only pings is none.
+func (w passage) stoppedBy(lost []probe) bool {
+	has := func(protocol uint8) bool {
+		return slices.ContainsFunc(lost, func(p probe) bool { return p.protocol == protocol })
+	}
+	switch {
+	case w.kind == control || w.kind == arp:
+		return len(lost) > 0
+	case w.kind == own:
+		return len(lost) == len(w.probes)
+	}
+	return has(unix.IPPROTO_TCP) && (has(unix.IPPROTO_UDP) || w.first().role == strayReply)
+}
+
+// chain reports on one base chain. An accept in one does not undo a drop in another.
+func (n *notes) chain(d duties, way passage, b baseChain, trails []trail) {
+	var worst drop
+	var victim probe
+	var lost []probe
+	for _, t := range trails {
+		at := slices.IndexFunc(t.drops, func(d drop) bool { return d.baseChain == b })
+		if at < 0 {
+			continue
+		}
+		if t.drops[at].certainty == yes {
+			lost = append(lost, t.probe)
+		}
+		if t.drops[at].certainty > worst.certainty {
+			worst, victim = t.drops[at], t.probe
+		}
+	}
+	severity, verb := Warning, "may drop"
+	switch {
+	case worst.certainty == no:
+		return
+	case way.stoppedBy(lost):
+		severity, verb = Error, "drops"
+	case len(lost) > 0:
+		verb = "drops some"
+	}
+	o := opener{duties: d, way: way, probe: victim, drop: worst}
+	// A rule for all packets between two interfaces is one for the replies too.
+	if wider := o.forAll(); n.advises(severity, wider.remedy()) {
+		return
+	}
+	n.advise(severity, way.check(), o.remedy(), "%v %s %s", worst.site, verb, way.what)
+}
+
+// translation reports NAT where the mesh needs addresses left alone, and the lack of it on a gateway.
+func (n *notes) translation(d duties, way passage, trails []trail) {
+	if way.first().role != opening || way.kind == arp {
+		return
+	}
+	if way.kind == crossing && way.to == everywhere && d.reach().Masquerade &&
+		slices.ContainsFunc(trails, func(t trail) bool { return t.leaving.all(func(s marks) bool { return s.untracked }) }) {
+		n.add(Error, "nat", "a notrack rule keeps %s from being masqueraded", way.what).
+			fix("Have that rule match only packets for the mesh. `nft list ruleset` or `iptables -t raw -S` shows it.")
+	}
+	var worst marks
+	var victim probe
+	var lost []probe
+	for _, t := range trails {
+		for _, s := range t.leaving {
+			if s.translation > worst.translation {
+				worst, victim = s, t.probe
 			}
 		}
-	}
-}
-
-func passages(mesh []netip.Prefix, l *Link, links []Link) []passage {
-	own := l.Address(mesh)
-	peer := peerOf(l, mesh, netip.Addr{})
-	message := func(in, out *Link, src, dst netip.Addr) []probe {
-		p := probe{in: in, out: out, src: src, dst: dst, protocol: unix.IPPROTO_UDP, srcPort: aodvPort, dstPort: aodvPort}
-		toAll := p
-		toAll.dst, toAll.broadcast = broadcastOf(own), true
-		return []probe{p, toAll}
-	}
-	ways := []passage{
-		{"firewall_port", "AODV messages (UDP port 654) that come in on " + l.Name, message(l, nil, peer, own.Addr())},
-		{"firewall_port", "AODV messages (UDP port 654) that go out on " + l.Name, message(nil, l, own.Addr(), peer)},
-	}
-	for i := range links {
-		out := &links[i]
-		way := passage{check: "firewall_forward", what: fmt.Sprintf("packets forwarded from %s to %s", l.Name, out.Name)}
-		for _, protocol := range []uint8{unix.IPPROTO_ICMP, unix.IPPROTO_TCP, unix.IPPROTO_UDP} {
-			way.probes = append(way.probes, probe{in: l, out: out, src: peer, dst: peerOf(out, mesh, peer), protocol: protocol, srcPort: 50000, dstPort: 50001})
-		}
-		ways = append(ways, way)
-	}
-	return ways
-}
-
-// peerOf picks the address of another node: a real one, if one has answered.
-func peerOf(l *Link, mesh []netip.Prefix, besides netip.Addr) netip.Addr {
-	own := l.Address(mesh)
-	subnet := own.Masked()
-	if at := slices.IndexFunc(mesh, func(p netip.Prefix) bool { return p.Contains(own.Addr()) }); at >= 0 && own.IsSingleIP() {
-		subnet = mesh[at].Masked()
-	}
-	candidates := l.answering()
-	slices.SortFunc(candidates, netip.Addr.Compare)
-	first := subnet.Addr().Next()
-	for _, addr := range append(candidates, first, first.Next(), first.Next().Next()) {
-		if addr != own.Addr() && addr != besides {
-			return addr
+		if t.leaving.all(func(s marks) bool { return s.translation == redirected }) {
+			lost = append(lost, t.probe)
 		}
 	}
-	return first
-}
-
-func (n *notes) chain(t Table, base string, way passage) {
-	chain, sample := t.Chains[base], way.probes[0]
-	if !chain.Base || !slices.Contains(sample.hooks(), chain.Hook) {
-		return
-	}
-	worst, least, where := no, yes, ""
-	for _, p := range way.probes {
-		p.hook = chain.Hook
-		f := t.fate(base, p)
-		if f.drops() > worst {
-			worst, where = f.drops(), f.drop
-		}
-		least = min(least, f.drops())
-	}
-	severity, verb := Error, "drops"
+	o := opener{duties: d, way: way, probe: victim, drop: drop{site: worst.translatedAt}}
 	switch {
-	case worst == no:
-		return
-	case worst == maybe:
-		severity, verb = Warning, "may drop"
-	case least != yes && way.check == "firewall_forward":
-		// Which data may pass is the operator's choice, but AODV needs all its messages.
-		severity, verb = Warning, "drops some"
+	case worst.translation == redirected && (way.kind != own || way.to != everywhere):
+		// What is bound for the outside may be meant for a proxy.
+		n.advise(errorIf(way.stoppedBy(lost) && way.to != everywhere), "nat", o.atTop(), "%v redirects %s", worst.translatedAt, way.what)
+	case worst.translation == sourceChanged && way.kind == control, worst.translation != untranslated && worst.translation != redirected && way.kind == relayed:
+		n.advise(Warning, "nat", o.atTop(), "%v changes the source of %s, so that others cannot tell who sent them", worst.translatedAt, way.what)
 	}
-	sample.hook = chain.Hook
-	t.remedy(n.add(severity, way.check, "in table %s %s, %s %s %s", t.Family, t.Name, where, verb, way.what), base, sample)
-}
-
-// remedy gives the fix in the terms of the program that owns the table, which
-// would undo any other.
-func (t Table) remedy(f *Finding, base string, p probe) {
-	_, ufw := t.Chains["ufw-before-input"]
-	_, docker := t.Chains["DOCKER-USER"]
-	forward := p.in != nil && p.out != nil
-	switch {
-	case t.Name == "firewalld" && forward:
-		f.fix("Allow forwarding within the interface's zone. Add --zone if it is not the default one.").run("firewall-cmd --permanent --add-forward && firewall-cmd --reload")
-	case t.Name == "firewalld":
-		f.fix("Open the port in the interface's zone. Add --zone if it is not the default one.").run("firewall-cmd --permanent --add-port=654/udp && firewall-cmd --reload")
-	case ufw && forward:
-		f.fix("Allow it in ufw.").run("ufw route allow in on %s out on %s", p.in.Name, p.out.Name)
-	case ufw && p.in != nil:
-		f.fix("Allow it in ufw.").run("ufw allow in on %s to any port 654 proto udp", p.in.Name)
-	case ufw:
-		f.fix("Allow it in ufw.").run("ufw allow out on %s to any port 654 proto udp", p.out.Name)
-	case docker && p.hook == unix.NF_INET_FORWARD && t.iptables() != "":
-		f.fix("Docker turns forwarding off for others. Accept it in the chain that Docker leaves to you, at every boot.").
-			run("%s -I DOCKER-USER -i %s -o %s -j ACCEPT", t.iptables(), p.in.Name, p.out.Name)
-	default:
-		f.fix("Accept them at the top of that table's chain %s, and save the rule for the next boot.", base)
-		t.insertRule(f, base, p)
-	}
-}
-
-// iptables names the program that owns the table, or is "" if that is nft.
-func (t Table) iptables() string {
-	switch {
-	case t.Family == legacy:
-		return "iptables-legacy"
-	case t.Family == "ip" && slices.ContainsFunc(hookNames[:], func(name string) bool { return t.Chains[name].Base }) &&
-		slices.Contains([]string{"filter", "raw", "mangle", "nat", "security"}, t.Name):
-		return "iptables"
-	}
-	return ""
-}
-
-func (t Table) insertRule(f *Finding, base string, p probe) {
-	var nft, iptables []string
-	if p.in != nil && p.hook != unix.NF_INET_POST_ROUTING {
-		nft, iptables = append(nft, "iifname", `"`+p.in.Name+`"`), append(iptables, "-i", p.in.Name)
-	}
-	if p.out != nil && p.hook != unix.NF_INET_PRE_ROUTING {
-		nft, iptables = append(nft, "oifname", `"`+p.out.Name+`"`), append(iptables, "-o", p.out.Name)
-	}
-	if p.dstPort == aodvPort {
-		nft, iptables = append(nft, "udp dport 654"), append(iptables, "-p", "udp", "--dport", "654")
-	}
-	if t.iptables() == "" {
-		f.run("nft %s", fmt.Sprintf("insert rule %s %s %s %s accept", t.Family, t.Name, base, strings.Join(nft, " ")))
-		return
-	}
-	words := slices.Concat([]string{t.iptables(), "-t", t.Name, "-I", base}, iptables, []string{"-j", "ACCEPT"})
-	f.run(strings.TrimSpace(strings.Repeat("%s ", len(words))), words...)
 }

@@ -51,24 +51,24 @@ func TestIptablesRulesets(t *testing.T) {
 		return map[string]Chain{"FORWARD": base(unix.NF_INET_FORWARD, true, rule{jump("DOCKER-USER")}, from("docker0", accept)), "DOCKER-USER": {Rules: user}}
 	}
 	input := func(rules ...rule) map[string]Chain {
-		return map[string]Chain{"INPUT": base(unix.NF_INET_LOCAL_IN, false, rules...)}
+		return map[string]Chain{"INPUT": base(unix.NF_INET_LOCAL_IN, false, append([]rule{{established, accept}}, rules...)...)}
 	}
 	for name, c := range map[string]struct {
 		chains     map[string]Chain
 		want, says string
 	}{
-		"ufw":               {ufw(rule{port(53), accept}), "error firewall_port", "ufw allow in on wlan0 to any port 654 proto udp"},
+		"ufw":               {ufw(rule{port(53), accept}), "error firewall_port", "ufw prepend allow in on wlan0 to any port 654 proto udp"},
 		"ufw, open":         {ufw(rule{port(654), accept}), "", ""},
 		"ufw, a range":      {ufw(rule{ports(600, 700), accept}), "", ""},
 		"ufw, other ports":  {ufw(rule{ports(655, 700), accept}), "error firewall_port", "policy of chain INPUT"},
 		"ufw, by rate":      {ufw(rule{&expr.Limit{}, accept}), "warning firewall_port", "may drop"},
-		"docker":            {docker(rule{back}), "error firewall_forward", "iptables -I DOCKER-USER -i wlan0 -o wlan0 -j ACCEPT"},
+		"docker":            {docker(rule{back}), "error firewall_forward", "iptables-nft -I DOCKER-USER -i wlan0 -o wlan0 -j ACCEPT"},
 		"docker, open":      {docker(from("wlan0", accept)), "", ""},
-		"reject":            {input(rule{port(1), drop}, rule{&expr.Target{Name: "REJECT"}}), "error firewall_port", "rule 2 of chain INPUT drops"},
-		"unknown match":     {input(rule{&expr.Match{Name: "recent"}, drop}), "warning firewall_port", "iptables -t filter -I INPUT -i wlan0 -p udp --dport 654 -j ACCEPT"},
+		"reject":            {input(rule{port(1), drop}, rule{&expr.Target{Name: "REJECT"}}), "error firewall_port", "rule 3 of chain INPUT drops"},
+		"unknown match":     {input(rule{&expr.Match{Name: "recent"}, drop}), "warning firewall_port", "iptables-nft -I INPUT -i wlan0 -p udp --dport 654 -j ACCEPT"},
 		"unknown, then no":  {input(rule{&expr.Match{Name: "recent"}, port(22), drop}), "", ""},
 		"either way a drop": {input(rule{&expr.Limit{}, drop}, rule{drop}), "error firewall_port", ""},
-		"load left out":     {input(from("wlan0", &expr.Cmp{Register: 1, Data: []byte{1}}), append(from("wlan0", &expr.Cmp{Register: 1, Data: []byte{1}}), drop)), "warning firewall_port", ""},
+		"unknown load":      {input(rule{opaque{name: "rt"}, &expr.Cmp{Register: 1, Data: []byte{1}}, drop}), "warning firewall_port", ""},
 		"endless jumps":     {input(rule{jump("INPUT")}), "warning firewall_port", "cannot be read"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -103,7 +103,7 @@ func legacyTable(iface string) (legacyInfo, []byte) {
 }
 
 func TestLegacyTables(t *testing.T) {
-	for iface, c := range map[string][2]string{"wlan": {}, "eth0": {"error firewall_forward", "iptables-legacy -t filter -I FORWARD"}} {
+	for iface, c := range map[string][2]string{"wlan": {}, "eth0": {"error firewall_forward", "iptables-legacy -I FORWARD"}} {
 		info, entries := legacyTable(iface)
 		table, err := parseLegacy("filter", info, entries)
 		if err != nil {

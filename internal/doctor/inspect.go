@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -13,65 +14,89 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Inspect asks the kernel about the named interfaces and the firewall.
-func Inspect(names []string) Facts {
+// Inspect asks the kernel about the named interfaces, the routes and the firewall.
+// legacyTables is what LegacyTables gave a user who may be more privileged, or nil.
+func Inspect(names, legacyTables []string) Facts {
 	var f Facts
 	for _, name := range names {
 		f.Links = append(f.Links, inspectLink(name))
 	}
 	if len(names) > 0 {
-		f.Firewall = readFirewall()
+		f.Host, f.Firewall = readHost(), readFirewall(legacyTables)
 	}
 	return f
 }
 
 func inspectLink(name string) Link {
 	l := Link{Name: name}
-	note := func(what string, err error) {
-		if err != nil {
-			l.Unread = append(l.Unread, fmt.Errorf("%s: %w", what, err))
-		}
-	}
 	if name == "" || len(name) >= unix.IFNAMSIZ {
 		return l
 	}
 	link, err := netlink.LinkByName(name)
 	if err != nil {
 		if !errors.As(err, &netlink.LinkNotFoundError{}) {
-			note("the interface", err)
+			l.note("the interface", err)
 		}
 		return l
 	}
-	attrs := link.Attrs()
-	l.Index, l.Up, l.Loopback = attrs.Index, attrs.Flags&net.FlagUp != 0, attrs.Flags&net.FlagLoopback != 0
-	l.Carrier = attrs.RawFlags&unix.IFF_LOWER_UP != 0
-
-	l.Addrs, err = readAddresses(link)
-	note("its addresses", err)
+	l = describeLink(link)
 	l.Wifi, err = readWifi(l.Index)
-	note("its wifi state", err)
-
-	sysctl := func(key string) string {
-		value, err := os.ReadFile("/proc/sys/net/ipv4/conf/" + key)
-		note("a sysctl", err)
-		return strings.TrimSpace(string(value))
+	l.note("its wifi state", err)
+	if xdp := link.Attrs().Xdp; xdp != nil && xdp.Attached {
+		l.Programs = append(l.Programs, "an XDP program")
 	}
-	l.NoForwarding = sysctl(attrs.Name+"/forwarding") == "0"
-	l.StrictRPFilter = max(sysctl("all/rp_filter"), sysctl(attrs.Name+"/rp_filter")) == "1"
+	for _, parent := range []uint32{netlink.HANDLE_MIN_INGRESS, netlink.HANDLE_MIN_EGRESS} {
+		filters, err := retry(func() ([]netlink.Filter, error) { return netlink.FilterList(link, parent) })
+		if l.note("its tc filters", err); len(filters) > 0 {
+			l.Programs = append(l.Programs, "a tc filter")
+			break
+		}
+	}
+	return l
+}
+
+func (l *Link) note(what string, err error) {
+	if err != nil {
+		l.Unread = append(l.Unread, fmt.Errorf("%s: %w", what, err))
+	}
+}
+
+func describeLink(link netlink.Link) Link {
+	attrs := link.Attrs()
+	l := Link{
+		Name: attrs.Name, Index: attrs.Index, Master: attrs.MasterIndex, Station: attrs.HardwareAddr,
+		Up: attrs.Flags&net.FlagUp != 0, Loopback: attrs.Flags&net.FlagLoopback != 0, Carrier: attrs.RawFlags&unix.IFF_LOWER_UP != 0,
+		NoARP: attrs.RawFlags&unix.IFF_NOARP != 0 && attrs.EncapType == "ether",
+	}
+	var err error
+	l.Addrs, err = readAddresses(link)
+	l.note("its addresses", err)
+
+	// The larger of the interface's value and that for all applies.
+	sysctl := func(key string, dirs ...string) (largest string) {
+		for _, dir := range dirs {
+			value, err := os.ReadFile("/proc/sys/net/ipv4/conf/" + dir + "/" + key)
+			l.note("a sysctl", err)
+			largest = max(largest, strings.TrimSpace(string(value)))
+		}
+		return largest
+	}
+	l.NoForwarding = sysctl("forwarding", l.Name) == "0"
+	l.StrictRPFilter = sysctl("rp_filter", "all", l.Name) == "1"
+	// 8 answers nobody, and 2 only those in the address's own subnet.
+	ignore := sysctl("arp_ignore", "all", l.Name)
+	l.IgnoresARP = ignore == "8" || ignore == "2" && len(l.Addrs) > 0 && l.Addrs[0].IsSingleIP()
 	return l
 }
 
 // readAddresses puts link-local addresses last, as the daemon does.
 func readAddresses(link netlink.Link) (prefixes []netip.Prefix, err error) {
-	addrs, err := netlink.AddrList(link, netlink.FAMILY_V4)
-	if errors.Is(err, netlink.ErrDumpInterrupted) {
-		addrs, err = netlink.AddrList(link, netlink.FAMILY_V4)
-	}
-	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int { return a.Scope - b.Scope })
+	addrs, err := retry(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
+	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int {
+		return cmp.Or(cmp.Compare(is(a.IP.IsLinkLocalUnicast()), is(b.IP.IsLinkLocalUnicast())), a.Scope-b.Scope)
+	})
 	for _, a := range addrs {
-		addr, _ := netip.AddrFromSlice(a.IP.To4())
-		bits, _ := a.Mask.Size()
-		prefixes = append(prefixes, netip.PrefixFrom(addr, bits))
+		prefixes = append(prefixes, prefixOf(a.IPNet))
 	}
 	return prefixes, err
 }

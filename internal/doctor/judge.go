@@ -18,9 +18,9 @@ func Judge(f Facts) Report {
 			usable = append(usable, l)
 		}
 	}
-	n.firewall(f, usable)
+	n.carriage(f, usable)
 	if f.Daemon != nil {
-		n.neighbors(f.Daemon, usable)
+		n.neighbors(f, usable)
 		n.reach(f.Daemon.Reach)
 	}
 	return newReport(n.findings)
@@ -31,6 +31,21 @@ func (f Facts) prefixes() []netip.Prefix {
 		return nil
 	}
 	return f.Daemon.Prefixes
+}
+
+func (f Facts) reach() Reach {
+	if f.Daemon == nil {
+		return Reach{}
+	}
+	return f.Daemon.Reach
+}
+
+// serves reports whether an interface is one of the mesh's.
+func (f Facts) serves(name string) bool {
+	if f.Daemon != nil && slices.Contains(f.Daemon.Interfaces, name) {
+		return true
+	}
+	return slices.ContainsFunc(f.Links, func(l Link) bool { return l.Name == name })
 }
 
 func (n *notes) daemon(f Facts) {
@@ -83,12 +98,13 @@ func (n *notes) link(f Facts, l Link) bool {
 	if l.Wifi != nil {
 		n.wifi(l)
 	}
+	n.attachments(f, l)
 	addressed := n.address(f, l)
 	// The daemon sets these itself, once it can use the interface.
 	if served && addressed && l.Up && l.Carrier {
 		n.sysctls(l)
 	}
-	return addressed
+	return addressed && l.Master == 0 && (served || f.Daemon == nil)
 }
 
 func (n *notes) address(f Facts, l Link) bool {
@@ -111,17 +127,45 @@ func (n *notes) address(f Facts, l Link) bool {
 	return addr.IsValid()
 }
 
+// attachments reports on what takes an interface's frames before IP sees them.
+func (n *notes) attachments(f Facts, l Link) {
+	if l.Master != 0 {
+		master := f.Host.link(l.Master).Name
+		n.add(Error, "interface", "%s belongs to %s, which takes its packets", l.Name, master).
+			fix("Take it out of %s, or run aodvd on that.", master).run("ip link set %s nomaster", l.Name)
+	}
+	if l.NoARP {
+		n.add(Error, "arp", "ARP is off on %s, so its neighbours cannot send to it", l.Name).fix("Turn it on.").run("ip link set %s arp on", l.Name)
+	}
+	if l.IgnoresARP {
+		n.add(Error, "arp", "arp_ignore keeps %s from answering its neighbours", l.Name).
+			fix("Lower it, and look in /etc/sysctl.d for what raised it.").run("sysctl -w net/ipv4/conf/all/arp_ignore=1 %s", sysctlOf(l.Name, "arp_ignore=1"))
+	}
+	for _, program := range l.Programs {
+		n.add(Warning, "unjudged", "%s has %s, which may drop or divert packets", l.Name, program).
+			fix("See `ip link show %s` and `tc filter show dev %[1]s ingress`, or `egress`.", shellWord(l.Name))
+	}
+}
+
+// sysctlOf uses slashes, which keep a dot in the interface's name from splitting the key.
+func sysctlOf(iface, setting string) string { return "net/ipv4/conf/" + iface + "/" + setting }
+
 func (n *notes) sysctls(l Link) {
-	// Slashes keep a dot in the interface's name from splitting the key.
-	dir := "net/ipv4/conf/" + l.Name
 	if l.NoForwarding {
-		n.add(Error, "forwarding", "forwarding is off on %s, so this node draws traffic and relays none", l.Name).
-			fix("Turn it on, and look in /etc/sysctl.d for what turned it off.").run("sysctl -w %s", dir+"/forwarding=1")
+		n.forwarding(l)
 	}
 	if l.StrictRPFilter {
-		n.add(Error, "rp_filter", "strict reverse-path filtering on %s drops messages from nodes that have no route yet", l.Name).
-			fix("Make it loose, and look in /etc/sysctl.d for what made it strict.").run("sysctl -w %s", dir+"/rp_filter=2")
+		n.advise(Error, "rp_filter", looseRPFilter(l.Name), "strict reverse-path filtering on %s drops messages from nodes that have no route yet", l.Name)
 	}
+}
+
+func (n *notes) forwarding(l Link) {
+	on := remedy{"Turn it on, and look in /etc/sysctl.d for what turned it off.", shell("sysctl -w %s", sysctlOf(l.Name, "forwarding=1"))}
+	n.advise(Error, "forwarding", on, "forwarding is off on %s, so this node draws traffic and relays none", l.Name)
+}
+
+func looseRPFilter(iface string) remedy {
+	return remedy{"Make it loose, and look in /etc/sysctl.d for what made it strict.", shell("sysctl -w %s", sysctlOf(iface, "rp_filter=2"))}
 }
 
 func (n *notes) wifi(l Link) {

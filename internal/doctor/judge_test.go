@@ -14,9 +14,9 @@ import (
 )
 
 var (
-	peer    = netip.MustParseAddr("10.0.0.2")
-	third   = netip.MustParseAddr("10.0.0.3")
-	outside = netip.MustParseAddr("10.9.0.2")
+	peer     = netip.MustParseAddr("10.0.0.2")
+	third    = netip.MustParseAddr("10.0.0.3")
+	stranger = netip.MustParseAddr("10.9.0.2")
 )
 
 func prefixes(text string) []netip.Prefix { return []netip.Prefix{netip.MustParsePrefix(text)} }
@@ -86,9 +86,9 @@ func TestJudge(t *testing.T) {
 		"blacklist": {func(d *Daemon, _ *Link) { d.Blacklisted = 1 }, "warning blacklist", "1 node"},
 
 		"nobody":             {func(_ *Daemon, l *Link) { l.Senders = nil }, "error neighbors", "nobody"},
-		"foreigner now":      {func(d *Daemon, l *Link) { d.Foreigner, l.Senders[0].Addr = outside, outside }, "error prefix", "10.9.0.2"},
-		"foreigner lately":   {func(d *Daemon, _ *Link) { d.Foreigner = outside }, "warning prefix", "10.9.0.2"},
-		"foreigner long ago": {func(d *Daemon, _ *Link) { d.Foreigner, d.ForeignerAge = outside, time.Hour }, "", ""},
+		"foreigner now":      {func(d *Daemon, l *Link) { d.Foreigner, l.Senders[0].Addr = stranger, stranger }, "error prefix", "10.9.0.2"},
+		"foreigner lately":   {func(d *Daemon, _ *Link) { d.Foreigner = stranger }, "warning prefix", "10.9.0.2"},
+		"foreigner long ago": {func(d *Daemon, _ *Link) { d.Foreigner, d.ForeignerAge = stranger, time.Hour }, "", ""},
 		"another broadcast":  {func(_ *Daemon, l *Link) { l.Senders[0].Broadcast = netip.MustParseAddr("10.0.255.255") }, "error prefix", "another subnet"},
 		"our broadcast":      {func(_ *Daemon, l *Link) { l.Senders[0].Broadcast = netip.MustParseAddr("10.0.0.255") }, "", ""},
 		"only all ones":      {func(_ *Daemon, l *Link) { l.Senders[0] = Sender{Addr: peer, AnsweredAllOnes: true} }, "error prefix", "none to 10.0.0.255"},

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -35,14 +36,33 @@ type legacyInfo struct {
 	_, size          uint32
 }
 
-// readLegacy asks only for tables in use, as asking for another would load it.
-func readLegacy() (tables []Table, err error) {
+// legacyPriorities gives each table's place among the chains of a hook.
+var legacyPriorities = map[string]int32{"raw": -300, "mangle": -150, "nat": destinationNATPriority, "filter": 0, "security": 50}
+
+// LegacyTables names the tables of legacy iptables that are in use. Only root may
+// read the list, so aodvctl reads it for a daemon that runs as another user.
+// The list is nil only with an error.
+func LegacyTables() ([]string, error) {
 	names, err := os.ReadFile("/proc/thread-self/net/ip_tables_names")
-	// Only root may read the list.
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission) {
-		return nil, nil
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
-	for _, name := range strings.Fields(string(names)) {
+	return append([]string{}, strings.Fields(string(names))...), nil
+}
+
+// readLegacy asks only for tables in use, as asking for another would load it.
+// It goes by the list that it was told if it cannot read its own.
+func readLegacy(told []string) (tables []Table, err error) {
+	names, err := LegacyTables()
+	if err != nil && told == nil {
+		return nil, err
+	} else if err != nil {
+		names = told
+	}
+	for _, name := range slices.Sorted(maps.Keys(legacyPriorities)) {
+		if !slices.Contains(names, name) {
+			continue
+		}
 		info, entries, err := fetchLegacy(name)
 		if err != nil {
 			return tables, err
@@ -53,7 +73,7 @@ func readLegacy() (tables []Table, err error) {
 		}
 		tables = append(tables, table)
 	}
-	return tables, err
+	return tables, nil
 }
 
 func fetchLegacy(name string) (info legacyInfo, entries []byte, err error) {
@@ -109,7 +129,7 @@ func parseLegacy(name string, info legacyInfo, entries []byte) (Table, error) {
 		isPolicy := false
 		for hook, hookName := range hookNames {
 			if used := info.hooks&(1<<hook) != 0; used && int(info.entry[hook]) == at {
-				current, table.Chains[hookName] = hookName, Chain{Base: true, Hook: uint32(hook)}
+				current, table.Chains[hookName] = hookName, legacyChain(name, uint32(hook))
 			}
 			isPolicy = isPolicy || current == hookName && int(info.underflow[hook]) == at
 		}
@@ -117,7 +137,7 @@ func parseLegacy(name string, info legacyInfo, entries []byte) (Table, error) {
 		if err != nil {
 			return table, err
 		}
-		var action expr.Any = &expr.Target{Name: target}
+		var action expr.Any = &expr.Target{Name: target, Rev: uint32(entry[targetAt+xtHeaderSize-1]), Info: (*xt.Unknown)(&data)}
 		chain := table.Chains[current]
 		if target == "" {
 			verdict := legacyVerdict(int32(binary.NativeEndian.Uint32(data)), at+next, entry[82]&iptGoto != 0)
@@ -133,6 +153,14 @@ func parseLegacy(name string, info legacyInfo, entries []byte) (Table, error) {
 		jump.Chain = starts[jump.Chain]
 	}
 	return table, nil
+}
+
+func legacyChain(table string, hook uint32) Chain {
+	c := Chain{Base: true, Hook: hook, Priority: legacyPriorities[table], NAT: table == "nat"}
+	if c.NAT && (hook == unix.NF_INET_LOCAL_IN || hook == unix.NF_INET_POST_ROUTING) {
+		c.Priority = -destinationNATPriority
+	}
+	return c
 }
 
 // legacyVerdict names a chain by its offset.

@@ -51,9 +51,9 @@ const (
 	deaf
 )
 
-func (d *Daemon) standing(own netip.Prefix, s Sender) standing {
-	switch {
-	case s.Addr == own.Addr():
+func (f Facts) standing(own netip.Prefix, s Sender) standing {
+	switch d := f.Daemon; {
+	case f.isOwn(s.Addr):
 		return twin
 	case !contains(d.Prefixes, s.Addr):
 		return foreign
@@ -79,7 +79,8 @@ const (
 	oneWayFix = "Run doctor there: its firewall or its key may shut this node out. Otherwise move the nodes closer, or even out their transmit power."
 )
 
-func (n *notes) neighbors(d *Daemon, links []Link) {
+func (n *notes) neighbors(f Facts, links []Link) {
+	d := f.Daemon
 	heard, anyWorks := map[netip.Addr]bool{}, false
 	for _, l := range links {
 		if !l.Surveyed {
@@ -89,7 +90,7 @@ func (n *notes) neighbors(d *Daemon, links []Link) {
 		own := l.Address(d.Prefixes)
 		by := map[standing][]netip.Addr{}
 		for _, s := range l.Senders {
-			kind := d.standing(own, s)
+			kind := f.standing(own, s)
 			by[kind], heard[s.Addr] = append(by[kind], s.Addr), true
 		}
 		anyWorks = anyWorks || len(by[working]) > 0

@@ -3,103 +3,207 @@ package doctor
 import (
 	"encoding/binary"
 	"net/netip"
-	"slices"
 
 	"github.com/google/nftables/expr"
-	"github.com/google/nftables/xt"
 	"golang.org/x/sys/unix"
 )
 
-// probe is an imagined packet, the first of its connection. It is never sent.
+// probe is an imagined packet. It is never sent.
 type probe struct {
 	// in is nil for our own packet, and out for one that is meant for us.
-	in, out          *Link
-	src, dst         netip.Addr
-	broadcast        bool
+	in, out   *Link
+	src, dst  netip.Addr
+	broadcast bool
+	// arp makes it an ARP packet, of which only the interfaces are known.
+	arp              bool
 	protocol         uint8
 	srcPort, dstPort uint16
-	// hook is where it is now.
-	hook uint32
+	role             role
+	// masqueradedAs is a reply's destination until the gateway's NAT is undone.
+	masqueradedAs netip.Addr
 }
 
+// role is a packet's place in its connection.
+type role int
+
 const (
-	stateNew    = 1 << 3
-	echoRequest = 8
-	tcpSYN      = 2
+	opening role = iota
+	reply
+	// strayReply answers a packet that took another path, so this node never saw it.
+	strayReply
+)
+
+// reversed is the packet that goes the other way.
+func (p probe) reversed(r role) probe {
+	return probe{in: p.out, out: p.in, src: p.dst, dst: p.src, protocol: p.protocol, srcPort: p.dstPort, dstPort: p.srcPort, role: r}
+}
+
+// The hooks that are not IPv4's own follow those that are.
+const (
+	hookIngress = unix.NF_INET_NUMHOOKS + iota
+	hookEgress
+	hookARPIn
+	hookARPOut
 )
 
 func (p probe) hooks() []uint32 {
 	switch {
+	case p.arp && p.in == nil:
+		return []uint32{hookARPOut, hookEgress}
+	case p.arp:
+		return []uint32{hookIngress, hookARPIn}
 	case p.in == nil:
-		return []uint32{unix.NF_INET_LOCAL_OUT, unix.NF_INET_POST_ROUTING}
+		return []uint32{unix.NF_INET_LOCAL_OUT, unix.NF_INET_POST_ROUTING, hookEgress}
 	case p.out == nil:
-		return []uint32{unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
+		return []uint32{hookIngress, unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
 	}
-	return []uint32{unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING}
+	return []uint32{hookIngress, unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING, hookEgress}
 }
 
-func (p probe) addrType(destination bool) uint32 {
+// The priorities at which the kernel tracks a packet, and undoes masquerading.
+const (
+	conntrackPriority      = -200
+	destinationNATPriority = -100
+)
+
+// view is a probe as one base chain sees it.
+type view struct {
+	probe
+	hook     uint32
+	priority int32
+}
+
+// before reports whether the packet has yet to pass a priority of the first hook of IPv4.
+func (v view) before(priority int32) bool {
+	first := v.hook == unix.NF_INET_PRE_ROUTING || v.hook == unix.NF_INET_LOCAL_OUT
+	return v.hook == hookIngress || first && v.priority <= priority
+}
+
+func (v view) routed() bool { return v.hook != hookIngress && v.hook != unix.NF_INET_PRE_ROUTING }
+
+func (v view) stillMasqueraded() bool {
+	return v.masqueradedAs.IsValid() && v.before(destinationNATPriority-1)
+}
+
+func (v view) destination() netip.Addr {
+	if v.stillMasqueraded() {
+		return v.masqueradedAs
+	}
+	return v.dst
+}
+
+// connectionState is one of the bits of nftables' `ct state`.
+func (v view) connectionState(s marks) uint32 {
 	switch {
-	case destination && p.broadcast:
+	case s.untracked:
+		return expr.CtStateBitUNTRACKED
+	case v.before(conntrackPriority):
+		return expr.CtStateBitINVALID
+	case v.role == reply:
+		return expr.CtStateBitESTABLISHED
+	case v.role == strayReply && v.protocol != unix.IPPROTO_UDP:
+		return expr.CtStateBitINVALID
+	}
+	return expr.CtStateBitNEW
+}
+
+func (v view) addrType(destination bool) uint32 {
+	switch {
+	case destination && v.broadcast:
 		return unix.RTN_BROADCAST
-	case destination && p.out == nil, !destination && p.in == nil:
+	case destination && (v.out == nil || v.stillMasqueraded()), !destination && v.in == nil:
 		return unix.RTN_LOCAL
 	}
 	return unix.RTN_UNICAST
 }
 
+func (p probe) packetType() byte {
+	if p.broadcast {
+		return unix.PACKET_BROADCAST
+	}
+	return unix.PACKET_HOST
+}
+
+func (p probe) icmpType() byte {
+	const echoRequest, echoReply = 8, 0
+	if p.role == opening {
+		return echoRequest
+	}
+	return echoReply
+}
+
+func (p probe) tcpFlags() byte {
+	const syn, ack = 0x02, 0x10
+	if p.role == opening {
+		return syn
+	}
+	return syn | ack
+}
+
 func native32(v uint32) []byte { return binary.NativeEndian.AppendUint32(nil, v) }
 
+func interfaceName(name string) []byte {
+	padded := make([]byte, unix.IFNAMSIZ)
+	copy(padded, name)
+	return padded
+}
+
 // meta returns nil for what is not known.
-func (p probe) meta(key expr.MetaKey) []byte {
-	in, out := p.in, p.out
+func (v view) meta(key expr.MetaKey) []byte {
+	in, out := v.in, v.out
 	if in == nil {
 		in = &Link{}
 	}
-	if out == nil || p.hook == unix.NF_INET_PRE_ROUTING {
+	if out == nil || !v.routed() {
 		out = &Link{}
 	}
-	name := make([]byte, unix.IFNAMSIZ)
 	switch key {
 	case expr.MetaKeyIIFNAME:
-		copy(name, in.Name)
-		return name
+		return interfaceName(in.Name)
 	case expr.MetaKeyOIFNAME:
-		copy(name, out.Name)
-		return name
+		return interfaceName(out.Name)
 	case expr.MetaKeyIIF:
 		return native32(uint32(in.Index))
 	case expr.MetaKeyOIF:
 		return native32(uint32(out.Index))
+	case expr.MetaKeyIIFTYPE, expr.MetaKeyOIFTYPE:
+		return binary.NativeEndian.AppendUint16(nil, unix.ARPHRD_ETHER)
 	case expr.MetaKeyNFPROTO:
 		return []byte{unix.NFPROTO_IPV4}
 	case expr.MetaKeyPROTOCOL:
-		return binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP)
+		return v.etherType()
 	case expr.MetaKeyL4PROTO:
-		return []byte{p.protocol}
+		return []byte{v.protocol}
 	case expr.MetaKeyPKTTYPE:
-		if p.broadcast {
-			return []byte{unix.PACKET_BROADCAST}
-		}
-		return []byte{unix.PACKET_HOST}
+		return []byte{v.packetType()}
 	}
 	return nil
 }
 
+func (p probe) etherType() []byte {
+	if p.arp {
+		return binary.BigEndian.AppendUint16(nil, unix.ETH_P_ARP)
+	}
+	return binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP)
+}
+
 // payload returns nil unless every byte is known.
-func (p probe) payload(e *expr.Payload) []byte {
+func (v view) payload(e *expr.Payload) []byte {
 	fields := map[uint32][]byte{}
 	switch {
+	case e.Base == expr.PayloadBaseLLHeader:
+		fields[12] = v.etherType()
+	case v.arp:
 	case e.Base == expr.PayloadBaseNetworkHeader:
-		fields[0], fields[6], fields[9], fields[12], fields[16] = []byte{0x45}, []byte{0x40, 0}, []byte{p.protocol}, p.src.AsSlice(), p.dst.AsSlice()
+		fields[0], fields[6], fields[9], fields[12], fields[16] = []byte{0x45}, []byte{0x40, 0}, []byte{v.protocol}, v.src.AsSlice(), v.destination().AsSlice()
 	case e.Base != expr.PayloadBaseTransportHeader:
-	case p.protocol == unix.IPPROTO_ICMP:
-		fields[0] = []byte{echoRequest, 0}
-	case p.protocol == unix.IPPROTO_TCP:
-		fields[13] = []byte{tcpSYN}
+	case v.protocol == unix.IPPROTO_ICMP:
+		fields[0] = []byte{v.icmpType(), 0}
+	case v.protocol == unix.IPPROTO_TCP:
+		fields[13] = []byte{v.tcpFlags()}
 		fallthrough
 	default:
-		fields[0] = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(nil, p.srcPort), p.dstPort)
+		fields[0] = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(nil, v.srcPort), v.dstPort)
 	}
 	known := map[uint32]byte{}
 	for offset, field := range fields {
@@ -132,67 +236,4 @@ func is(condition bool) answer {
 		return yes
 	}
 	return no
-}
-
-// matches judges the common matches of iptables.
-func (p probe) matches(m *expr.Match) answer {
-	within := func(port uint16, r [2]uint16, invert bool) bool { return (r[0] <= port && port <= r[1]) != invert }
-	switch info := m.Info.(type) {
-	case *xt.Comment:
-		return yes
-	case *xt.Udp:
-		return is(within(p.srcPort, info.SrcPorts, info.InvFlags&xt.UdpInvSrcPorts != 0) && within(p.dstPort, info.DstPorts, info.InvFlags&xt.UdpInvDestPorts != 0))
-	case *xt.Tcp:
-		return is(within(p.srcPort, info.SrcPorts, info.InvFlags&xt.TcpInvSrcPorts != 0) && within(p.dstPort, info.DstPorts, info.InvFlags&xt.TcpInvDestPorts != 0) &&
-			(tcpSYN&info.FlagsMask == info.FlagsCmp) != (info.InvFlags&xt.TcpInvFlags != 0))
-	case *xt.ConntrackMtinfo2:
-		return conntrack(info)
-	case *xt.ConntrackMtinfo3:
-		return conntrack(&info.ConntrackMtinfo2)
-	case *xt.AddrTypeV1:
-		fits := func(mask uint16, destination bool, invert xt.AddrTypeFlags) bool {
-			return mask == 0 || (mask&(1<<p.addrType(destination)) != 0) != (info.Flags&invert != 0)
-		}
-		return is(fits(info.Source, false, 1) && fits(info.Dest, true, 2))
-	case *xt.Unknown:
-		return p.matchesRaw(m, *info)
-	}
-	return maybe
-}
-
-func conntrack(info *xt.ConntrackMtinfo2) answer {
-	const state = uint16(xt.ConntrackState)
-	if info.MatchFlags&state != 0 && (info.StateMask&stateNew != 0) == (info.InvertFlags&state != 0) {
-		return no
-	}
-	if info.MatchFlags&^(state|uint16(xt.ConntrackStateAlias)) != 0 {
-		return maybe
-	}
-	return yes
-}
-
-// matchesRaw reads the kernel's own structures, where the library has no type.
-func (p probe) matchesRaw(m *expr.Match, data []byte) answer {
-	switch {
-	case m.Name == "comment":
-		return yes
-	case m.Name == "state" && len(data) >= 4:
-		return is(binary.NativeEndian.Uint32(data)&stateNew != 0)
-	case m.Name == "icmp" && len(data) >= 4:
-		const anyType = 0xff
-		return is((data[0] == anyType || data[0] == echoRequest && data[1] == 0) != (data[3]&1 != 0))
-	case m.Name == "multiport" && m.Rev == 1 && len(data) >= 48 && data[0] <= 2:
-		ports := [][]uint16{{p.srcPort}, {p.dstPort}, {p.srcPort, p.dstPort}}[data[0]]
-		found := false
-		for i := 0; i < min(int(data[1]), 15); i++ {
-			low := binary.NativeEndian.Uint16(data[2+2*i:])
-			if beginsRange := data[32+i] != 0; beginsRange {
-				i++
-			}
-			high := binary.NativeEndian.Uint16(data[2+2*i:])
-			found = found || slices.ContainsFunc(ports, func(port uint16) bool { return low <= port && port <= high })
-		}
-		return is(found != (data[47] != 0))
-	}
-	return maybe
 }

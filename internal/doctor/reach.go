@@ -6,13 +6,15 @@ import "net/netip"
 type Reach struct {
 	// Uplink and UplinkState are as in the daemon's status.
 	Uplink, UplinkState string
+	Masquerade          bool
 	// Shadowed says that gateway.use yields to a default route of the node's own.
 	Shadowed bool
 	// Searched says that a gateway was looked for, and Gateway is the one found.
 	Searched bool
 	Gateway  netip.Addr
-	// Withheld lists the networks to announce that have no route.
-	Withheld []netip.Prefix
+	// Announced and Withheld divide the networks to announce by whether they have a route.
+	Announced, Withheld []netip.Prefix
+	Accepted            []netip.Prefix
 }
 
 func (n *notes) reach(r Reach) {

@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -42,13 +43,13 @@ type Scanner interface {
 // Survey scans for two seconds, and fills in who was heard. It listens below
 // the IP stack, which never delivers a broadcast to another subnet. The second
 // half of the scans goes to 255.255.255.255, so that nodes there hear of us.
-func Survey(ctx context.Context, links []Link, mesh []netip.Prefix, scanner Scanner) error {
+func Survey(ctx context.Context, f Facts, mesh []netip.Prefix, scanner Scanner) error {
 	var taps []*tap
 	var allOnesPhase atomic.Bool
 	var readers sync.WaitGroup
 	defer readers.Wait()
-	for i := range links {
-		l := &links[i]
+	for i := range f.Links {
+		l := &f.Links[i]
 		own := l.Address(mesh)
 		if !l.Up || !l.Carrier || !own.IsValid() {
 			continue
@@ -60,7 +61,7 @@ func Survey(ctx context.Context, links []Link, mesh []netip.Prefix, scanner Scan
 		}
 		defer t.conn.Close()
 		taps, l.Surveyed = append(taps, t), true
-		readers.Go(func() { t.read(&allOnesPhase) })
+		readers.Go(func() { t.read(&allOnesPhase, f.Host.Links) })
 	}
 	for round := 0; round < 2*scanRounds && len(taps) > 0; round++ {
 		if round < scanRounds {
@@ -116,17 +117,24 @@ func openTap(l *Link, own netip.Addr) (*tap, error) {
 	return &tap{link: l, own: own, conn: conn}, err
 }
 
-// read runs until the tap is closed.
-func (t *tap) read(allOnesPhase *atomic.Bool) {
+// read runs until the tap is closed. It leaves out what the node's other
+// interfaces send, as two radios of one node hear each other.
+func (t *tap) read(allOnesPhase *atomic.Bool, all []Link) {
 	heard := senders{}
 	buffer := make([]byte, 2*wire.MaxSize)
 	for {
-		n, _, err := t.conn.ReadFrom(buffer)
+		n, from, err := t.conn.ReadFrom(buffer)
 		if err != nil {
 			t.link.Senders = slices.Collect(maps.Values(heard))
 			return
 		}
-		heard.add(buffer[:n], t.link.Addrs, allOnesPhase.Load())
+		station, _ := from.(*packet.Addr)
+		isSender := func(l Link) bool {
+			return l.Index != t.link.Index && len(l.Station) > 0 && station != nil && bytes.Equal(l.Station, station.HardwareAddr)
+		}
+		if !slices.ContainsFunc(all, isSender) {
+			heard.add(buffer[:n], t.link.Addrs, allOnesPhase.Load())
+		}
 	}
 }
 

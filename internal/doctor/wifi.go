@@ -72,14 +72,3 @@ func readMeshForwarding(index int) (on bool, err error) {
 	}
 	return on, err
 }
-
-// attribute returns the value of one netlink attribute, or nil.
-func attribute(data []byte, kind uint16) []byte {
-	decoder, err := netlink.NewAttributeDecoder(data)
-	for err == nil && decoder.Next() {
-		if decoder.Type() == kind {
-			return decoder.Bytes()
-		}
-	}
-	return nil
-}

@@ -173,7 +173,8 @@ func TestDoctorReadsSysctls(t *testing.T) {
 	for _, want := range []string{"error forwarding, error rp_filter", ""} {
 		var facts doctor.Facts
 		check(t, m.Nodes[0].Do(func() error {
-			facts = doctor.Inspect([]string{netns.Interface})
+			facts = doctor.Inspect([]string{netns.Interface}, nil)
+			facts.Host = doctor.Host{} // It has none of a daemon's routes.
 			return nil
 		}))
 		facts.Daemon = &doctor.Daemon{Interfaces: []string{netns.Interface}}
@@ -219,13 +220,14 @@ func TestDoctorJudgesFirewalls(t *testing.T) {
 		"output rule":    {chain("output", "accept", "udp dport 600-700 counter drop;"), "error firewall_port, error neighbors"},
 		"broadcasts":     {chain("prerouting", "accept", "fib daddr type broadcast drop;"), "error firewall_port"},
 		"forward policy": {chain("forward", "drop", `iifname "docker0" accept; oifname "docker0" ct state established accept;`), "error firewall_forward"},
-		"only pings":     {chain("forward", "drop", "ct state established accept;"+ping), "warning firewall_forward"},
+		"only pings":     {chain("forward", "drop", "ct state established accept;"+ping), "error firewall_forward"},
+		"no UDP":         {chain("forward", "drop", "ct state established accept; meta l4proto tcp accept;"+ping), "warning firewall_forward"},
 		"closed zone":    {zones("tcp dport 22 accept;"), "error firewall_port"},
 		"open zone":      {zones("udp dport { 53, 650-660 } accept;"), ""},
-		"marks":          {chain("input", "accept", "meta mark 7 drop;"), "warning firewall_port"},
+		"rates":          {chain("input", "accept", "udp dport 654 limit rate over 1000/second drop;"), "warning firewall_port"},
 		"dormant":        {"flags dormant;" + chain("input", "drop", ""), ""},
 		"right accepts": {
-			chain("input", "drop", `ct state invalid drop; ip6 saddr ::1 drop; meta pkttype multicast drop; iifname . udp dport { "wlan0" . 654 } accept;`) +
+			chain("input", "drop", `ct state established accept; ct state invalid drop; ip6 saddr ::1 drop; meta pkttype multicast drop; iifname . udp dport { "wlan0" . 654 } accept;`) +
 				chain("forward", "drop", `ip saddr { 10.1.0.0/16, 10.78.0.0/24 } drop; iifname "wlan*" oif wlan0 ip daddr 10.77.0.0/25 log accept;`), "",
 		},
 	} {
