@@ -19,19 +19,19 @@ func steady() *lab.Plan {
 	return p
 }
 
-// Half of the tries from 0 to 1 are lost, and none of those from 1 to 0.
+// Half of the tries from 0 to 1 are lost, and none of those from 1 to 0. How soon a route is
+// found is left to chance, so only the seeded media run this. testbed/netns tests its own losses.
 func TestLinkQuality(t *testing.T) {
 	t.Parallel()
-	for _, name := range withAodvd {
+	for _, name := range []string{"sim", "lockstep"} {
 		for _, tries := range []int{1, 3} {
 			t.Run(fmt.Sprint(name, "/", tries), func(t *testing.T) {
 				t.Parallel()
 				p := steady()
 				p.Qualities, p.Radio.Tries = []lab.Quality{{From: 0, To: 1, Delivery: 0.5}}, tries
-				// Node 1 searches, since its requests arrive. A lost reply only delays the start.
-				p.Duration = 10 * second
-				addFlow(p, 1, 0, 100)
-				addFlow(p, 0, 1, 450)
+				p.Duration = 60 * second
+				addFlow(p, 1, 0, 590)
+				addFlow(p, 0, 1, 1500)
 				o := run(t, name, p)
 				for flow, want := range []float64{1, 1 - math.Pow(0.5, float64(tries))} {
 					sent, arrived := float64(o.Air[p.Flows[flow].From].Data.Packets), 0.0
@@ -40,8 +40,8 @@ func TestLinkQuality(t *testing.T) {
 							arrived++
 						}
 					}
-					// Five standard deviations, and a few collisions.
-					if slack := 5*math.Sqrt(want*(1-want)*sent) + sent/20; flow == 1 && sent < 300 || math.Abs(arrived-want*sent) > slack {
+					// Five standard deviations, and collisions, which one try does not mend.
+					if slack := 5*math.Sqrt(want*(1-want)*sent) + sent/10; sent < 300 || math.Abs(arrived-want*sent) > slack {
 						t.Errorf("%v of the %v packets that flow %d transmitted arrived, want a share of %v", arrived, sent, flow, want)
 					}
 				}

@@ -95,7 +95,7 @@ func (r *run) take(e *record) {
 		r.observe(e)
 	}
 	r.traffic.take(r.planTime(), e, r.power.off)
-	if len(r.nodes) > 0 && !r.power.off[e.node] {
+	if len(r.nodes) > 0 && r.nodes[e.node].router != nil {
 		r.nodes[e.node].take(e)
 	}
 }

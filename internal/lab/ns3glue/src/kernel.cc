@@ -14,10 +14,6 @@
 
 using namespace ns3;
 
-// A daemon takes up to this long to send. Without it, routers that share a turn
-// would transmit in the same instant, and collide as real ones do not.
-static const uint32_t kMaxSendDelayNs = 400'000;
-
 static Address LinkAddressOf(unsigned station) { return NodeList::GetNode(station)->GetDevice(0)->GetAddress(); }
 
 Kernel::Kernel(unsigned station, Options options)
@@ -97,7 +93,7 @@ void Kernel::Send(unsigned to, uint8_t ttl, Bytes message)
     packet->AddPacketTag(tag);
     // A node's messages keep their order.
     Time now = Simulator::Now();
-    if (m_sendAt <= now) m_sendAt = now + NanoSeconds(m_chance->GetInteger(1, kMaxSendDelayNs));
+    if (m_sendAt <= now) m_sendAt = now + WakeDelay(*m_chance);
     Simulator::ScheduleWithContext(m_station, m_sendAt - now, &Kernel::Transmit, this, to, packet);
 }
 

@@ -27,6 +27,7 @@ struct Flow {
     bool tcp, bulk;
     int64_t start, stop;
     std::vector<int64_t> times;
+    Ptr<UniformRandomVariable> chance = CreateObject<UniformRandomVariable>();
 
     Ptr<Packet> Numbered(uint64_t number) const
     {
@@ -47,7 +48,8 @@ struct Flow {
     template <typename F>
     void At(int64_t ns, F action) const
     {
-        Simulator::ScheduleWithContext(from, NanoSeconds(ns) - Simulator::Now(), MakeEvent(action));
+        Time wait = Max(NanoSeconds(ns) + WakeDelay(*chance) - Simulator::Now(), Time());
+        Simulator::ScheduleWithContext(from, wait, MakeEvent(action));
     }
 };
 
