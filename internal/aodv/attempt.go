@@ -7,84 +7,67 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// This file sends the requests of a discovery: their fields, rate limit and
-// backoff (section 6.3), and their TTLs (section 6.4).
-
-// nextRequest is when the next request of our own may leave.
-func (ds *discoveries) nextRequest() time.Duration {
-	e := ds.e
-	if e.reboot.waiting() || !e.self.addr().IsValid() {
-		return Never
-	}
-	return ds.limit.opens(e.params.RREQRateLimit)
-}
-
-// takeTurn counts a request of our own against RREQ_RATELIMIT, if one may leave now.
-func (ds *discoveries) takeTurn() bool { return ds.limit.take(ds.e.now, ds.e.params.RREQRateLimit) }
-
-// takeSpareTurn is takeTurn for a request that can wait. It leaves half of RREQ_RATELIMIT to the others.
-func (ds *discoveries) takeSpareTurn() bool {
-	return ds.limit.opens(max(1, ds.e.params.RREQRateLimit/2)) <= ds.e.now && ds.takeTurn()
-}
-
-// sendRequests serves the discoveries that have waited longest for RREQ_RATELIMIT.
-func (ds *discoveries) sendRequests() {
-	e := ds.e
-	for ds.nextRequest() <= e.now {
-		var next *discovery
-		ready := 0
-		for _, d := range ds.all {
-			if !d.underWay {
-				ready++
-				if next == nil || d.due < next.due {
-					next = d
-				}
-			}
-		}
-		if next == nil {
-			return
-		}
-		if ready > 1 && next.purpose == needed && e.params.TTLValue == 0 {
-			next.ttl = e.strategy.crowdedTTL(next.ttl)
-		}
-		ds.takeTurn()
-		ds.sendRequest(next)
-	}
-}
+// This file makes the requests of a discovery: their fields and backoff
+// (section 6.3), and their TTLs (section 6.4).
 
 // newRequest raises our number, and asks for the one that we have stored for dest.
-func (ds *discoveries) newRequest(dest, originator netip.Addr) *request {
+func (ds *discoveries) newRequest(dest, source netip.Addr) *request {
 	e := ds.e
 	e.self.setSeq(e.self.seq + 1)
-	q := &request{RREQ: wire.RREQ{
-		Gratuitous: e.params.Gratuitous, DestinationOnly: e.params.DestinationOnly, UnknownSeq: true,
-		ID: e.self.nextRequestID(), Dest: dest, Originator: originator, OriginatorSeq: e.self.seq,
+	seq, known := ds.numberToAsk(dest)
+	return &request{RREQ: wire.RREQ{
+		Gratuitous: e.params.Gratuitous, DestinationOnly: e.params.DestinationOnly, ID: e.self.nextRequestID(),
+		Dest: dest, DestSeq: seq, UnknownSeq: !known, Originator: ds.originator(source), OriginatorSeq: e.self.seq,
 	}}
-	if !e.self.owns(q.Originator) {
-		q.Originator = e.self.addr()
-	}
-	if r := e.table.get(dest); r != nil && r.hasSeq {
-		q.DestSeq, q.UnknownSeq = r.seq, false
-		if !r.valid {
-			e.table.keep(r, e.now)
-		}
-	}
-	return q
 }
 
-func (ds *discoveries) sendRequest(d *discovery) {
-	e := ds.e
+// originator is the address that we go by when we seek a route for a packet from source.
+func (ds *discoveries) originator(source netip.Addr) netip.Addr {
+	if ds.e.self.owns(source) {
+		return source
+	}
+	return ds.e.self.addr()
+}
+
+// numberToAsk returns the stored number for dest, and keeps it stored for the reply.
+func (ds *discoveries) numberToAsk(dest netip.Addr) (seq wire.Seq, known bool) {
+	r := ds.e.table.get(dest)
+	if r == nil || !r.hasSeq {
+		return 0, false
+	}
+	if !r.valid {
+		ds.e.table.keep(r, ds.e.now)
+	}
+	return r.seq, true
+}
+
+// sendRequest sends a discovery's next request. backlog says that others must go on waiting.
+func (ds *discoveries) sendRequest(d *discovery, backlog bool) {
+	e, p := ds.e, &ds.e.params
 	q := ds.newRequest(d.dest, d.originator)
-	if q.ttl = uint8(d.ttl); !e.ext.originateRequest(d, q) {
+	if q.ttl = uint8(d.ttl); !e.ext.originateRequest(d, q, backlog) {
 		e.out.flood(q)
 	}
+	if d.ttl >= p.NetDiameter {
+		d.floods++
+	}
+	ds.beginAttempt(d, ds.attemptWait(d))
+	// Only a request that went as far as any will lets the discovery time out.
+	if d.ttl >= p.NetDiameter || p.TTLValue > 0 || d.purpose != needed {
+		d.demand.unserved = false
+		if d.timeout == Never {
+			d.timeout = max(d.firstSent+p.DiscoveryTimeout, e.now+min(p.DiscoveryTimeout/2, p.NetTraversalTime))
+		}
+	}
+}
+
+// beginAttempt follows a request that seeks the discovery's destination.
+func (ds *discoveries) beginAttempt(d *discovery, wait time.Duration) {
+	e := ds.e
 	if d.attempts++; d.attempts == 1 {
 		d.firstTTL, d.firstSent = d.ttl, e.now
 	}
-	if d.ttl >= e.params.NetDiameter {
-		d.floods++
-	}
-	d.underWay, d.sent, d.due = true, e.now, e.now+ds.attemptWait(d)
+	d.underWay, d.sent, d.due = true, e.now, e.now+wait
 }
 
 func (ds *discoveries) firstTTL(dest netip.Addr) int {
@@ -127,7 +110,7 @@ func (ds *discoveries) prepareRetry(d *discovery) bool {
 	return d.floods <= p.RREQRetries
 }
 
-// attemptWait is how long the attempt just sent may take.
+// attemptWait is how long the attempt that is beginning may take.
 func (ds *discoveries) attemptWait(d *discovery) time.Duration {
 	e, p := ds.e, &ds.e.params
 	if d.ttl >= p.NetDiameter {
@@ -138,7 +121,7 @@ func (ds *discoveries) attemptWait(d *discovery) time.Duration {
 		wait = 2 * e.strategy.hopTime() * time.Duration(d.ttl+p.TimeoutBuffer)
 	}
 	if p.TTLValue > 0 {
-		wait = backoff(wait, d.attempts)
+		wait = backoff(wait, d.attempts+1)
 	}
 	return wait
 }

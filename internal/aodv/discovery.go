@@ -9,7 +9,8 @@ import (
 )
 
 // This file is the life of a route discovery (section 6.3). Its requests are in
-// attempt.go, and the packets that wait for it in queue.go.
+// attempt.go, their order in backlog.go, and the packets that wait for it in
+// queue.go.
 
 // purpose is why a route is sought.
 type purpose uint8
@@ -31,33 +32,39 @@ type discovery struct {
 	// wanted is set on a repair or reminder that we need for ourselves too.
 	wanted bool
 
+	urgency urgency
+	demand  demand
+
 	// ttl is that of the attempt under way, or of the next if none is.
 	ttl      int
 	underWay bool
-	// attempts counts the requests sent, and floods those at NET_DIAMETER.
+	// attempts counts the requests that sought dest, and floods its own at NET_DIAMETER.
 	attempts, floods   int
 	started, sent, due time.Duration
 	// firstTTL and firstSent describe the first attempt.
 	firstTTL  int
 	firstSent time.Duration
+	// listings counts the attempts in which another discovery's request sought dest.
+	listings int
+	// timeout is Never until a request of its own has gone to the whole network.
+	timeout time.Duration
 
 	queue []Packet
 }
 
 // discoveries are the searches under way.
 type discoveries struct {
-	e      *Engine
-	byDest map[uint32]*discovery
-	all    []*discovery
-	// limit holds our own requests to RREQ_RATELIMIT.
-	limit   window
+	e       *Engine
+	byDest  map[uint32]*discovery
+	all     []*discovery
+	limit   requestLimit
 	repairs int
 	// packets and bytes count what waits in all the queues.
 	packets, bytes int
 }
 
 func newDiscoveries(e *Engine) discoveries {
-	return discoveries{e: e, byDest: map[uint32]*discovery{}}
+	return discoveries{e: e, byDest: map[uint32]*discovery{}, limit: requestLimit{p: &e.params}}
 }
 
 // Discover looks for a route to dest. An event tells how that ended, with the
@@ -83,10 +90,15 @@ func (ds *discoveries) get(dest netip.Addr) *discovery { return ds.byDest[key(de
 
 // need returns the search for dest, begun if need be, or nil if there is no room.
 func (ds *discoveries) need(dest, source netip.Addr) *discovery {
-	d := ds.get(dest)
+	e, d := ds.e, ds.get(dest)
 	if d == nil {
-		return ds.start(&discovery{dest: dest, originator: source, ttl: ds.firstTTL(dest)})
+		d = &discovery{dest: dest, originator: source, ttl: ds.firstTTL(dest)}
+		if r := e.ext.lookup(dest); r != nil && e.traffic.inUse(r) {
+			d.urgency = interrupted
+		}
+		return ds.start(d)
 	}
+	d.demand.add(e.now)
 	if !d.wanted && d.purpose != needed {
 		d.wanted, d.originator = true, source
 	}
@@ -96,11 +108,15 @@ func (ds *discoveries) need(dest, source netip.Addr) *discovery {
 // start returns nil if there is no room.
 func (ds *discoveries) start(d *discovery) *discovery {
 	e := ds.e
-	if len(ds.all) >= MaxDiscoveries {
+	if d.purpose != needed {
+		d.urgency = immediate
+	}
+	if len(ds.all) >= MaxDiscoveries && !ds.makeRoom(d.urgency) {
 		return nil
 	}
 	ds.byDest[key(d.dest)], ds.all = d, append(ds.all, d)
-	d.started, d.due = max(e.now, e.reboot.waitUntil), e.now
+	d.started, d.due, d.timeout = max(e.now, e.reboot.waitUntil), e.now, Never
+	d.demand.add(e.now)
 	switch d.purpose {
 	case needed:
 		e.stats.Discoveries++
@@ -130,13 +146,18 @@ func (ds *discoveries) end(d *discovery) []Packet {
 
 func (ds *discoveries) deadline() time.Duration {
 	due := Never
+	// Whoever waits for a request waits behind the most urgent.
+	var first *discovery
 	for _, d := range ds.all {
 		if d.underWay {
 			due = min(due, d.due)
-		} else {
-			due = min(due, max(d.due, ds.nextRequest()))
+		} else if first == nil || d.urgency > first.urgency {
+			first = d
 		}
 		due = min(due, ds.givesUp(d))
+	}
+	if first != nil {
+		due = min(due, max(first.due, ds.nextRequest(first.urgency)))
 	}
 	return due
 }
@@ -158,11 +179,15 @@ func (ds *discoveries) tick() {
 	ds.sendRequests()
 }
 
-// givesUp is when a discovery fails, whatever attempts it has left.
+// givesUp is when a discovery fails, whatever attempts it has left. Waiting for
+// RREQ_RATELIMIT does not count, but waiting for an interface does.
 func (ds *discoveries) givesUp(d *discovery) time.Duration {
-	e := ds.e
-	if !e.reboot.waiting() && (e.strategy.timeLimited() || !e.self.addr().IsValid()) {
+	switch e := ds.e; {
+	case e.reboot.waiting():
+	case !e.self.addr().IsValid():
 		return d.started + e.params.DiscoveryTimeout
+	case e.strategy.timeLimited():
+		return d.timeout
 	}
 	return Never
 }
@@ -212,16 +237,21 @@ func (r *route) found(event Event, target netip.Addr, took time.Duration) Action
 	return a
 }
 
-func (ds *discoveries) fail(d *discovery) {
+func (ds *discoveries) notifyFailed(d *discovery) {
 	e := ds.e
-	queue := ds.end(d)
-	took := max(0, e.now-d.started)
-	switch d.purpose {
+	switch took := max(0, e.now-d.started); d.purpose {
 	case needed:
 		e.stats.DiscoveriesFailed++
 		e.out.emit(Action{Op: Notify, Event: DiscoveryFailed, Dest: d.dest, Took: took})
 	case repairing:
 		e.out.emit(Action{Op: Notify, Event: RepairFailed, Dest: d.dest, Took: took})
+	}
+}
+
+func (ds *discoveries) fail(d *discovery) {
+	e := ds.e
+	queue := ds.end(d)
+	if ds.notifyFailed(d); d.purpose == repairing {
 		e.repair.failed(d)
 	}
 	var full *discovery

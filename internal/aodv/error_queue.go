@@ -110,7 +110,7 @@ func (q *errorQueue) deadline() time.Duration {
 // sendAllowed sends as many RERRs as RERR_RATELIMIT allows. The rest wait, and
 // leave together.
 func (q *errorQueue) sendAllowed() {
-	if len(q.pending) == 0 {
+	if q.deadline() > q.e.now {
 		return
 	}
 	q.pending = slices.DeleteFunc(q.pending, func(p pendingError) bool {

@@ -22,6 +22,7 @@ type extensions struct {
 	multipath multipath
 	external  *external
 	salvage   salvage
+	batching  batching
 }
 
 func newExtensions(e *Engine, c Config) extensions {
@@ -30,6 +31,7 @@ func newExtensions(e *Engine, c Config) extensions {
 		policies:  policies{e, c.Policies},
 		avoidance: newAvoidance(e),
 		external:  newExternal(e, c.External),
+		batching:  batching{e},
 		salvage:   salvage{e: e, unsent: map[*neighbor][]Packet{}},
 	}
 }
@@ -55,6 +57,7 @@ func (x *extensions) readRequest(in *inbox) *request {
 		q.avoid, q.gateway = x.avoidance.listIn(in.Extensions), cmp.Or(addrIn(in.Extensions, wire.ExtGateway), Anywhere)
 	} else if len(in.Extensions) > 0 {
 		q.avoid, q.path = x.avoidance.listIn(in.Extensions), collected(in, x.multipath.pathIn(in.Extensions))
+		x.batching.read(q, in.Extensions)
 	}
 	return q
 }
@@ -87,10 +90,13 @@ func (x *extensions) readCause(in *inbox) cause {
 func (x *extensions) skipsRings() bool { return x.multipath.enabled() }
 
 // originateRequest completes a request of our own. It reports whether it has
-// sent something else in its place.
-func (x *extensions) originateRequest(d *discovery, q *request) bool {
+// sent something else in its place. backlog says that other discoveries wait.
+func (x *extensions) originateRequest(d *discovery, q *request, backlog bool) bool {
 	if !x.external.originateRequest(d, q) && x.multipath.originateRequest(d, q) {
 		return true
+	}
+	if backlog {
+		x.batching.fill(d, q)
 	}
 	x.avoidance.steer(q, d.floods < hearsayFloods)
 	return false
@@ -127,10 +133,14 @@ func (x *extensions) completeAnswer(reverse *route, q *request, p *reply) {
 	}
 }
 
-// answerRequest may answer for a destination that is not our own address. It
-// reports whether the request ends here.
-func (x *extensions) answerRequest(reverse *route, q *request) bool {
-	return q.gateway.IsValid() && x.external.answer(reverse, q)
+// answerRequest may answer for more than the request's destination, which we
+// have answered for if it is ours. It reports whether the request ends here.
+func (x *extensions) answerRequest(reverse *route, q *request, answered bool) bool {
+	if len(q.others) > 0 {
+		x.batching.answer(reverse, q)
+		return false
+	}
+	return answered || q.gateway.IsValid() && x.external.answer(reverse, q)
 }
 
 // interceptRequest reports whether this node withholds its help from a request for another.
@@ -139,7 +149,10 @@ func (x *extensions) interceptRequest(reverse *route, q *request) bool {
 }
 
 // steerRequest may change a request before we answer it from our table or pass it on.
-func (x *extensions) steerRequest(q *request) { x.avoidance.steer(q, false) }
+func (x *extensions) steerRequest(q *request) {
+	x.avoidance.steer(q, false)
+	x.batching.raiseNumbers(q)
+}
 
 // divertRequest reports whether something has taken the place of the rebroadcast.
 func (x *extensions) divertRequest(from *neighbor, q *request) bool {

@@ -30,6 +30,7 @@ func FuzzEngine(f *testing.F) {
 		for _, last := range []string{
 			"3 RERR 9/0", "2 ACK", "4 RREP 9/7 for 8 hops 1 path=1,4,9 alternate",
 			"8 RREQ 8/0 seeks 9/0 path=8", "8 PROBE 8/0 seeks 9/0 path=8,1,9", "8 REFRESH 8/0 seeks 9/0 path=8",
+			"2 RREQ 8/1 seeks 9/0 id 1 D also=1/5,9/0,8/0,0.0.0.0/1",
 			"2 RREP 0.0.0.0/7 for 1 hops 1 gateway=9", "2 RREP 192.168.1.5/7 for 1 hops 1 prefix 16 gateway=9",
 		} {
 			f.Add(setup, series("2 RREQ 8/0 seeks 9/0 G", "3 RREP 9/7 for 8 hops 1", last))

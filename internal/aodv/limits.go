@@ -11,8 +11,8 @@ const (
 	MaxNeighbors = 4096
 	// MaxNetworks bounds the entries for networks beyond the mesh.
 	MaxNetworks = 256
-	// MaxDiscoveries bounds the destinations searched for at once.
-	MaxDiscoveries = 256
+	// MaxDiscoveries bounds the destinations searched for at once. The one least in demand makes room.
+	MaxDiscoveries = 1024
 	// MaxQueuedPackets bounds the packets that wait for one destination.
 	MaxQueuedPackets = 1024
 	// MaxQueuedBytes bounds the packets that wait for all destinations.

@@ -16,7 +16,7 @@ func TestEverythingIsBounded(t *testing.T) {
 		q := wire.RREQ{ID: uint32(i), Originator: ip(2 + i), OriginatorSeq: 1, Dest: ip(65000), UnknownSeq: true, Hops: 1}
 		r.Receive(0, aodv.Datagram{From: ip(2 + i%aodv.MaxNeighbors), TTL: 5, Broadcast: true, Payload: q.Append(nil)})
 		r.Receive(0, aodv.Datagram{From: ip(2 + i), Payload: wire.AppendAck(nil)})
-		r.Routeless(0, aodv.Packet{Src: ip(1), Dst: ip(40000 + i%1000), Data: make([]byte, 1500)})
+		r.Routeless(0, aodv.Packet{Src: ip(1), Dst: ip(40000 + i%2000), Data: make([]byte, 1500)})
 		r.Routeless(0, aodv.Packet{Src: ip(2), Dst: ip(50000 + i%5000)})
 		r.Actions()
 	}
@@ -74,22 +74,37 @@ func TestUndeliveredPacketsAreSentAgainAtALimitedRate(t *testing.T) {
 	}
 }
 
+// Ordinary discoveries leave a fifth of the limit unused.
 func TestSection6_3RateLimit(t *testing.T) {
 	r := newRig(t, "start rfc3561")
 	for dest := 10; dest < 40; dest++ {
 		r.do("packet p 1>%d", dest)
 	}
-	for second := range 3 {
+	for second := range 4 {
 		r.pass(999 * ms)
-		if got := len(r.take("to all: RREQ")); got != 10 {
+		if got := len(r.take("to all: RREQ")); got != 8 {
 			t.Fatalf("%d requests in second %d", got, second)
 		}
 		r.pass(ms)
 	}
-	for i, m := range r.sent[:30] {
-		if m.RREQ.Dest != ip(10+i) {
-			t.Fatalf("request %d is for %v: retries must not overtake first attempts", i, m.RREQ.Dest)
-		}
+	sought := map[netip.Addr]bool{}
+	for _, m := range r.sent[:32] {
+		sought[m.RREQ.Dest] = true
+	}
+	if len(sought) != 30 {
+		t.Errorf("32 requests sought only %d of 30 destinations", len(sought))
+	}
+}
+
+func TestFullBacklogMakesRoomWithoutCallingAnyoneUnreachable(t *testing.T) {
+	r := newRig(t, "start default")
+	for dest := range aodv.MaxDiscoveries {
+		r.do("packet old 1>%d", 1000+dest)
+	}
+	r.do("wait 300ms; packet new 1>9; from 2: RREP 9/1 for 1 hops 1")
+	did := strings.Join(r.take(""), "\n")
+	if !strings.Contains(did, "release new") || strings.Contains(did, "reject") || r.Stats().Dropped[aodv.DropQueueFull] != 1 {
+		t.Errorf("the engine ended with:\n%s", did[len(did)-500:])
 	}
 }
 

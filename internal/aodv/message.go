@@ -87,6 +87,8 @@ type requestExtensions struct {
 	path []netip.Addr
 	// gateway is set on a request for an address beyond the mesh.
 	gateway netip.Addr
+	// others are further destinations that the request seeks.
+	others []wire.Sought
 }
 
 // append encodes the request as it leaves by the interface with the address self.
@@ -95,7 +97,7 @@ func (q *request) append(b []byte, self netip.Addr) []byte {
 	if q.path != nil {
 		b = wire.AppendAddrs(b, wire.ExtPath, append(slices.Clip(q.path), self))
 	}
-	return b
+	return wire.AppendSought(b, q.others)
 }
 
 // reply is a RREP with its extensions.

@@ -152,7 +152,7 @@ func (m *routerMode) routeUsed(r *route) {
 	h.remove(func(a alternate) bool { return a.unanswered >= maxUnanswered && e.now >= a.nextRefresh })
 	for i := range h.list {
 		a := &h.list[i]
-		if e.now >= a.nextRefresh && e.discoveries.takeSpareTurn() {
+		if e.now >= a.nextRefresh && e.discoveries.takeRefreshTurn() {
 			a.nextRefresh = e.now + e.params.RefreshInterval
 			a.unanswered++
 			m.sendRefresh(r, a.via)

@@ -93,7 +93,7 @@ func (m *sourceMode) replyAccepted(forward *route, p *reply, _ offer) {
 	// Every reply comes back the shortest way, so that is the path in use.
 	s.current = s.paths[0].path
 	rate := e.ext.policies.rate
-	if best := bestAlternate(e, s.paths); best != nil && rate(best.path) > rate(s.current) && e.discoveries.takeTurn() {
+	if best := bestAlternate(e, s.paths); best != nil && rate(best.path) > rate(s.current) && e.discoveries.limit.take(e.now, immediate) {
 		q := e.discoveries.newRequest(forward.dest, path[0])
 		q.DestSeq = forward.floor()
 		m.sendPathProbe(s, best, q)

@@ -96,7 +96,7 @@ func (w *words) value(key, otherwise string) string {
 
 // extensionNames are by number, as those are fixed on the wire.
 var extensionNames = map[wire.ExtensionType]string{
-	2: "interval", 64: "avoid", 65: "multihomed", 66: "path", 67: "link", 68: "alternate", 69: "gateway",
+	2: "interval", 64: "avoid", 65: "multihomed", 66: "path", 67: "link", 68: "alternate", 69: "gateway", 70: "also",
 }
 
 func extensionText(x wire.Extension) string {
@@ -106,6 +106,12 @@ func extensionText(x wire.Extension) string {
 		return fmt.Sprintf(" ext%d=%x", x.Type, x.Data)
 	case x.Type == wire.ExtHelloInterval:
 		return fmt.Sprint(" interval=", xs.HelloInterval())
+	case x.Type == wire.ExtSought:
+		var parts []string
+		for _, s := range xs.Sought() {
+			parts = append(parts, fmt.Sprintf("%s/%d", name(s.Dest), s.Seq))
+		}
+		return " also=" + strings.Join(parts, ",")
 	case len(x.Data) == 0:
 		return " " + word
 	default:
@@ -123,6 +129,11 @@ func appendExtension(b []byte, text string) []byte {
 		case known != word:
 		case kind == wire.ExtHelloInterval:
 			return wire.Extensions{wire.HelloIntervalExtension(duration(value))}.Append(b)
+		case kind == wire.ExtSought:
+			return wire.AppendSought(b, list(value, func(text string) wire.Sought {
+				dest, seq, _ := numbered(text)
+				return wire.Sought{Dest: dest, Seq: seq}
+			}))
 		case value == "":
 			return wire.Extensions{{Type: kind}}.Append(b)
 		default:

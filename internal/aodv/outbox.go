@@ -2,7 +2,6 @@ package aodv
 
 import (
 	"slices"
-	"time"
 
 	"aodvd/internal/aodv/wire"
 )
@@ -87,25 +86,4 @@ func (o *outbox) ack(to link) {
 		b = wire.Extensions{{Type: wire.ExtMultihomed}}.Append(b)
 	}
 	o.unicast(KindAck, to, 1, o.encoded(b))
-}
-
-// window keeps the times of the latest messages, to limit how many leave in any
-// second (RREQ_RATELIMIT and RERR_RATELIMIT).
-type window []time.Duration
-
-// opens is the earliest time at which another message may leave.
-func (w window) opens(limit int) time.Duration {
-	if len(w) < limit {
-		return longAgo
-	}
-	return w[len(w)-limit] + time.Second
-}
-
-// take counts a message, if one may leave now.
-func (w *window) take(now time.Duration, limit int) bool {
-	if w.opens(limit) > now {
-		return false
-	}
-	*w = append((*w)[max(0, len(*w)-limit+1):], now)
-	return true
 }

@@ -50,7 +50,7 @@ func (l localRepair) start(r *route, target, source netip.Addr) *discovery {
 // possible reports whether a search could begin at once.
 func (l localRepair) possible(target netip.Addr) bool {
 	ds := &l.e.discoveries
-	return ds.repairs < maxRepairs && ds.nextRequest() <= l.e.now && ds.get(target) == nil
+	return ds.repairs < maxRepairs && ds.nextRequest(immediate) <= l.e.now && ds.get(target) == nil
 }
 
 func (l localRepair) succeeded(d *discovery, r *route) {

@@ -9,14 +9,14 @@ import (
 
 // replyAsDestination is section 6.6.1. It reports whether the request ends at this node.
 func (e *Engine) replyAsDestination(reverse *route, q *request) bool {
-	if !e.self.owns(q.Dest) {
-		return e.ext.answerRequest(reverse, q)
+	ours := e.self.owns(q.Dest)
+	if ours {
+		e.self.catchUp(&q.RREQ)
+		p := e.self.advertise(q.Dest)
+		e.ext.completeAnswer(reverse, q, &p)
+		e.sendReply(reverse, p)
 	}
-	e.self.catchUp(&q.RREQ)
-	p := e.self.advertise(q.Dest)
-	e.ext.completeAnswer(reverse, q, &p)
-	e.sendReply(reverse, p)
-	return true
+	return e.ext.answerRequest(reverse, q, ours)
 }
 
 // freshEnough is condition (ii) of section 6.6. Beyond it, the route must not

@@ -10,8 +10,6 @@ type strategy interface {
 	firstTTL() int
 	// nextTTL is for the attempt after one with the given TTL.
 	nextTTL(ttl int) int
-	// crowdedTTL replaces a TTL while other discoveries wait for RREQ_RATELIMIT.
-	crowdedTTL(ttl int) int
 	// hopTime is what a message is allowed for one hop.
 	hopTime() time.Duration
 	// floodWait is what the first request to the whole network is allowed.
@@ -52,7 +50,6 @@ func (s expandingRing) nextTTL(ttl int) int {
 	return min(ttl+s.p.TTLIncrement, s.p.NetDiameter)
 }
 
-func (expandingRing) crowdedTTL(ttl int) int              { return ttl }
 func (s expandingRing) hopTime() time.Duration            { return s.p.NodeTraversalTime }
 func (s expandingRing) floodWait() time.Duration          { return s.p.NetTraversalTime }
 func (expandingRing) timeLimited() bool                   { return false }

@@ -33,9 +33,6 @@ func (s *adaptive) firstTTL() int {
 
 func (s *adaptive) nextTTL(int) int { return s.e.params.NetDiameter }
 
-// crowdedTTL spends no request on a ring while requests are scarce.
-func (s *adaptive) crowdedTTL(int) int { return s.e.params.NetDiameter }
-
 func (s *adaptive) hopTime() time.Duration {
 	p := &s.e.params
 	return min(max(s.hop, minHopTime, p.Jitter, s.maxJitter()/2), 2*p.NodeTraversalTime)
@@ -66,7 +63,8 @@ func (s *adaptive) observeDiscovery(d *discovery, r *route) {
 		s.distance += (float64(r.hops) - s.distance) / 4
 	}
 	switch hops := time.Duration(r.hops); {
-	case d.attempts == 0:
+	case d.attempts == 0 || d.listings > 0:
+		// Replies to one request for many destinations wait for each other.
 	case d.floods > 1:
 		// The reply may be to an earlier request, so the time proves nothing
 		// except that we may be asking too soon.

@@ -33,6 +33,8 @@ const (
 	// ExtGateway names the node at which a route to a network leaves the mesh:
 	// on a RREQ the one that is wanted, or 0.0.0.0 for any.
 	ExtGateway ExtensionType = 69
+	// ExtSought lists further destinations that a RREQ seeks.
+	ExtSought ExtensionType = 70
 	// ExtAuth ends every message of a node that has a key.
 	ExtAuth ExtensionType = 80
 	// ExtChallenge and ExtResponse prove that a sender's counter is fresh.
@@ -45,10 +47,11 @@ const (
 	firstUnskippable ExtensionType = 128
 )
 
-// The most nodes that ExtAvoid and ExtPath list.
+// The most nodes that ExtAvoid, ExtPath and ExtSought list.
 const (
-	MaxAvoid = 16
-	MaxPath  = 40
+	MaxAvoid  = 16
+	MaxPath   = 40
+	MaxSought = 255 / soughtSize
 )
 
 // Extension is one type-length-value item after a message (section 9).
@@ -87,6 +90,35 @@ func AppendAddrs(b []byte, t ExtensionType, list []netip.Addr) []byte {
 	}
 	for _, a := range list {
 		b = appendAddr(b, a)
+	}
+	return b
+}
+
+// Sought is one destination in ExtSought. A Seq of 0 stands for an unknown number.
+type Sought struct {
+	Dest netip.Addr
+	Seq  Seq
+}
+
+const soughtSize = 8
+
+// Sought returns the destinations in ExtSought.
+func (xs Extensions) Sought() []Sought {
+	data, _ := xs.Find(ExtSought)
+	list := make([]Sought, 0, len(data)/soughtSize)
+	for ; len(data) >= soughtSize; data = data[soughtSize:] {
+		list = append(list, Sought{addrAt(data), seqAt(data[4:])})
+	}
+	return list
+}
+
+// AppendSought adds ExtSought with up to MaxSought destinations, unless there are none.
+func AppendSought(b []byte, list []Sought) []byte {
+	if len(list) > 0 {
+		b = append(b, byte(ExtSought), byte(soughtSize*len(list)))
+	}
+	for _, s := range list {
+		b = appendSeq(appendAddr(b, s.Dest), s.Seq)
 	}
 	return b
 }

@@ -1,0 +1,113 @@
+package aodv
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// This file decides whose turn it is when more discoveries want a request than
+// RREQ_RATELIMIT allows, as when an application sweeps a subnet.
+
+const (
+	// Each packet for a destination adds demandStep to its demand, up to maxDemand.
+	demandStep = 2 * time.Second
+	maxDemand  = 10 * time.Second
+)
+
+// demand is how much a destination is wanted. It is kept as a time, which every
+// packet moves ahead and the clock catches up with. So a destination that an
+// application keeps asking for outranks one that was asked for once, and among
+// those the newest comes first, since someone is most likely to be waiting for it.
+type demand struct {
+	until time.Duration
+	// unserved says that a packet has come since the discovery's last request to the whole network.
+	unserved bool
+}
+
+func (m *demand) add(now time.Duration) {
+	m.until, m.unserved = min(max(m.until, now)+demandStep, now+maxDemand), true
+}
+
+// compareClaims orders discoveries by their claim to the next request, the strongest first.
+func compareClaims(a, b *discovery) int {
+	switch {
+	case a.urgency != b.urgency:
+		return cmp.Compare(b.urgency, a.urgency)
+	case a.demand.unserved && b.demand.unserved:
+		return cmp.Or(cmp.Compare(b.demand.until, a.demand.until), cmp.Compare(a.attempts, b.attempts))
+	case a.demand.unserved:
+		return -1
+	case b.demand.unserved:
+		return 1
+	}
+	return cmp.Compare(a.due, b.due)
+}
+
+// nextRequest is when the next request of our own may leave.
+func (ds *discoveries) nextRequest(u urgency) time.Duration {
+	if ds.e.reboot.waiting() || !ds.e.self.addr().IsValid() {
+		return Never
+	}
+	return ds.limit.opens(u)
+}
+
+// strongestClaim returns the discovery whose turn it is, or nil, and how many
+// that are as urgent wait for a request, itself included.
+func (ds *discoveries) strongestClaim() (next *discovery, waiting int) {
+	var count [immediate + 1]int
+	for _, d := range ds.all {
+		if d.underWay {
+			continue
+		}
+		if count[d.urgency]++; next == nil || compareClaims(d, next) < 0 {
+			next = d
+		}
+	}
+	if next == nil {
+		return nil, 0
+	}
+	return next, count[next.urgency]
+}
+
+// sendRequests sends what RREQ_RATELIMIT allows.
+func (ds *discoveries) sendRequests() {
+	e := ds.e
+	for {
+		d, waiting := ds.strongestClaim()
+		if d == nil || ds.nextRequest(d.urgency) > e.now {
+			return
+		}
+		// While requests are scarce, none is spent on a ring.
+		backlog := waiting > ds.limit.atOnce(e.now, d.urgency) && d.purpose == needed && e.params.TTLValue == 0
+		if backlog {
+			d.ttl = e.params.NetDiameter
+		}
+		ds.limit.take(e.now, d.urgency)
+		ds.sendRequest(d, backlog)
+	}
+}
+
+// takeRefreshTurn counts a REFRESH against RREQ_RATELIMIT, if one may leave now.
+// An alternate can wait for the destinations that have yet to be sought.
+func (ds *discoveries) takeRefreshTurn() bool {
+	return !slices.ContainsFunc(ds.all, func(d *discovery) bool { return d.attempts == 0 }) && ds.limit.takeRefresh(ds.e.now)
+}
+
+// makeRoom gives up the ordinary discovery that is least in demand, and reports
+// whether there was one. An ordinary newcomer displaces none that has yet to be sought.
+func (ds *discoveries) makeRoom(u urgency) bool {
+	var least *discovery
+	for _, d := range ds.all {
+		if d.urgency == ordinary && (d.attempts > 0 || u != ordinary) && (least == nil || d.demand.until < least.demand.until) {
+			least = d
+		}
+	}
+	if least == nil {
+		return false
+	}
+	// The search is not over, so its packets are dropped without an ICMP error.
+	ds.e.stats.Dropped[DropQueueFull] += uint64(len(ds.end(least)))
+	ds.notifyFailed(least)
+	return true
+}
