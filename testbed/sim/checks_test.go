@@ -17,6 +17,14 @@ func TestEachCheckCanFail(t *testing.T) {
 		"nobody notices a one-way link": {ErrBlackHole, Scenario{Tune: func(_ *Network, c *NodeConfig) {
 			c.Params.ReplyAck, c.Params.Probes = false, false
 		}}},
+		"a sweep passes for a flood": {ErrAccused, Scenario{Strain: true, Tune: func(w *Network, c *NodeConfig) {
+			c.Guard, c.Params = defaultGuard(), aodv.Defaults(aodv.ProfileRFC).Derive()
+			c.Params.RREQRateLimit = pick(w, 2, 50)
+		}}},
+		"a node drops without the scenario's knowledge": {ErrAccused, Scenario{Tune: func(w *Network, c *NodeConfig) {
+			withWatchdog(w, c)
+			w.After(0, func() { w.Nodes[1].Drops = 1 })
+		}}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			for c.Seed = 1; c.Seed <= 2000; c.Seed++ {

@@ -174,8 +174,9 @@ func (n *Node) receive(f *Frame) {
 	case f.Data != nil:
 		n.receiveData(f)
 	default:
+		arrived := n.net.now
 		n.Do(func(r *router.Router, now time.Duration) {
-			r.Receive(now, aodv.Datagram{From: f.From.Addr, TTL: f.TTL, Broadcast: !f.To.IsValid(), Payload: f.Control})
+			r.Receive(now, aodv.Datagram{Age: now - arrived, From: f.From.Addr, TTL: f.TTL, Broadcast: !f.To.IsValid(), Payload: f.Control})
 		})
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/guard"
 )
 
 // What a scenario finds wrong, beyond the invariants.
@@ -184,8 +185,22 @@ func (p *play) noticed(by *Node, a *aodv.Action) {
 		c.Spares++
 	case aodv.Marked:
 		c.Marks++
+		// A packet goes unheard if it is lost on either hop. Past the tolerance, a mark is what was asked for.
+		if unheard := 1 - (1-p.loss)*(1-p.loss); 100*unheard <= by.config.Watchdog.Tolerance {
+			p.judge(by, a, p.drops)
+		}
 	case aodv.Banned:
 		c.Bans++
+		// The published policies ban honest relays by design.
+		if by.config.Guard.Policy == guard.Adaptive {
+			p.judge(by, a, p.floods)
+		}
+	}
+}
+
+func (p *play) judge(by *Node, a *aodv.Action, guilty []bool) {
+	if accused := p.net.node(a.Via); accused == nil || !guilty[accused.Index] {
+		p.net.fail(fmt.Errorf("%w: %v %v %v %s", ErrAccused, by.Addr, a.Event, a.Via, a.Detail))
 	}
 }
 
