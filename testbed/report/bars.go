@@ -95,7 +95,7 @@ func newBars(b breakdown, s *stats.Sweep, w words) *bars {
 	if c.legend == nil {
 		return nil
 	}
-	if c.note = strings.Replace(note(s.Runs, "Means of %s runs", counts), "% confidence intervals", "% confidence intervals of the totals", 1); len(counts) > maxBars {
+	if c.note = strings.Replace(note(s.Runs, "Means of %s runs", counts), withIntervals, ", with 95% confidence intervals of the totals.", 1); len(counts) > maxBars {
 		c.note += " Only the first points are shown."
 	}
 	return c
@@ -118,7 +118,7 @@ func (c *bars) axes() (*plot.Plot, vg.Length) {
 	p.Y.Label.Text, p.Y.Label.Padding = fit(c.heading, tickSize, height+10, 4), 6
 	p.Y.Tick.Label.Font, p.Y.Tick.Marker, p.Y.Tick.Length = lettering(tickSize-1).Font, names, 0
 	p.Y.Min, p.Y.Max = 0.3-float64(len(c.rows)), 0.7
-	p.X.Min, p.X.Max, p.X.Tick.Marker = 0, most*1.03, roundTicks(0, most*1.03, roundStep(most*1.3))
+	p.X.Min, p.X.Max, p.X.Tick.Marker = 0, most*1.03, roundTicks(0, most*1.03, roundStep(most*1.03))
 	return p, height + barsExtra
 }
 

@@ -49,7 +49,7 @@ func (w words) plotTitle(p lab.Plot, m lab.Metric) string {
 	if p.Difference {
 		what = "Difference in " + w.metric(m).inSentence()
 	}
-	return what + " by " + w.parameter(p.X).inSentence()
+	return what + " vs. " + w.parameter(p.X).inSentence()
 }
 
 // newChart returns nil if no valid run defines the metric.
@@ -64,7 +64,13 @@ func newChart(p lab.Plot, m lab.Metric, s *stats.Sweep, w words) *chart {
 	} else if slices.Contains(shares, m.Name) {
 		c.ceiling = 1
 	}
-	c.setTicks(p.X, s.Values(p.X), w)
+	if c.setTicks(p.X, s.Values(p.X), w); p.Difference && !c.numeric && len(s.Baseline) == 1 {
+		// The baseline differs from nothing, and would leave a gap.
+		c.ticks = slices.DeleteFunc(c.ticks, func(t tick) bool { base, ok := s.Baseline[p.X]; return ok && t.value == base })
+		for i := range c.ticks {
+			c.ticks[i].x = float64(i)
+		}
+	}
 	others := slices.DeleteFunc(s.Varied(), func(name string) bool { return name == p.X })
 	var counts []int
 	for i, group := range stats.GroupBy(s.Points, func(point *stats.Point) string { return point.Key(others) }) {
@@ -146,6 +152,8 @@ func (c *chart) setTicks(key string, values []string, w words) {
 	}
 }
 
+const withIntervals = ", with 95% confidence intervals."
+
 // note lets a plot stand on its own, outside the report. what has a %s for the number of runs.
 func note(runs []*lab.Run, what string, counts []int) string {
 	media := stats.Distinct(stats.Valid(runs), func(r *lab.Run) string {
@@ -161,7 +169,7 @@ func note(runs []*lab.Run, what string, counts []int) string {
 	} else if fewest < most {
 		number = fmt.Sprintf("%d to %d", fewest, most)
 	}
-	return text + fmt.Sprintf(what, number) + ", with 95% confidence intervals."
+	return text + fmt.Sprintf(what, number) + withIntervals
 }
 
 // lacksContention reports whether frames never compete on a medium.

@@ -2,6 +2,7 @@ package report
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -34,7 +35,7 @@ func (c *chart) valueAxes() *plot.Plot {
 	grid.Vertical.Color, grid.Horizontal.Color = nil, rgb(0xdddddd)
 	p.Add(grid)
 	lo, hi, ticks := c.yRange()
-	// A marker on the edge of the range is drawn whole.
+	// The room above keeps a marker at the top off the title.
 	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = ticks, lo, hi+(hi-lo)*0.02
 	return p
 }
@@ -43,7 +44,7 @@ func (c *chart) axes() (*plot.Plot, vg.Length) {
 	p := c.valueAxes()
 	p.Add(c)
 	p.X.Min, p.X.Max = c.span()
-	p.X.Tick.Marker = c.xTicks()
+	c.setXTicks(&p.X)
 	return p, axesHeight
 }
 
@@ -55,26 +56,35 @@ func (c *chart) span() (lo, hi float64) {
 	return lo - 0.5, hi + 0.5
 }
 
-// xTicks marks the values that were run, and labels those that have room.
-func (c *chart) xTicks() (ticks plot.ConstantTicks) {
-	lo, hi := c.span()
-	taken := -plotWidth
-	for _, t := range c.ticks {
-		label, half := t.label, vg.Length(0)
-		if !c.numeric {
-			label = fit(label, tickSize, axisWidth/vg.Length(len(c.ticks))-3, 4)
+// setXTicks marks the values that were run. Of numbers it labels those that have
+// room. Names are wrapped, and slanted if a word would be cut even in smaller letters.
+func (c *chart) setXTicks(axis *plot.Axis) {
+	var ticks plot.ConstantTicks
+	defer func() { axis.Tick.Marker = ticks }()
+	if c.numeric {
+		lo, hi := c.span()
+		taken := -plotWidth
+		for _, t := range c.ticks {
+			at, half := vg.Length((t.x-lo)/(hi-lo))*axisWidth, width(t.label, tickSize)/2
+			if ticks = append(ticks, plot.Tick{Value: t.x}); at-half >= taken+3 {
+				ticks[len(ticks)-1].Label, taken = t.label, at+half
+			}
 		}
-		for line := range strings.SplitSeq(label, "\n") {
-			half = max(half, width(line, tickSize)/2)
-		}
-		if at := vg.Length((t.x-lo)/(hi-lo)) * axisWidth; at-half < taken+2 {
-			label = ""
-		} else {
-			taken = at + half
-		}
-		ticks = append(ticks, plot.Tick{Value: t.x, Label: label})
+		return
 	}
-	return ticks
+	for size := tickSize; size >= noteSize; size-- {
+		ticks, axis.Tick.Label.Font.Size = nil, size
+		for _, t := range c.ticks {
+			ticks = append(ticks, plot.Tick{Value: t.x, Label: fit(t.label, size, axisWidth/vg.Length(len(c.ticks))-3, 3)})
+		}
+		if !slices.ContainsFunc(ticks, func(t plot.Tick) bool { return strings.Contains(t.Label, "…") }) {
+			return
+		}
+	}
+	axis.Tick.Label.Rotation, axis.Tick.Label.XAlign, axis.Tick.Label.YAlign = math.Pi/4, draw.XRight, draw.YCenter
+	for i, t := range c.ticks {
+		ticks[i].Label = fit(t.label, noteSize, 110, 1)
+	}
 }
 
 // yRange takes in 0, so that heights compare, and every interval, unless the scenario sets an end.

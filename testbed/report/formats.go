@@ -2,11 +2,15 @@ package report
 
 import (
 	"bytes"
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
 	"image"
 	"image/color"
 	"image/png"
 	"math"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -25,14 +29,29 @@ var formats = []struct {
 
 var fontStyle = regexp.MustCompile(`\s+style="font-family:[^"]*?font-style:normal;`)
 
-// svg names the font once, with others of the same widths for systems that lack it.
+// svg names the font once, and gives each text its length, so that a system with
+// only a wider font narrows the letters and none run into each other.
 func (s *sheet) svg() ([]byte, error) {
-	canvas := vgsvg.New(plotWidth, s.height)
+	canvas := &measuredSVG{Canvas: vgsvg.New(plotWidth, s.height)}
 	s.draw(canvas)
-	var out strings.Builder
-	_, err := canvas.WriteTo(&out)
-	text := fontStyle.ReplaceAllString(out.String(), ` style="`)
-	return []byte(strings.Replace(text, "<svg ", `<svg font-family="Liberation Sans, Arial, Helvetica, sans-serif" `, 1)), err
+	var raw strings.Builder
+	_, err := canvas.WriteTo(&raw)
+	parts := strings.Split(fontStyle.ReplaceAllString(raw.String(), ` style="`), "<text ")
+	out := []byte(strings.Replace(parts[0], "<svg ", `<svg font-family="Liberation Sans, Arial, Helvetica, sans-serif" `, 1))
+	for i, part := range parts[1:] {
+		out = fmt.Appendf(out, `<text textLength="%.1f" lengthAdjust="spacingAndGlyphs" %s`, canvas.widths[i].Points(), part)
+	}
+	return out, err
+}
+
+type measuredSVG struct {
+	*vgsvg.Canvas
+	widths []vg.Length
+}
+
+func (c *measuredSVG) FillString(face font.Face, at vg.Point, text string) {
+	c.widths = append(c.widths, face.Width(text))
+	c.Canvas.FillString(face, at, text)
 }
 
 // printDPI is what publishers ask of a picture.
@@ -42,8 +61,14 @@ func (s *sheet) png() ([]byte, error) {
 	canvas := vgimg.NewWith(vgimg.UseWH(plotWidth, s.height), vgimg.UseDPI(printDPI))
 	s.draw(canvas)
 	var out bytes.Buffer
-	err := (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(&out, canvas.Image())
-	return out.Bytes(), err
+	if err := (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(&out, canvas.Image()); err != nil {
+		return nil, err
+	}
+	// Go writes no resolution, without which a word processor makes the picture four times too large.
+	const afterHeader, dotsPerMetre = 33, printDPI * 10000 / 254
+	order := binary.BigEndian
+	chunk := append(order.AppendUint32(order.AppendUint32([]byte("\x00\x00\x00\x09pHYs"), dotsPerMetre), dotsPerMetre), 1)
+	return slices.Insert(out.Bytes(), afterHeader, order.AppendUint32(chunk, crc32.ChecksumIEEE(chunk[4:]))...), nil
 }
 
 func (s *sheet) pdf() ([]byte, error) {
@@ -84,9 +109,8 @@ func (c *pdfCanvas) place(p vg.Point) (x, y float64) {
 	return real(z), c.height.Points() - imag(z)
 }
 
-func (c *pdfCanvas) Size() (w, h vg.Length) { return plotWidth, c.height }
-func (c *pdfCanvas) Push()                  { c.states = append(c.states, *c.state()) }
-func (c *pdfCanvas) Pop()                   { c.states = c.states[:len(c.states)-1] }
+func (c *pdfCanvas) Push() { c.states = append(c.states, *c.state()) }
+func (c *pdfCanvas) Pop()  { c.states = c.states[:len(c.states)-1] }
 func (c *pdfCanvas) Rotate(angle float64) {
 	c.state().turn *= complex(math.Cos(angle), math.Sin(angle))
 }

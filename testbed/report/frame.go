@@ -58,8 +58,7 @@ func lettering(size vg.Length) text.Style {
 	return text.Style{Color: color.Black, Font: font.From(sans, size), Handler: plot.DefaultTextHandler}
 }
 
-// width allows a little for a reader of SVG whose system lacks the font.
-func width(s string, size vg.Length) vg.Length { return 1.04 * lettering(size).Width(s) }
+func width(s string, size vg.Length) vg.Length { return lettering(size).Width(s) }
 
 // wrap makes a user's text valid XML, in at most so many lines that are no wider than the room.
 func wrap(s string, size, room vg.Length, most int) (lines []string) {
@@ -119,8 +118,8 @@ func newSheet(d drawing) *sheet {
 	return s
 }
 
-func (s *sheet) draw(canvas vg.CanvasSizer) {
-	whole := draw.New(canvas)
+func (s *sheet) draw(canvas vg.Canvas) {
+	whole := draw.NewCanvas(canvas, plotWidth, s.height)
 	whole.SetColor(color.White)
 	whole.Fill(whole.Path())
 	for _, part := range s.parts {

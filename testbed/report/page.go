@@ -45,7 +45,7 @@ type section struct {
 	Title   string
 	Figures []figure
 	Tables  []table
-	Flows   []flowTable
+	Flows   []table
 }
 
 type labeledRun struct {

@@ -2,7 +2,9 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"aodvd/internal/lab/stats"
@@ -12,7 +14,7 @@ import (
 // table has a row for each point of a sweep, and a column for each metric.
 type table struct {
 	Title, Explanation string
-	// Heading names the parameters, and Counted what a row's Runs counts.
+	// Heading names the parameters, and Counted what a row's Runs counts, if it is shown.
 	Heading, Counted string
 	Metrics          []column
 	Rows             []row
@@ -70,50 +72,51 @@ func columns(metrics []lab.Metric, w words) (list []column) {
 func means(title string, metrics []lab.Metric, s *stats.Sweep, w words) table {
 	t := newTable(title, metrics, s, w)
 	for _, p := range s.Points {
-		r := row{Label: w.describe(s.Parameters, p.Values), Runs: len(stats.Valid(p.Runs))}
-		for _, m := range metrics {
-			r.Cells = append(r.Cells, newCell(stats.Mean(m, p.Runs), r.Runs))
-		}
-		t.Rows = append(t.Rows, r)
+		t.Rows = append(t.Rows, row{Label: w.describe(s.Parameters, p.Values), Runs: len(stats.Valid(p.Runs))})
+	}
+	for _, m := range metrics {
+		t.addColumn(false, func(row int) stats.Estimate { return stats.Mean(m, s.Points[row].Runs) })
 	}
 	return t
 }
 
 func differences(metrics []lab.Metric, s *stats.Sweep, w words) table {
-	t := newTable("Paired differences from "+w.baseline(s), metrics, s, w)
+	t := newTable("Paired differences from the baseline: "+w.baseline(s), metrics, s, w)
 	t.Counted = "Pairs"
 	t.Explanation = "Each run minus the baseline's run with the same seed and the same other values. A figure is bold if its interval leaves out 0."
-	sent, _ := lab.FindMetric("sent")
-	for _, p := range s.Points {
-		if p.Baseline == nil {
-			continue
-		}
-		r := row{Label: w.describe(s.Parameters, p.Values), Runs: p.Difference(sent).N}
-		for _, m := range metrics {
-			e := p.Difference(m)
-			c := newCell(e, r.Runs)
-			if c.Mean, c.Clear = strings.Replace(c.Mean, "-", "−", 1), e.Sign() != 0; e.Mean > 0 {
-				c.Mean = "+" + c.Mean
-			}
-			r.Cells = append(r.Cells, c)
-		}
-		t.Rows = append(t.Rows, r)
+	points := slices.DeleteFunc(slices.Clone(s.Points), func(p *stats.Point) bool { return p.Baseline == nil })
+	for _, p := range points {
+		t.Rows = append(t.Rows, row{Label: w.describe(s.Parameters, p.Values), Runs: p.Pairs()})
+	}
+	for _, m := range metrics {
+		t.addColumn(true, func(row int) stats.Estimate { return points[row].Difference(m) })
 	}
 	return t
 }
 
-func newCell(e stats.Estimate, runs int) cell {
-	if e.N == 0 {
-		return cell{Mean: "–"}
+// addColumn gives all of a column's figures the same decimals, so that they line up.
+func (t *table) addColumn(difference bool, figure func(row int) stats.Estimate) {
+	column := make([]stats.Estimate, len(t.Rows))
+	for i := range column {
+		column[i] = figure(i)
 	}
-	c := cell{Mean: e.Format(e.Mean)}
-	if e.N > 1 {
-		c.Margin = e.Format(e.Margin)
+	decimals := stats.Decimals(column...)
+	for i, e := range column {
+		r, c := &t.Rows[i], cell{Mean: "–", Clear: difference && e.Sign() != 0}
+		if e.N > 0 {
+			c.Mean = strings.Replace(strconv.FormatFloat(e.Mean, 'f', decimals, 64), "-", "−", 1)
+		}
+		if difference && e.Mean > 0 {
+			c.Mean = "+" + c.Mean
+		}
+		if e.N > 1 {
+			c.Margin = strconv.FormatFloat(e.Margin, 'f', decimals, 64)
+		}
+		if e.N < r.Runs {
+			c.Runs = e.N
+		}
+		r.Cells = append(r.Cells, c)
 	}
-	if e.N < runs {
-		c.Runs = e.N
-	}
-	return c
 }
 
 func definedMetrics(runs []*lab.Run) []lab.Metric {
@@ -126,37 +129,45 @@ const (
 	maxFlowRows = 50
 )
 
-// flowTable lists the flows of one run.
-type flowTable struct {
-	Label   string
-	Rows    []flowRow
-	Unshown int
-}
-
-type flowRow struct {
-	lab.FlowResult
-	Figures []string
+// flowColumns are the figures of a flow that the page shows.
+var flowColumns = []struct {
+	label string
+	value func(*lab.FlowResult) *float64
+}{
+	{"Start (s)", func(f *lab.FlowResult) *float64 { return &f.StartSeconds }},
+	{"Size (bytes)", func(f *lab.FlowResult) *float64 { return new(float64(f.Size)) }},
+	{"Sent", func(f *lab.FlowResult) *float64 { return new(float64(f.Sent)) }},
+	{"Received", func(f *lab.FlowResult) *float64 { return new(float64(f.Received)) }},
+	{"Delivery ratio", func(f *lab.FlowResult) *float64 { return f.DeliveryRatio }},
+	{"Mean delay (ms)", func(f *lab.FlowResult) *float64 { return f.DelayMeanMS }},
+	{"99th percentile of delay (ms)", func(f *lab.FlowResult) *float64 { return f.DelayP99MS }},
+	{"Jitter (ms)", func(f *lab.FlowResult) *float64 { return f.JitterMS }},
+	{"Throughput (kb/s)", func(f *lab.FlowResult) *float64 { return f.ThroughputKbps }},
+	{"Route length (hops)", func(f *lab.FlowResult) *float64 { return f.RouteLength }},
 }
 
 // newFlowTables takes the first valid run of each point.
-func newFlowTables(s *stats.Sweep, w words) (tables []flowTable) {
+func newFlowTables(s *stats.Sweep, w words) (tables []table) {
 	for _, p := range s.Points {
 		runs := stats.Valid(p.Runs)
 		if len(runs) == 0 || len(runs[0].Flows) == 0 || len(tables) == maxFlowRuns {
 			continue
 		}
-		flows := runs[0].Flows
-		t := flowTable{Label: runLabel(s, p, runs[0], w), Unshown: max(len(flows)-maxFlowRows, 0)}
-		for _, f := range flows[:len(flows)-t.Unshown] {
-			r := flowRow{FlowResult: f}
-			for _, x := range []*float64{&f.StartSeconds, f.DeliveryRatio, f.DelayMeanMS, f.DelayP99MS, f.JitterMS, f.ThroughputKbps, f.RouteLength} {
-				var e stats.Estimate
-				if x != nil {
-					e = stats.Estimate{Mean: *x, N: 1}
+		t, flows := table{Title: capital(runLabel(s, p, runs[0], w)), Heading: "Flow"}, runs[0].Flows
+		if more := len(flows) - maxFlowRows; more > 0 {
+			t.Explanation, flows = fmt.Sprintf("flows.csv has %d more flows.", more), flows[:maxFlowRows]
+		}
+		for _, f := range flows {
+			t.Rows = append(t.Rows, row{Label: fmt.Sprintf("%d → %d, %s", f.From, f.To, strings.ToUpper(string(f.Transport)))})
+		}
+		for _, c := range flowColumns {
+			t.Metrics = append(t.Metrics, column{Label: c.label})
+			t.addColumn(false, func(row int) stats.Estimate {
+				if x := c.value(&flows[row]); x != nil {
+					return stats.Estimate{Mean: *x, N: 1}
 				}
-				r.Figures = append(r.Figures, newCell(e, 0).Mean)
-			}
-			t.Rows = append(t.Rows, r)
+				return stats.Estimate{}
+			})
 		}
 		tables = append(tables, t)
 	}

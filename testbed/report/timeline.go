@@ -3,6 +3,7 @@ package report
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -12,8 +13,12 @@ import (
 	"aodvd/testbed/lab"
 )
 
-// maxCurves is as many as can be told apart where they cross all the time.
-const maxCurves = 8
+const (
+	// maxCurves is as many as can be told apart where they cross all the time.
+	maxCurves = 8
+	// maxBands is the most curves whose intervals are drawn, as more would hide the curves.
+	maxBands = 2
+)
 
 // timeline plots throughput over time. Its series have a point for each step, and no ticks.
 type timeline struct {
@@ -53,7 +58,15 @@ func newTimeline(s *stats.Sweep, w words) *timeline {
 	if counts == nil {
 		return nil
 	}
-	if t.note = note(s.Runs, "Means of %s runs", counts); len(points) > maxCurves {
+	if t.note = note(s.Runs, "Means of %s runs", counts); len(t.series) > maxBands {
+		t.note = strings.Replace(t.note, withIntervals, ".", 1)
+		for _, curve := range t.series {
+			for i := range curve.points {
+				curve.points[i].Margin = 0
+			}
+		}
+	}
+	if len(points) > maxCurves {
 		t.note += " Only the first points are shown."
 	}
 	t.setLegend(w.heading(names))

@@ -24,10 +24,10 @@ var keyLabels = map[string]string{
 	"traffic.flows": "Number of flows", "traffic.rate": "Rate of each flow (packets/s)", "traffic.size": "Packet size (bytes)",
 	"traffic.transport": "Transport", "traffic.start": "Start of the flows (s)", "traffic.stop": "End of the flows (s)",
 	"traffic.stagger": "Spread of the flows' starts (s)", "traffic.on": "Mean burst (s)", "traffic.off": "Mean silence (s)",
-	"faults.mode": "Fault", "faults.share_percent": "Faulty nodes (%)", "faults.count": "Number of faulty nodes", "faults.nodes": "Faulty nodes",
-	"faults.percent": "Packets that a faulty node drops (%)", "faults.rate": "Rate of the fault (packets/s)",
+	"faults.mode": "Fault", "faults.share_percent": "Share of faulty nodes (%)", "faults.count": "Number of faulty nodes", "faults.nodes": "Faulty nodes",
+	"faults.percent": "Drop probability (%)", "faults.rate": "Rate of the fault (packets/s)",
 	"faults.after": "Start of the fault (s)", "faults.for": "Length of the fault (s)",
-	"outages.share_percent": "Nodes switched off (%)", "outages.count": "Number of nodes switched off", "outages.nodes": "Nodes switched off",
+	"outages.share_percent": "Share of nodes switched off (%)", "outages.count": "Number of nodes switched off", "outages.nodes": "Nodes switched off",
 	"outages.start": "Start of the outage (s)", "outages.stop": "End of the outage (s)",
 	"radio.tries": "Tries for each frame", "radio.fading": "Fading", "radio.rate_control": "Rate control", "radio.qualities": "Link qualities",
 }
@@ -128,10 +128,15 @@ func (w words) heading(keys []string) string {
 	return strings.Join(names, ", ")
 }
 
+// describe gives the values alone. Among several, those that say nothing by themselves get their name.
 func (w words) describe(keys []string, values map[string]string) string {
 	var parts []string
 	for _, key := range keys {
-		parts = append(parts, w.value(key, values[key]))
+		text := w.value(key, values[key])
+		if _, err := strconv.Atoi(text); len(keys) > 1 && (err == nil || text == "on" || text == "off") {
+			text = w.spell([]string{key}, values)
+		}
+		parts = append(parts, text)
 	}
 	return strings.Join(parts, ", ")
 }

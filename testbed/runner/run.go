@@ -66,6 +66,7 @@ func (b *Batch) conclude(store *store, say func(string), err error) error {
 	if len(results.Runs) > 0 && writeErr == nil {
 		writeErr = summarize(b.options.Out, results, b.options.Dir)
 	}
+	Warn(b.options.Log, gaps(results.Runs))
 	store.warnOfVersions(say)
 	switch invalid := store.countInvalid(b.jobs); {
 	case err != nil && len(results.Runs) > 0:

@@ -40,24 +40,20 @@ func summarize(out io.Writer, results *lab.Results, dir string) error {
 		}
 	}
 	fmt.Fprintf(table, "\nMeans, ± a 95%% confidence interval where there are several runs. The report is %s\n", filepath.Join(dir, "report.html"))
+	if n := len(results.Warnings); n > 0 {
+		fmt.Fprintf(table, "It begins with %s, which you should read first.\n", count(n, "warning"))
+	}
 	return table.Flush()
 }
 
 func summarizeDifferences(table io.Writer, s *stats.Sweep) {
-	var baseline []string
-	for _, name := range s.Parameters {
-		if value, ok := s.Baseline[name]; ok {
-			baseline = append(baseline, strings.TrimPrefix(name, "settings.")+"="+value)
-		}
-	}
-	fmt.Fprintf(table, "\nPaired differences from the baseline %s; * marks an interval that leaves out 0.\n", cells([]string{strings.Join(baseline, " ")}))
+	fmt.Fprintf(table, "\nPaired differences from the baseline %s; * marks an interval that leaves out 0.\n", cells([]string{s.BaselineKeys()}))
 	fmt.Fprintln(table, summaryHeader(s, "pairs"))
-	sent, _ := lab.FindMetric("sent")
 	for _, p := range s.Points {
 		if p.Baseline == nil {
 			continue
 		}
-		fmt.Fprintln(table, summaryRow(s, p, fmt.Sprint(p.Difference(sent).N), func(m lab.Metric, decimals int) string {
+		fmt.Fprintln(table, summaryRow(s, p, fmt.Sprint(p.Pairs()), func(m lab.Metric, decimals int) string {
 			e := p.Difference(m)
 			if e.Sign() != 0 {
 				return estimate(e, "+", decimals) + " *"

@@ -89,9 +89,10 @@ func TestMovementFiles(t *testing.T) {
 		"a jump on the way": {
 			pair + "$ns_ at 0 {$node_(0) setdest 50 0 10}\n$ns_ at 2 {$node_(0) set X_ 100}", []float64{81, 100}, []float64{80, 100}, "jumps while it moves",
 		},
-		"placed twice": {pair + at("node_(1)", 700), []float64{0, 700}, nil, ":5: $node_(1) is placed twice, and starts at the last place"},
-		"heights":      {pair + "$node_(0) set Z_ 3\n$node_(1) set Z_ 4", []float64{0, 100}, nil, "heights are left out: all nodes are in one plane (and 1 more like it)"},
-		"variables":    {"set i 1; set far 9\n" + at("node_(0)", 0) + "$node_($i) set X_ $far\n$node_($i) set Y_ \\\n 0", []float64{0, 9}, nil, ""},
+		"placed twice":           {pair + at("node_(1)", 700), []float64{0, 700}, nil, ":5: $node_(1) is placed twice, and starts at the last place"},
+		"heights":                {pair + "$node_(0) set Z_ 3\n$node_(1) set Z_ 4", []float64{0, 100}, nil, "heights are left out: all nodes are in one plane (and 1 more like it)"},
+		"nodes from a procedure": {"set n0 [make]\nset n1 [ make ]\n" + at("n0", 1) + at("n1", 2), []float64{1, 2}, nil, ""},
+		"variables":              {"set i 1; set far 9\n" + at("node_(0)", 0) + "$node_($i) set X_ $far\n$node_($i) set Y_ \\\n 0", []float64{0, 9}, nil, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p, warnings := load(t, "", "movement.file", c.text)
@@ -123,6 +124,8 @@ func TestFlowsFindTheirNodes(t *testing.T) {
 const wholeScript = `set val(stop) 20 ;# it's "the end
 Phy/WirelessPhy set RXThresh_ 1e-9
 set ns [new Simulator]
+set prop [new Propagation/Shadowing]
+$prop set std_db_ 4
 $ns node-config -adhocRouting AODV \
     -agentTrace ON
 for {set i 0} {$i < 2} {incr i} {
@@ -147,6 +150,7 @@ proc finish {} {
     puts "done"
     exit 0
 }
+$ns at $val(stop).01 "$ns halt"
 $ns run
 `
 
@@ -156,7 +160,7 @@ func TestAWholeScriptGivesMovementAndTraffic(t *testing.T) {
 	equal(t, "plan", []any{xs(p, 4*sec), p.Nodes[1].Outages, p.Flows}, []any{
 		[]float64{0, 20}, []lab.Outage{{Start: 5 * sec, Stop: 6 * sec}}, []lab.Flow{{To: 1, Transport: lab.TCP, Size: 1000, Start: sec, Stop: 20 * sec}},
 	})
-	left := []string{"Phy/WirelessPhy, Simulator, node-config, for, finish, run", "Newreno becomes Linux's TCP", "no effect here: window_"}
+	left := []string{"Phy/WirelessPhy, Simulator, Propagation/Shadowing, set, node-config, for, finish, halt, run", "Newreno becomes Linux's TCP", "no effect here: window_"}
 	warns(t, warnings, left...)
 	_, warnings = load(t, "movement.file: "+path)
 	warns(t, warnings, left[0], "flows are left out")

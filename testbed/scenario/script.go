@@ -14,7 +14,9 @@ const maxVariables = 100_000
 type script struct {
 	scanner
 	// procedures tells for each that is defined whether it can move a node or send a packet.
-	procedures     map[string]bool
+	procedures map[string]bool
+	// helpers are the objects that the file makes besides agents and applications, such as a topography.
+	helpers        map[string]bool
 	display, setup omissions
 }
 
@@ -22,7 +24,8 @@ var (
 	// displayWords are the commands and methods that draw in nam, trace or print.
 	displayWords = strings.Fields(`label label-color label-at color shape size add-mark delete-mark initial_node_pos set-animation-rate
 		trace-annotate namtrace-all namtrace-all-wireless nam-end-wireless trace-all use-newtrace flush-trace log-movement
-		trace tracevar puts open close flush`)
+		eventtrace-all trace tracevar`)
+	printWords = []string{"puts", "close", "flush"}
 	// setupWords build the simulator, its nodes and their radios, or end the run.
 	setupWords = strings.Fields(`node node-config create-god load_flatgrid radius topography run halt reset exit global remove-all-packet-headers
 		add-packet-header ns-random seed`)
@@ -36,7 +39,7 @@ var (
 
 // readScript calls do with each command that matters, and gives notes on the others.
 func readScript(text, file string, do func(c command) error) (n notes, err error) {
-	s := &script{procedures: map[string]bool{}}
+	s := &script{procedures: map[string]bool{}, helpers: map[string]bool{}}
 	s.variables = map[string]string{}
 	s.do = func(c command) error {
 		if passed, err := s.passOver(c); passed || err != nil {
@@ -68,6 +71,10 @@ func (s *script) passOver(c command) (passed bool, err error) {
 		return s.assign(c), nil
 	case c.word(1) == "set" && !strings.HasPrefix(first, "$") && !trafficClass.MatchString(first):
 		s.setup.add(c.place, first)
+	case s.helpers[first]:
+		s.setup.add(c.place, c.word(1))
+	case slices.Contains(printWords, first):
+		s.display.add(c.place, first)
 	case c.is("_", "random-motion", "0"):
 	default:
 		return s.passOverVerb(c, first) || strings.HasPrefix(first, "$") && s.passOverVerb(c, c.word(1)), nil
@@ -77,8 +84,6 @@ func (s *script) passOver(c command) (passed bool, err error) {
 
 func (s *script) passOverVerb(c command, verb string) bool {
 	switch {
-	case verb == "set" || verb == "setdest":
-		return false
 	case slices.Contains(displayWords, verb):
 		s.display.add(c.place, verb)
 	case slices.Contains(setupWords, verb):
@@ -92,13 +97,17 @@ func (s *script) passOverVerb(c command, verb string) bool {
 // assign keeps a plain value, and reports false for the making of an agent or an application.
 func (s *script) assign(c command) (passed bool) {
 	delete(s.variables, c.word(1))
+	delete(s.helpers, "$"+c.word(1))
 	switch verb := c.word(3); {
-	case len(c.words) == 3 && len(s.variables) < maxVariables:
+	case len(c.words) == 3 && !c.words[2].called && len(s.variables) < maxVariables:
 		s.variables[c.word(1)] = c.word(2)
 	case c.word(2) == "new" && (strings.HasPrefix(verb, "Agent/") || strings.HasPrefix(verb, "Application/")), s.acts(c.words[min(2, len(c.words)):]):
 		return false
 	case c.word(2) == "new":
 		s.setup.add(c.place, verb)
+		if verb != "Simulator" && !strings.HasPrefix(verb, "Node") && len(s.helpers) < maxVariables {
+			s.helpers["$"+c.word(1)] = true
+		}
 	}
 	// Any other value stays unknown, and is refused where it is used.
 	return true

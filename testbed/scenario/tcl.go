@@ -18,6 +18,8 @@ type command struct {
 type word struct {
 	place
 	text string
+	// called is set for the first word in brackets, which names a command.
+	called bool
 }
 
 // maxWords is far more than the longest procedure has.
@@ -71,7 +73,7 @@ func (s *scanner) scanLine(line string, at place) (commented bool, err error) {
 	endWord := func(end int) {
 		if start >= 0 {
 			at.column = start + 1
-			s.words, start = append(s.words, word{at, line[start:end]}), -1
+			s.words, start = append(s.words, word{at, line[start:end], strings.HasSuffix(strings.TrimRight(line[:start], " \t"), "[")}), -1
 		}
 	}
 	for i, r := range line {
@@ -147,8 +149,10 @@ func (s *scanner) substitute(text string) string {
 		}
 	}
 	if name, ok := strings.CutPrefix(text, "$"); ok {
-		if value, known := s.variables[name]; known {
-			return value
+		// Scripts write a moment after the end as $opt(stop).001.
+		end := strings.IndexByte(name+".", '.')
+		if value, known := s.variables[name[:end]]; known {
+			return value + name[end:]
 		}
 	}
 	return text

@@ -15,7 +15,7 @@ seeds: 10
 
 baseline: {guard: "off"}
 labels:
-  faults.share_percent: Nodes that flood (%)
+  faults.share_percent: Share of flooding nodes (%)
   guard: {label: Flood guard, values: {"off": No guard, acrr: ACRR, adaptive: Adaptive (aodvd)}}
 
 sweeps:

@@ -26,8 +26,8 @@ on_medium:
   sim: {traffic.transport: udp, channel_rate: default, queue: default}
 
 labels:
-  faults.percent: Packets that each node drops (%)
-  faults.share_percent: Nodes that drop all packets (%)
+  faults.percent: Drop probability at each node (%)
+  faults.share_percent: Share of dropping nodes (%)
   traffic.pattern: {label: Traffic, values: {cbr: Steady (CBR), vbr: Bursty (VBR)}}
   queue: {values: {priority: Control messages first}}
 

@@ -4,7 +4,6 @@ package stats
 
 import (
 	"math"
-	"strconv"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -79,15 +78,22 @@ func (e Estimate) Sign() int {
 	return -1
 }
 
-// Format writes the mean or the margin, so that the larger of the two has three
-// significant digits. An exact count has no decimals.
-func (e Estimate) Format(v float64) string {
-	decimals := 3 // A ratio of 1.000 lines up with one of 0.998.
-	switch size := max(math.Abs(e.Mean), e.Margin); {
-	case e.Mean == math.Trunc(e.Mean) && e.Margin == 0:
-		decimals = 0
-	case size < 1 || size >= 2:
-		decimals = min(max(2-int(math.Floor(math.Log10(size))), 0), 6)
+// Decimals is how many a column of estimates needs: enough for three significant
+// digits of the largest, one more if another is far smaller, and none for exact counts.
+func Decimals(column ...Estimate) int {
+	largest, smallest, exact := 0.0, math.Inf(1), true
+	for _, e := range column {
+		if size := max(math.Abs(e.Mean), e.Margin); size > 0 {
+			largest, smallest = max(largest, size), min(smallest, size)
+			exact = exact && e.Mean == math.Trunc(e.Mean) && e.Margin == 0
+		}
 	}
-	return strconv.FormatFloat(v, 'f', decimals, 64)
+	if exact {
+		return 0
+	}
+	decimals := 2 - int(math.Floor(math.Log10(largest)))
+	if smallest < largest/10 || largest >= 1 && largest < 2 { // A ratio of 1.000 lines up with one of 0.998.
+		decimals++
+	}
+	return min(max(decimals, 0), 6)
 }

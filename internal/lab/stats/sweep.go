@@ -3,6 +3,7 @@ package stats
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"aodvd/testbed/lab"
 )
@@ -85,4 +86,20 @@ func (p *Point) Difference(m lab.Metric) Estimate {
 		return Estimate{}
 	}
 	return Difference(m, p.Runs, p.Baseline.Runs)
+}
+
+// Pairs counts the seeds that have a valid run both here and at the baseline.
+func (p *Point) Pairs() int {
+	return p.Difference(lab.Metric{Value: func(*lab.Metrics) (float64, bool) { return 0, true }}).N
+}
+
+// BaselineKeys gives the baseline as the scenario spells it, as in "guard=off nodes=20".
+func (s *Sweep) BaselineKeys() string {
+	var pairs []string
+	for _, name := range s.Parameters {
+		if value, ok := s.Baseline[name]; ok {
+			pairs = append(pairs, name+"="+value)
+		}
+	}
+	return strings.Join(pairs, " ")
 }

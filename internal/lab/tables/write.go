@@ -35,12 +35,6 @@ func Summary(w io.Writer, results *lab.Results) error {
 	t := newTable(w, results.Runs)
 	t.text("sweep").parameterNames().text("metric", "runs", "mean", "low", "high", "baseline", "pairs", "difference", "difference_low", "difference_high").endRow()
 	for _, s := range stats.Sweeps(results) {
-		var baseline []string
-		for _, name := range s.Parameters {
-			if value, ok := s.Baseline[name]; ok {
-				baseline = append(baseline, name+"="+value)
-			}
-		}
 		for _, p := range s.Points {
 			for _, m := range lab.AllMetrics {
 				mean := stats.Mean(m, p.Runs)
@@ -51,7 +45,7 @@ func Summary(w io.Writer, results *lab.Results) error {
 				if p.Baseline == nil {
 					t.text("", "", "", "", "").endRow()
 				} else {
-					t.text(strings.Join(baseline, " ")).estimate(p.Difference(m)).endRow()
+					t.text(s.BaselineKeys()).estimate(p.Difference(m)).endRow()
 				}
 			}
 		}
