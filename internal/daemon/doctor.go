@@ -54,6 +54,7 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 		return nil, err
 	}
 	known := &doctor.Daemon{Prefixes: status.Prefixes, Blacklisted: status.Guard.Blacklisted, Keyed: status.Auth.Keys > 0}
+	known.CatchesAboveFirewall = status.Catch == control.AboveFirewall
 	g := status.Gateway
 	known.Reach = doctor.Reach{
 		Uplink: g.Uplink, UplinkState: g.UplinkState,

@@ -22,6 +22,8 @@ type Daemon struct {
 	Prefixes   []netip.Prefix
 	// RouteProtocol marks its routes.
 	RouteProtocol uint8
+	// CatchesAboveFirewall says that the firewall sees a packet without a route leave by a device of the daemon's.
+	CatchesAboveFirewall bool
 	// AllOnes says that it broadcasts to 255.255.255.255.
 	AllOnes bool
 	// Wait is what is left of the wait after a restart.

@@ -24,6 +24,7 @@ func (n *notes) carriage(f Facts, links []Link) {
 		for _, b := range t.chains {
 			n.chain(d, way, b, trails)
 		}
+		n.catch(d, t, way, trails)
 		n.translation(d, way, trails)
 		n.route(d, way, trails)
 		n.ipsec(d, way)
@@ -98,6 +99,27 @@ func (n *notes) chain(d duties, way passage, b baseChain, trails []trail) {
 		return
 	}
 	n.advise(severity, way.check(), o.remedy(), "%v %s %s", worst.site, verb, way.what)
+}
+
+// catch reports on a daemon without BPF, whose routeless packets the rules see
+// leaving by another interface than the packets that follow them.
+func (n *notes) catch(d duties, t tracer, way passage, trails []trail) {
+	out := way.first().out
+	if d.Daemon == nil || !d.Daemon.CatchesAboveFirewall || len(t.chains) == 0 || way.kind == control || way.kind == arp || out == nil || !d.serves(out.Name) {
+		return
+	}
+	bpf := remedy{fix: "Give aodvd CAP_BPF and the system call bpf, as the packaged unit does, and restart it. Its log says what it lacks."}
+	const lacks = "aodvd cannot use BPF, so the firewall does not see a packet that waits for a route as leaving by %s"
+	n.advise(Warning, "catch", bpf, lacks, out.Name)
+	for _, routed := range trails {
+		p := routed.probe
+		p.out = &Link{Name: "?", Index: -1}
+		for _, lost := range t.follow(p).drops {
+			if lost.certainty == yes && !slices.ContainsFunc(routed.drops, func(d drop) bool { return d.baseChain == lost.baseChain }) {
+				n.advise(Error, "catch", bpf, lacks+"; %v drops it", out.Name, lost.site)
+			}
+		}
+	}
 }
 
 // translation reports NAT where the mesh needs addresses left alone, and the lack of it on a gateway.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/xt"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"aodvd/internal/aodv/wire"
@@ -79,6 +80,18 @@ func TestIptablesRulesets(t *testing.T) {
 	}
 }
 
+func TestADaemonWithoutBPF(t *testing.T) {
+	f := healthy()
+	f.Daemon.CatchesAboveFirewall = true
+	want(t, f, "", "")
+	toMesh := rule{&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: 1}, &expr.Cmp{Register: 1, Data: []byte("wlan0\x00")}, &expr.Verdict{Kind: expr.VerdictAccept}}
+	for closed, problem := range map[bool]string{false: "warning catch", true: "error catch"} {
+		forward := Chain{Base: true, Hook: unix.NF_INET_FORWARD, DropPolicy: closed, Rules: []rule{toMesh}}
+		f.Firewall.Tables = []Table{{Family: "inet", Name: "filter", Chains: map[string]Chain{"forward": forward}}}
+		want(t, f, problem, "CAP_BPF")
+	}
+}
+
 // legacyEntry is a rule for one incoming interface, or for any.
 func legacyEntry(iface, target string, data []byte) []byte {
 	entry := make([]byte, iptEntrySize+xtHeaderSize+32)
@@ -123,6 +136,27 @@ func FuzzLegacy(f *testing.F) {
 			facts := healthy()
 			facts.Firewall.Tables = []Table{table}
 			Judge(facts)
+		}
+	})
+}
+
+func FuzzNftables(f *testing.F) {
+	for _, e := range []expr.Any{&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Len: 4, Size: 4}, &expr.Ct{Register: 1}, &expr.Cmp{Register: 1, Data: []byte{1}}} {
+		data, err := expr.Marshal(unix.NFPROTO_IPV4, e)
+		if err != nil {
+			f.Fatal(err)
+		}
+		f.Add(nl.NewRtAttr(unix.NFTA_LIST_ELEM, data).Serialize())
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		parseChain("netdev", data)
+		facts := healthy()
+		input := Chain{Base: true, Hook: unix.NF_INET_LOCAL_IN, DropPolicy: true, Rules: []rule{parseRule(unix.NFPROTO_IPV4, data)}}
+		facts.Firewall.Tables = []Table{{Family: "ip", Name: "t", Chains: map[string]Chain{"input": input}}}
+		for _, finding := range Judge(facts).Findings {
+			if finding.Severity != Info && finding.Fix == "" {
+				t.Errorf("no fix in %+v", finding)
+			}
 		}
 	})
 }

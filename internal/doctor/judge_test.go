@@ -81,9 +81,12 @@ func TestJudge(t *testing.T) {
 		"host address":      {func(_ *Daemon, l *Link) { l.Addrs = prefixes("10.0.0.1/32") }, "", ""},
 		"sysctls":           {func(_ *Daemon, l *Link) { l.NoForwarding, l.StrictRPFilter = true, true }, "error forwarding, error rp_filter", "wlan0/rp_filter=2"},
 
-		"waiting":   {func(d *Daemon, _ *Link) { d.Wait = 3 * time.Second }, "error waiting", "3s"},
-		"fault":     {func(d *Daemon, _ *Link) { d.Fault = "drop" }, "error fault", "fault clear"},
-		"blacklist": {func(d *Daemon, _ *Link) { d.Blacklisted = 1 }, "warning blacklist", "1 node"},
+		"no uplink":   {func(d *Daemon, _ *Link) { d.Reach = Reach{Uplink: "eth0", UplinkState: "down"} }, "error uplink", "eth0"},
+		"no ARP":      {func(_ *Daemon, l *Link) { l.NoARP = true }, "error arp", "arp on"},
+		"deaf to ARP": {func(_ *Daemon, l *Link) { l.IgnoresARP = true }, "error arp", "wlan0/arp_ignore=1"},
+		"waiting":     {func(d *Daemon, _ *Link) { d.Wait = 3 * time.Second }, "error waiting", "3s"},
+		"fault":       {func(d *Daemon, _ *Link) { d.Fault = "drop" }, "error fault", "fault clear"},
+		"blacklist":   {func(d *Daemon, _ *Link) { d.Blacklisted = 1 }, "warning blacklist", "1 node"},
 
 		"nobody":             {func(_ *Daemon, l *Link) { l.Senders = nil }, "error neighbors", "nobody"},
 		"foreigner now":      {func(d *Daemon, l *Link) { d.Foreigner, l.Senders[0].Addr = stranger, stranger }, "error prefix", "10.9.0.2"},
@@ -118,6 +121,14 @@ func TestWithoutADaemonSysctlsAreNoFault(t *testing.T) {
 	f.Daemon, f.NoDaemon = nil, errors.New("no aodvd")
 	f.Links[0].NoForwarding, f.Links[0].Addrs = true, prefixes("10.0.0.1/32")
 	want(t, f, "error daemon, warning address", "prefix: [10.0.0.0/24]")
+}
+
+func TestAFullConnectionTable(t *testing.T) {
+	f := healthy()
+	f.Host = Host{Connections: 900, MaxConnections: 1000}
+	want(t, f, "", "")
+	f.Host.Connections = 990
+	want(t, f, "warning conntrack", "nf_conntrack_max=2000")
 }
 
 func TestEveryCheckIsDocumented(t *testing.T) {

@@ -21,18 +21,18 @@ func (n *notes) reach(r Reach) {
 	n.iface = r.Uplink
 	switch r.UplinkState {
 	case "missing":
-		n.add(Warning, "uplink", "there is no interface %q, so no gateway is offered", r.Uplink).
+		n.add(Error, "uplink", "there is no interface %q, so no gateway is offered", r.Uplink).
 			fix("Plug it in, or set gateway.offer to a name that `ip link` lists.")
 	case "down":
-		n.add(Warning, "uplink", "%s is down or has no carrier, so no gateway is offered", r.Uplink).fix("Check its cable, and bring it up.")
+		n.add(Error, "uplink", "%s is down or has no carrier, so no gateway is offered", r.Uplink).fix("Check its cable, and bring it up.")
 	case "no_default_route":
-		n.add(Warning, "uplink", "the default route does not lead through %s, so no gateway is offered", r.Uplink).
+		n.add(Error, "uplink", "the default route does not lead through %s, so no gateway is offered", r.Uplink).
 			fix("See `ip route show default`, and the DHCP client of %s.", r.Uplink)
 	case "router_silent":
-		n.add(Warning, "uplink", "the router on %s does not answer ARP, so no gateway is offered", r.Uplink).
+		n.add(Error, "uplink", "the router on %s does not answer ARP, so no gateway is offered", r.Uplink).
 			fix("Check the router that `ip route show default` names, and the way to it.")
 	case "check_failed":
-		n.add(Warning, "uplink", "no address in gateway.check answers a ping through %s, so no gateway is offered", r.Uplink).
+		n.add(Error, "uplink", "no address in gateway.check answers a ping through %s, so no gateway is offered", r.Uplink).
 			fix("Check the router's own connection, and that those hosts answer `ping -I %s`.", r.Uplink)
 	case "ready":
 		n.add(Info, "uplink", "%s is offered to the mesh", r.Uplink)
@@ -48,7 +48,7 @@ func (n *notes) reach(r Reach) {
 			fix("Run doctor on the node with gateway.offer. Every relay on the way needs gateway.use too, and no default route of its own.")
 	}
 	for _, p := range r.Withheld {
-		n.add(Warning, "subnet", "%v is not announced, as this node has no working route to all of it", p).
+		n.add(Error, "subnet", "%v is not announced, as this node has no working route to all of it", p).
 			fix("Bring its interface up with an address in it, or correct subnets.announce.")
 	}
 }

@@ -250,7 +250,8 @@ func (d duties) mainFirst(way passage) remedy {
 // ipsec reports a policy that takes packets of the mesh, which it does without any route.
 func (n *notes) ipsec(d duties, way passage) {
 	p := way.first()
-	if way.kind == arp || way.kind == crossing || !d.isMesh(way.from) || !d.isMesh(way.to) {
+	external := way.from == everywhere || way.to == everywhere
+	if way.kind == arp || way.kind == own && external {
 		return
 	}
 	for _, direction := range p.directions() {
@@ -262,12 +263,17 @@ func (n *notes) ipsec(d duties, way passage) {
 				best = &d.Host.Policies[i]
 			}
 		}
-		if best == nil || !best.Blocks && (!best.Peer.IsValid() || way.to.Contains(best.Peer)) {
+		// A tunnel to another node of the mesh is meant to carry them.
+		if best == nil || !best.Blocks && (!best.Peer.IsValid() || contains(d.prefixes(), best.Peer)) {
 			continue
 		}
 		bypass := remedy{
 			"Let the mesh bypass IPsec, with a passthrough connection in its settings. The command lasts until the next boot.",
-			shell("for dir in in out fwd; do ip xfrm policy update src %s dst %s dir $dir priority 0; done", way.from.String(), way.to.String()),
+			shell("ip xfrm policy update src %s dst %s dir %s priority 0", way.from.String(), way.to.String(), direction),
+		}
+		// A bypass for every address would take the node's own traffic out of its VPN too.
+		if external {
+			bypass = remedy{fix: "Narrow the policy's addresses in the settings of IPsec, so that it leaves out what the node forwards."}
 		}
 		n.advise(Error, "ipsec", bypass, "the IPsec policy from %v to %v takes %s", best.Src, best.Dst, way.what)
 	}

@@ -198,7 +198,7 @@ func TestGatewayIsKeptUntilTheNodeHasItsOwn(t *testing.T) {
 		first := m.Uplink(0, outside)
 		m.StartDaemons(m.Nodes[1:4], useGateway)
 		m.StartDaemons([]*netns.Node{m.Nodes[0], m.Nodes[4]}, offerGateway)
-		wantText(t, m.Ctl(4, "doctor"), `no interface "eth0"`)
+		wantMention(t, diagnose(t, m, 4), "uplink", `no interface "eth0"`)
 		near, far := connectOutside(t, source, outside)
 		wantSeenAs(t, far, first)
 		m.Uplink(4, outside)
@@ -258,7 +258,7 @@ func TestSubnetIsReachedAndReachesBack(t *testing.T) {
 
 		m.Shell(host, "ip link set eth0 down")
 		meshtest.Eventually(t, "the withdrawal", func() bool { return m.Status(0).Subnets.Routes+len(m.Status(2).Subnets.Announced) == 0 })
-		wantText(t, m.Ctl(2, "doctor"), lan.String()+" is not announced")
+		wantMention(t, diagnose(t, m, 2), "subnet", lan.String()+" is not announced")
 	})
 }
 
