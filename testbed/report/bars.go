@@ -29,17 +29,24 @@ type breakdown struct {
 	parts [][2]string
 	// scale turns a run's count into what is plotted.
 	scale func(*lab.Metrics) float64
+	// caveats are for the media that cannot tell all parts apart, with MEDIUM for the name.
+	caveats map[string]string
 }
+
+const inferred = "On MEDIUM the causes are inferred from the air, where a full queue or a collision does not show, and a packet that still waits for a route counts as lost for want of one."
 
 var breakdowns = []breakdown{
 	{"control-by-type", "Control messages by type", "Transmissions", [][2]string{
 		{"control_rreq", "RREQ"}, {"control_rrep", "RREP"}, {"control_rerr", "RERR"}, {"control_hello", "Hello"},
 		{"control_probe", "Link probe"}, {"control_ack", "RREP-ACK"}, {"control_other", "Other"},
-	}, func(*lab.Metrics) float64 { return 1 }},
+	}, func(*lab.Metrics) float64 { return 1 }, nil},
 	{"losses-by-cause", "Lost packets by cause", "Share of the packets sent (%)", [][2]string{
 		{"lost_no_route", "No route"}, {"lost_link", "Link failed"}, {"lost_queue", "Queue full"}, {"lost_fault", "Faulty node"},
 		{"lost_off", "Node off"}, {"lost_ttl", "TTL ran out"}, {"lost_pending", "Still on the way"}, {"lost_unknown", "Unknown"},
-	}, func(m *lab.Metrics) float64 { return 100 / float64(max(m.Sent, 1)) }},
+	}, func(m *lab.Metrics) float64 { return 100 / float64(max(m.Sent, 1)) }, map[string]string{
+		"netns": inferred, "ns3": inferred, "hwsim": inferred, "ssh": "The ssh medium cannot tell the causes.",
+		"ns2": "On ns2 a packet that still waits for a route counts as lost for want of one.",
+	}},
 }
 
 func (b breakdown) has(metric string) bool {

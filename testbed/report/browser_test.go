@@ -42,6 +42,8 @@ addEventListener("load", () => {
   check("playing", get("time").value === "9" && !shows(route) && get("state").textContent.startsWith("links: 1"));
   get("play").click();
   check("pausing", nextFrame === null);
+  set("run", 2, "change");
+  check("a node that is off", !shows(fault) && get("state").textContent.startsWith("links: 0; flows with a route: 0"));
   set("run", 1, "change");
   check("another run", shows(route) && get("run").selectedOptions[0].text.includes("<b>"));
   document.title = "verdict: " + (problems.join("; ") || "sound");

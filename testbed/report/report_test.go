@@ -42,6 +42,7 @@ func sample() (*lab.Results, []lab.Replay) {
 			Paths: []lab.ReplayPath{{Seconds: 1, Nodes: []int{0, 1, 2}}, {Seconds: 8, Nodes: []int{0}}},
 		})
 	}
+	replays[2*3].Outages = [][3]float64{{1, 4, 6}}
 	results.Runs[len(results.Runs)-1].Invalid = "it lagged"
 	return results, replays
 }

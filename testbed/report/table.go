@@ -52,7 +52,11 @@ func newTables(s *stats.Sweep, w words) (tables []table) {
 	}
 	for _, b := range breakdowns {
 		if parts := slices.DeleteFunc(slices.Clone(defined), func(m lab.Metric) bool { return !b.has(m.Name) }); len(parts) > 0 {
-			tables = append(tables, means(b.title, parts, s, w))
+			t := means(b.title, parts, s, w)
+			for _, medium := range stats.Distinct(s.Runs, func(r *lab.Run) string { return r.Medium }) {
+				t.Explanation = strings.TrimSpace(t.Explanation + " " + strings.ReplaceAll(b.caveats[medium], "MEDIUM", medium))
+			}
+			tables = append(tables, t)
 		}
 	}
 	return tables

@@ -101,7 +101,7 @@ func (w words) metric(m lab.Metric) term {
 
 // value gives a number its unit.
 func (w words) value(key, value string) string {
-	if label := cmp.Or(w[key].Values[value], valueLabels[value]); label != "" {
+	if label := cmp.Or(w[key].Values[value], valueLabels[strings.ToLower(value)]); label != "" {
 		return label
 	}
 	m := quantity.FindStringSubmatch(value)

@@ -28,7 +28,7 @@ var keys = []struct{ name, preset string }{
 }
 
 // outline lists the keys that shape the whole scenario, and so cannot be swept.
-var outline = []string{"version", "name", "description", "seeds", "vary", "plots", "sweeps", "quick", "on_medium", "baseline", "labels"}
+var outline = []string{"version", "name", "description", "seeds", "vary", "plots", "sweeps", "quick", "on_medium", "baseline", "labels", "title"}
 
 // rivals are keys of which one can hold. A later layer's displaces an earlier layer's.
 var rivals = [][]string{

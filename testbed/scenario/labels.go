@@ -57,6 +57,7 @@ func (s *Scenario) readLabel(name string, given entry) (label lab.Label, err err
 		}
 		for _, v := range values {
 			text, bad := readWords(v)
+			v.key = s.spelling(name, v.key)
 			label.Values[v.key], err = text, cmp.Or(err, bad)
 			// The command line can add values, so this is no error.
 			if known := s.varied[name]; known != nil && !slices.Contains(known, v.key) && len(s.options.Overrides) == 0 {
@@ -70,6 +71,15 @@ func (s *Scenario) readLabel(name string, given entry) (label lab.Label, err err
 	return label, nil
 }
 
+// spelling gives a varied key's value as the sweeps write it, so that False finds false.
+func (s *Scenario) spelling(name, value string) string {
+	known := s.varied[name]
+	if i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, value) }); i >= 0 && !slices.Contains(known, value) {
+		return known[i]
+	}
+	return value
+}
+
 // readBaseline reads a sweep's own, or the scenario's, which holds where its keys are varied.
 func (s *Scenario) readBaseline(w *sweep, v *value, own bool) error {
 	if w.Baseline, w.NoBaseline = nil, v.kind == yaml.ScalarNode && strings.EqualFold(v.text, lab.None); w.NoBaseline {
@@ -79,7 +89,8 @@ func (s *Scenario) readBaseline(w *sweep, v *value, own bool) error {
 		return v.errorf("baseline takes varied keys with a value each, as in {movement.speed: 0}, or none")
 	}
 	for _, e := range v.entries {
-		name, label := fullName(e.key), e.value.String()
+		name := fullName(e.key)
+		label := s.spelling(name, e.value.String())
 		switch a := w.axis(name); {
 		case s.varied[name] == nil || own && a == nil:
 			return e.errorf("baseline: %w", Unknown("varied key", e.key, w.axisNames()))

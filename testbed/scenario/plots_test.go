@@ -59,6 +59,8 @@ func TestTitlesLabelsAndBaselines(t *testing.T) {
 	}
 	equal(t, "outline, read back", parse(t, printed).Outline(), s.Outline())
 	equal(t, "baseline from the command line", parse(t, presented, "baseline={movement.speed: 0}").Outline().Sweeps["b"].Baseline["movement.speed"], "0")
+	equal(t, "outline, in other letters", parse(t, strings.NewReplacer("guard: plain}", "Guard: PLAIN}", "{plain: P", "{Plain: P").Replace(presented)).Outline(), s.Outline())
+	equal(t, "the one sweep's title", parse(t, "nodes: 3\ntitle: Mine").Outline().Sweeps["main"].Title, "Mine")
 	warns(t, strings.Join(parse(t, presented, "guard=acrr").Warnings(), "\n"), "the baseline guard=plain is not run in the sweep a")
 	warns(t, strings.Join(parse(t, strings.Replace(presented, "{plain: Plain", "{plian: Plain", 1)).Warnings(), "\n"), `never has the value "plian"`)
 }

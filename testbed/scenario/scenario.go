@@ -166,7 +166,7 @@ func (s *Scenario) readPart(part *value, name string) (quick *value, err error) 
 			s.baseline = e.value
 		case "labels":
 			s.labelsValue = e.value
-		case "vary", "plots":
+		case "vary", "plots", "title":
 			single = append(single, e)
 		case "sweeps":
 			named = e.value

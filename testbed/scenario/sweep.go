@@ -209,7 +209,7 @@ func (a *axis) sets(l layer) (key string, ok bool) {
 
 // expand makes the points of every sweep, and checks those that are wanted.
 func (s *Scenario) expand() error {
-	total := 0
+	total, replicas := 0, 0
 	for _, w := range s.sweeps {
 		size := 1
 		for _, a := range w.axes {
@@ -231,6 +231,9 @@ func (s *Scenario) expand() error {
 			}
 			if p.wanted && p.err != nil {
 				return p.explain(p.err)
+			}
+			if replicas += len(p.replicas); replicas > MaxRuns {
+				return p.listed.errorf("the lists of files make more than the limit of %d runs", MaxRuns)
 			}
 			s.points = append(s.points, p)
 		}
