@@ -14,6 +14,7 @@ import (
 
 	"aodvd/testbed/lab"
 	"aodvd/testbed/playground"
+	"aodvd/testbed/runner"
 	"aodvd/testbed/scenario"
 )
 
@@ -91,6 +92,7 @@ func firstPlan(f scenarioFlags, args []string) (*lab.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	runner.Warn(os.Stderr, s.Warnings())
 	return s.Points()[0].Plan(s.Seeds[0])
 }
 

@@ -54,7 +54,8 @@ func (m *mean) addJitter(packets []Packet) {
 }
 
 // Timeline is the throughput of all flows together, in even steps from time 0
-// to the run's duration. The last step may be shorter than the others.
+// to the run's duration. The last step ends there, and so is from a half to one and
+// a half times as long as the others: a sliver would show as a spike.
 type Timeline struct {
 	StepSeconds float64 `json:"step_seconds"`
 	// OfferedKbps is the payload sent in each step, and ThroughputKbps the payload that arrived in it.
@@ -72,7 +73,10 @@ func (l *Timeline) Steps() int {
 
 // Step gives the times of the ith step in a run of the given duration, all in seconds.
 func (l *Timeline) Step(i int, duration float64) (start, stop float64) {
-	return float64(i) * l.StepSeconds, min(float64(i+1)*l.StepSeconds, duration)
+	if start = float64(i) * l.StepSeconds; i == l.Steps()-1 {
+		return start, duration
+	}
+	return start, start + l.StepSeconds
 }
 
 // maxSteps keeps a timeline small, and its plot readable.
@@ -92,11 +96,11 @@ func timelineStep(duration time.Duration) time.Duration {
 // MeasureTimeline works out a run's throughput over time.
 func MeasureTimeline(p *Plan, t *Trace) *Timeline {
 	step := timelineStep(p.Duration)
-	steps := int((p.Duration + step - 1) / step)
+	steps := max(1, int((p.Duration+step/2)/step))
 	line := &Timeline{StepSeconds: step.Seconds(), OfferedKbps: make([]float64, steps), ThroughputKbps: make([]float64, steps)}
 	add := func(bits []float64, at time.Duration, size int) {
 		if at >= 0 && at < p.Duration {
-			bits[at/step] += 8 * float64(size)
+			bits[min(int(at/step), steps-1)] += 8 * float64(size)
 		}
 	}
 	for flow, packets := range t.Packets {
@@ -106,7 +110,8 @@ func MeasureTimeline(p *Plan, t *Trace) *Timeline {
 		}
 	}
 	for i := range steps {
-		length := min(step, p.Duration-time.Duration(i)*step).Seconds()
+		start, stop := line.Step(i, p.Duration.Seconds())
+		length := max(stop-start, 1e-9)
 		line.OfferedKbps[i] /= 1000 * length
 		line.ThroughputKbps[i] /= 1000 * length
 	}

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"math"
 	"net/netip"
 	"testing"
 	"time"
@@ -29,6 +30,10 @@ func TestFlowsAndTimeline(t *testing.T) {
 	}
 	if diff := cmp.Diff([]Drop{{0, 1, -1, CauseUnknown}, {1, 0, -1, CausePending}}, trace.Losses(p)); diff != "" {
 		t.Error(diff)
+	}
+	p.Duration = 2400 * ms
+	if got := MeasureTimeline(p, trace); got.Steps() != 2 || math.Abs(got.ThroughputKbps[1]-16/1.4) > 1e-9 {
+		t.Errorf("with a sliver at the end, the timeline is %+v", got)
 	}
 	for duration, want := range map[time.Duration]time.Duration{100 * sec: sec, 101 * sec: 2 * sec, 900 * sec: 10 * sec, 24 * time.Hour: 1000 * sec} {
 		if got := timelineStep(duration); got != want {

@@ -82,6 +82,8 @@ func Check(p *lab.Plan, aodvd string) error {
 	switch {
 	case p.Router == lab.Babeld:
 		return errors.New("a mesh by hand runs only aodvd, not babeld")
+	case p.HasOutages():
+		return errors.New("a mesh by hand has no outages: leave them out, and cut links with `aodvlab link`")
 	case len(p.Nodes) > netns.MaxRadios:
 		return fmt.Errorf("a mesh by hand has at most %d nodes, not %d", netns.MaxRadios, len(p.Nodes))
 	}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"image/color"
+	"math"
 	"slices"
 	"strings"
 
@@ -29,6 +30,8 @@ type breakdown struct {
 	parts [][2]string
 	// scale turns a run's count into what is plotted.
 	scale func(*lab.Metrics) float64
+	// ceiling is the most that the total can be.
+	ceiling float64
 	// caveats are for the media that cannot tell all parts apart, with MEDIUM for the name.
 	caveats map[string]string
 }
@@ -39,11 +42,11 @@ var breakdowns = []breakdown{
 	{"control-by-type", "Control messages by type", "Transmissions", [][2]string{
 		{"control_rreq", "RREQ"}, {"control_rrep", "RREP"}, {"control_rerr", "RERR"}, {"control_hello", "Hello"},
 		{"control_probe", "Link probe"}, {"control_ack", "RREP-ACK"}, {"control_other", "Other"},
-	}, func(*lab.Metrics) float64 { return 1 }, nil},
+	}, func(*lab.Metrics) float64 { return 1 }, math.Inf(1), nil},
 	{"losses-by-cause", "Lost packets by cause", "Share of the packets sent (%)", [][2]string{
 		{"lost_no_route", "No route"}, {"lost_link", "Link failed"}, {"lost_queue", "Queue full"}, {"lost_fault", "Faulty node"},
 		{"lost_off", "Node off"}, {"lost_ttl", "TTL ran out"}, {"lost_pending", "Still on the way"}, {"lost_unknown", "Unknown"},
-	}, func(m *lab.Metrics) float64 { return 100 / float64(max(m.Sent, 1)) }, map[string]string{
+	}, func(m *lab.Metrics) float64 { return 100 / float64(max(m.Sent, 1)) }, 100, map[string]string{
 		"netns": inferred, "ns3": inferred, "hwsim": inferred, "ssh": "The ssh medium cannot tell the causes.",
 		"ns2": "On ns2 a packet that still waits for a route counts as lost for want of one.",
 	}},
@@ -69,6 +72,7 @@ func (b breakdown) scaled(parts ...[2]string) lab.Metric {
 type bars struct {
 	frame
 	axis, heading string
+	ceiling       float64
 	rows          []bar
 }
 
@@ -81,7 +85,7 @@ type bar struct {
 
 // newBars returns nil if there is nothing to divide.
 func newBars(b breakdown, s *stats.Sweep, w words) *bars {
-	c := &bars{frame: frame{title: b.title, subtitle: s.Title}, axis: b.axis, heading: w.heading(s.Varied())}
+	c := &bars{frame: frame{title: b.title, subtitle: s.Title}, axis: b.axis, ceiling: b.ceiling, heading: w.heading(s.Varied())}
 	var counts []int
 	for _, p := range s.Points {
 		if row := (bar{name: w.describe(s.Varied(), p.Values), total: stats.Mean(b.scaled(b.parts...), p.Runs)}); row.total.N > 0 {
@@ -116,7 +120,7 @@ func (c *bars) axes() (*plot.Plot, vg.Length) {
 	var most float64
 	for i, row := range c.rows {
 		names = append(names, plot.Tick{Value: float64(-i), Label: fit(row.name, tickSize-1, plotWidth*0.48, 1)})
-		most = max(most, row.total.Mean+row.total.Margin)
+		most = max(most, min(row.total.Mean+row.total.Margin, c.ceiling))
 	}
 	height := max(barPitch*vg.Length(len(c.rows)), 40)
 	if c.heading != "" {
@@ -142,7 +146,7 @@ func (c *bars) Plot(canvas draw.Canvas, p *plot.Plot) {
 			}
 		}
 		if e := row.total; e.Margin > 0 {
-			pen, left, right := draw.LineStyle{Color: color.Black, Width: 0.7}, toX(max(e.Mean-e.Margin, 0)), toX(e.Mean+e.Margin)
+			pen, left, right := draw.LineStyle{Color: color.Black, Width: 0.7}, toX(max(e.Mean-e.Margin, 0)), toX(min(e.Mean+e.Margin, c.ceiling))
 			canvas.StrokeLine2(pen, left, y, right, y)
 			canvas.StrokeLine2(pen, left, y-2, left, y+2)
 			canvas.StrokeLine2(pen, right, y-2, right, y+2)

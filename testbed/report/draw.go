@@ -81,7 +81,7 @@ func (c *chart) setXTicks(axis *plot.Axis) {
 			return
 		}
 	}
-	axis.Tick.Label.Rotation, axis.Tick.Label.XAlign, axis.Tick.Label.YAlign = math.Pi/4, draw.XRight, draw.YCenter
+	axis.Tick.Label.Rotation, axis.Tick.Label.XAlign, axis.Tick.Label.YAlign = math.Pi/4, draw.XRight, draw.YTop
 	for i, t := range c.ticks {
 		ticks[i].Label = fit(t.label, noteSize, 110, 1)
 	}
