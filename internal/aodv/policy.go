@@ -32,6 +32,8 @@ type Guard interface {
 // Request is what a guard is told of a RREQ.
 type Request struct {
 	From, Originator netip.Addr
+	// ID is the RREQ ID.
+	ID uint32
 	// Station is the sender's link address, or zero where that is not known.
 	Station [6]byte
 	// Duplicate says that the flood has been here before, or is our own.
@@ -73,7 +75,7 @@ func (p *policies) admit(in *inbox) bool {
 	}
 	e, q := p.e, &in.RREQ
 	verdict := p.Guard.Admit(e.now, Request{
-		From: in.datagram.From, Originator: q.Originator, Station: in.datagram.Station, Age: in.datagram.Age,
+		From: in.datagram.From, Originator: q.Originator, ID: q.ID, Station: in.datagram.Station, Age: in.datagram.Age,
 		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
 	})
 	if verdict == RefuseFlood {

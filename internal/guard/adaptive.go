@@ -20,16 +20,40 @@ type adaptive struct {
 	total       bucket
 	active      census
 	neighbors   recent.Map[subject, *account]
-	originators recent.Map[subject, bucket]
+	originators recent.Map[subject, budget]
+}
+
+// budget is one originator's record. burst fills with what was admitted.
+type budget struct {
+	burst  bucket
+	demand demand
+}
+
+// demand fills once for each of an originator's floods, admitted or not. It
+// drains slowly, to tell a node that sweeps from one that seldom asks.
+type demand struct {
+	lately bucket
+	lastID uint32
+}
+
+// reserve notes a request, and returns the depth that it must leave to others.
+func (d *demand) reserve(r request) float64 {
+	level := d.lately.drain(r.arrived, 1)
+	if r.ID != d.lastID {
+		d.lately.level, d.lastID = min(level+1, busyLevel), r.ID
+	}
+	return reserveDepth * level / busyLevel
 }
 
 // account is one neighbour's record. own and relayed fill with all that it
-// sends, steady with its own requests that were not hasty, and share only with
-// what was admitted.
+// sends, steady with its own requests that were not hasty, admitted with what
+// passed, and share with the part of that which was within its equal share.
 type account struct {
-	own, steady, relayed, share bucket
+	own, steady, relayed, admitted, share bucket
 	// latest holds the times of its last own requests.
 	latest []time.Duration
+	// demand is like an originator's, but no forged request can fill it.
+	demand demand
 }
 
 // hasty notes an own request, and reports whether there have been more within
@@ -56,6 +80,7 @@ const (
 	ownBanDepth     = 1 + queueDelay
 	originatorDepth = 2.0
 	shareDepth      = 0.5
+	borrowDepth     = 1.0
 	totalDepth      = 1.5
 	relayDepth      = 2.5
 	relayBanDepth   = totalDepth + queueDelay
@@ -63,6 +88,12 @@ const (
 	// Both leave room for the jitter of an honest node at its full rate.
 	hastyMargin = 1.2
 	hastySpan   = 900 * time.Millisecond
+
+	// The more requests an originator has sent lately, the more of each
+	// share it leaves to the others: reserveDepth at busyLevel. One request is
+	// forgotten a second. So in a storm those who seldom ask go first.
+	busyLevel    = 20
+	reserveDepth = shareDepth / 2
 
 	// minSharers keeps any one neighbour to half of the total.
 	minSharers = 2
@@ -72,7 +103,7 @@ func newAdaptive(limit, rate float64) *adaptive {
 	return &adaptive{
 		limit: limit, rate: rate, active: newCensus(time.Second / 2),
 		neighbors:   recent.Map[subject, *account]{Keep: maxTracked},
-		originators: recent.Map[subject, bucket]{Keep: 8 * maxTracked},
+		originators: recent.Map[subject, budget]{Keep: 8 * maxTracked},
 	}
 }
 
@@ -104,7 +135,7 @@ func (a *adaptive) judgeOwn(now time.Duration, r request, n *account) ruling {
 	if n.steady.level++; n.steady.level > ownDepth*a.limit {
 		return refuseFlood
 	}
-	return a.share(now, r.sender, n)
+	return a.share(now, r.sender, n, n.demand.reserve(r))
 }
 
 func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account) ruling {
@@ -115,18 +146,18 @@ func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account) ruling
 		return refuse
 	}
 	if r.allowed {
-		return a.share(now, r.sender, n)
+		return a.share(now, r.sender, n, 0)
 	}
 	originator := addressed(byOriginator, r.Originator)
-	budget, _ := a.originators.Get(originator)
-	if budget.drain(r.arrived, slack*a.limit)+1 > originatorDepth*a.limit {
+	b, _ := a.originators.Get(originator)
+	if b.burst.drain(r.arrived, slack*a.limit)+1 > originatorDepth*a.limit {
 		return refuseFlood
 	}
-	result := a.share(now, r.sender, n)
+	result := a.share(now, r.sender, n, b.demand.reserve(r))
 	if result == admit {
-		budget.level++
-		a.originators.Put(originator, budget)
+		b.burst.level++
 	}
+	a.originators.Put(originator, b)
 	return result
 }
 
@@ -136,12 +167,19 @@ func (a *adaptive) settle(sender subject) { a.neighbors.Put(sender, new(account)
 
 // share goes by the present time and not by that of arrival, because it bounds
 // what we pass on. Our neighbours would take a backlog for a flood of ours.
-func (a *adaptive) share(now time.Duration, sender subject, n *account) ruling {
+func (a *adaptive) share(now time.Duration, sender subject, n *account, reserve float64) ruling {
 	rate := a.rate / float64(max(a.active.see(now, sender), minSharers))
-	if n.share.drain(now, rate)+1 > shareDepth*a.rate || a.total.drain(now, a.rate)+1 > totalDepth*a.rate {
+	depth, total := (shareDepth-reserve)*a.rate, a.total.drain(now, a.rate)+1
+	if n.admitted.drain(now, a.rate/minSharers)+1 > depth || total > (totalDepth-reserve)*a.rate {
 		return refuse
 	}
-	n.share.level++
+	// A neighbour that bridges two crowds needs more than an equal share, and may use what the others leave.
+	if n.share.drain(now, rate)+1 <= depth {
+		n.share.level++
+	} else if total > (borrowDepth-reserve)*a.rate {
+		return refuse
+	}
+	n.admitted.level++
 	a.total.level++
 	return admit
 }

@@ -85,9 +85,8 @@ func TestHonestStormBansNobody(t *testing.T) {
 			for _, n := range w.Nodes {
 				refused += n.Router.Guard.Stats().Refused
 			}
-			t.Logf("%d of 100 first packets arrived; %d copies were refused", len(delivered), refused)
-			if bans > 0 || refused == 0 {
-				t.Errorf("%d bans, in a storm that had %d copies refused", bans, refused)
+			if bans > 0 || refused == 0 || len(delivered) < 100 {
+				t.Errorf("%d bans and %d of 100 first packets delivered, in a storm that had %d copies refused", bans, len(delivered), refused)
 			}
 		})
 	}
