@@ -13,9 +13,6 @@ const (
 	maxAvoided = 64
 	// hearsayLifetime is how long a source heeds another node's report.
 	hearsayLifetime = 30 * time.Second
-	// hearsayFloods is after how many floods a discovery stops heeding reports,
-	// so that a false one cannot cut a node off.
-	hearsayFloods = 2
 )
 
 // avoidance keeps routes away from a node that takes part in routing and then
@@ -150,8 +147,7 @@ func (v *avoidance) dropReply(from *neighbor, p *reply) bool {
 	switch {
 	case from.addr == p.Dest || from.addr == p.gateway:
 	case e.self.owns(p.Originator):
-		d := e.discoveries.get(p.Dest)
-		refused = v.shuns(from.addr, d == nil || d.floods <= hearsayFloods, p.Originator, p.Dest)
+		refused = v.shuns(from.addr, true, p.Originator, p.Dest)
 	default:
 		refused = v.shuns(from.addr, false, p.Originator, p.Dest) || slices.Contains(v.lists[e.table.get(p.Originator)], from.addr)
 	}

@@ -98,7 +98,7 @@ func (x *extensions) originateRequest(d *discovery, q *request, backlog bool) bo
 	if backlog {
 		x.batching.fill(d, q)
 	}
-	x.avoidance.steer(q, d.floods < hearsayFloods)
+	x.avoidance.steer(q, true)
 	return false
 }
 
