@@ -20,6 +20,8 @@ type iface struct {
 	kernelroute.Link
 	// position is how the engine knows it.
 	position int
+	// aliases are its further addresses within the mesh.
+	aliases  []netip.Addr
 	socket   *rawsock.Socket
 	releaser *rawsock.Releaser
 	senders  *senders
@@ -139,7 +141,7 @@ func (l ifaceList) closeSockets() (err error) {
 }
 
 func (l ifaceList) isOwn(addr netip.Addr) bool {
-	return slices.ContainsFunc(l, func(ifc *iface) bool { return ifc.Addr.Addr() == addr })
+	return slices.ContainsFunc(l, func(ifc *iface) bool { return ifc.Addr.Addr() == addr || slices.Contains(ifc.aliases, addr) })
 }
 
 // links lists the interfaces that exist and have an address.

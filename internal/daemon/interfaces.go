@@ -125,7 +125,24 @@ func (d *daemon) followInterfaces() error {
 	if len(changed) > 0 {
 		d.healer.renew(partCatcher, partRoutes)
 	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, d.followAliases())...)
+}
+
+// followAliases has the router answer for every further mesh address on the interfaces.
+func (d *daemon) followAliases() error {
+	var all []netip.Addr
+	for _, ifc := range d.ifaces {
+		var aliases []netip.Addr
+		if ifc.Index != 0 {
+			var err error
+			if aliases, err = kernelroute.Aliases(ifc.Link, d.prefixes); err != nil {
+				return err
+			}
+		}
+		ifc.aliases, all = aliases, append(all, aliases...)
+	}
+	d.router.Do(func(r *router.Router, now time.Duration) { r.SetAliases(now, all) })
+	return nil
 }
 
 // attach moves an interface to link, which has no index if there is nothing to move to.

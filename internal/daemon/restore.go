@@ -122,6 +122,7 @@ func (d *daemon) followBorder() error {
 	if err := e.survey(d.kernel.routes, d.ownsLink, d.log); err != nil {
 		return err
 	}
+	spared := d.kernel.routes.SpareGroups(e.gateway.Use && !e.border.OwnGroups)
 	// The kernel must be ready to forward before the engine offers to.
 	if !slices.Equal(e.border.OnUplink, old.OnUplink) {
 		d.healer.renew(partTable)
@@ -131,7 +132,7 @@ func (d *daemon) followBorder() error {
 	if !reflect.DeepEqual(e.border, old) {
 		d.router.Do(func(r *router.Router, now time.Duration) { r.SetExternal(now, e.forEngine()) })
 	}
-	return nil
+	return spared
 }
 
 // ownsLink recognises the mesh interfaces and the catcher's devices by their index.

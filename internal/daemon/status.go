@@ -34,7 +34,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		for _, ifc := range d.ifaces {
 			i := control.Interface{Name: ifc.Name, Up: ifc.Up}
 			if ifc.Index != 0 {
-				i.Address = ifc.Addr.Addr()
+				i.Address, i.Aliases = ifc.Addr.Addr(), slices.Clone(ifc.aliases)
 			}
 			status.Interfaces = append(status.Interfaces, i)
 		}

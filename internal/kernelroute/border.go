@@ -26,6 +26,8 @@ const (
 // Border is what the node reaches by routes that are not the daemon's.
 type Border struct {
 	OwnDefault bool
+	// OwnGroups says that a default route, or half of one as a VPN makes, takes multicast and broadcast.
+	OwnGroups bool
 	// Uplink is "" if none was asked about.
 	Uplink UplinkState
 	// Exit is set while the uplink is ready.
@@ -60,6 +62,9 @@ func (r *Routes) Border(uplink string, networks []netip.Prefix) (Border, error) 
 		own.links[l.Attrs().Index] = l.Attrs()
 	}
 	b := Border{OwnDefault: own.bestDefault() != nil}
+	b.OwnGroups = slices.ContainsFunc(own.routes, func(route netlink.Route) bool {
+		return route.Table == unix.RT_TABLE_MAIN && destination(&route).Bits() < groups.Bits() && within(groups, destination(&route))
+	})
 	for i := range own.routes {
 		if route := &own.routes[i]; route.Type == unix.RTN_LOCAL && route.Table == unix.RT_TABLE_LOCAL {
 			b.Local = append(b.Local, destination(route))

@@ -95,7 +95,7 @@ func (r *Routes) Restore(c Catch) (added int, err error) {
 			outdated[key.routeSlot] = true
 		}
 	}
-	var errs []error
+	errs := []error{r.restoreGroups()}
 	// Installed routes go first, as they carry the traffic.
 	for dest, hop := range r.installed {
 		if !present[keyOf(r.route(dest, hop))] {

@@ -43,6 +43,8 @@ type Routes struct {
 	deleter   *rawnetlink.Conn
 	protocol  netlink.RouteProtocol
 	installed map[netip.Prefix]Hop
+	// sparesGroups is what SpareGroups last set, or nil.
+	sparesGroups *bool
 }
 
 // OpenRoutes prepares to make routes that are marked with protocol.
@@ -56,7 +58,7 @@ func OpenRoutes(protocol int) (*Routes, error) {
 		handle.Close()
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	return &Routes{handle, deleter, netlink.RouteProtocol(protocol), map[netip.Prefix]Hop{}}, nil
+	return &Routes{handle, deleter, netlink.RouteProtocol(protocol), map[netip.Prefix]Hop{}, nil}, nil
 }
 
 // Port is the netlink port that the kernel names in the news of our deletions.
@@ -164,6 +166,9 @@ func within(inner, outer netip.Prefix) bool {
 // RemoveAll removes every route that is still installed.
 func (r *Routes) RemoveAll() error {
 	var errs []error
+	if r.sparesGroups != nil {
+		errs = append(errs, r.SpareGroups(false))
+	}
 	for dest := range r.installed {
 		errs = append(errs, r.Remove(dest))
 	}

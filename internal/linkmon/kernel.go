@@ -23,7 +23,7 @@ type Others uint8
 // The choices of Others.
 const (
 	NoRoutes      Others = 0
-	DefaultRoutes Others = 1
+	DefaultRoutes Others = 3 // A VPN may put halves or quarters in place of a default route.
 	AllRoutes     Others = 33
 )
 
