@@ -22,7 +22,7 @@ func (d *daemon) perform(actions []aodv.Action) {
 	}
 	d.warnOfState(d.store.Record(actions, d.router.SavedState))
 	var ended []aodv.Action
-	for _, a := range actions {
+	for i, a := range actions {
 		switch a.Op {
 		case aodv.Send:
 			d.send(a)
@@ -33,7 +33,10 @@ func (d *daemon) perform(actions []aodv.Action) {
 			d.announce(a)
 		case aodv.Catch, aodv.Uncatch:
 			d.external.holdDown(a)
-			d.healer.renew(partRoutes)
+			// A run of these, as at a start or a stop, needs only one look at the routes.
+			if i+1 == len(actions) || !changesCatch(actions[i+1].Op) {
+				d.healer.renew(partRoutes)
+			}
 		case aodv.Release:
 			d.release(a)
 		case aodv.Reject:
@@ -55,6 +58,8 @@ func (d *daemon) perform(actions []aodv.Action) {
 		d.waiters.answer(d.now(), a, d.router, d.ifaces)
 	}
 }
+
+func changesCatch(op aodv.Op) bool { return op == aodv.Catch || op == aodv.Uncatch }
 
 // followRouter updates the pieces that any input may concern.
 func (d *daemon) followRouter() {

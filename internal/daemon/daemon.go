@@ -104,26 +104,19 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d.reportState()
 	d.systemd.notify(systemd.SdNotifyReady)
 	go d.serveHangups()
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	go d.serveRestart(end)
 	err = d.loop(ctx)
 	d.systemd.notify(systemd.SdNotifyStopping)
 	if d.restarting {
 		d.log.Info("stopping for a restart, and leaving the routes in place")
 		// A closed port answers the neighbours' probes, which shows them that the link is whole.
-		return d.ifaces.closeSockets()
+		return errors.Join(err, d.ifaces.closeSockets())
 	}
 	d.log.Info("stopping")
 	d.router.Do((*router.Router).Stop)
 	return err
-}
-
-// unlessRestarting wraps a step of the shutdown that takes from the kernel what forwarding needs.
-func (d *daemon) unlessRestarting(undo func() error) func() error {
-	return func() error {
-		if d.restarting {
-			return nil
-		}
-		return undo()
-	}
 }
 
 func (d *daemon) close() error {

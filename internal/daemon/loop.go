@@ -36,9 +36,6 @@ func (d *daemon) loop(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-d.options.Restart:
-			d.restarting = true
-			return nil
 		case call := <-d.calls:
 			call()
 		case <-heartbeat:

@@ -1,6 +1,8 @@
 package netns_test
 
 import (
+	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -72,4 +74,22 @@ func TestIdleStaleRoutesEndInSilence(t *testing.T) {
 	if status := m.Status(1); status.Counters.Discoveries > 0 || status.WaitSeconds > 0 {
 		t.Errorf("the relay made %d discoveries, and waits %v s", status.Counters.Discoveries, status.WaitSeconds)
 	}
+}
+
+// 0 - 1 - 2, where the relay's next run would not know the routes of this one for its own
+func TestRestartWithOtherSettingsIsAStop(t *testing.T) {
+	t.Parallel()
+	m := meshtest.New(t, netns.Line(3), netns.Options{})
+	before := kernelState(t, m, 1)
+	file := filepath.Join(meshtest.Dir(t), "aodvd.yaml")
+	check(t, os.WriteFile(file, []byte("route_protocol: 65\n"), 0o600))
+	relay := m.Prepare(m.Nodes[1])
+	relay.Config.Args = []string{"--config", file}
+	check(t, relay.Start(meshtest.Context(t)))
+	m.StartDaemons([]*netns.Node{m.Nodes[0], m.Nodes[2]})
+	m.Ping(0, 2)
+	check(t, os.WriteFile(file, []byte("route_protocol: 66\n"), 0o600))
+	endForRestart(t, relay)
+	wantKernelState(t, m, 1, before)
+	wantText(t, relay.Log(), "other values for [route_protocol]")
 }

@@ -50,7 +50,12 @@ func (n *Node) checkTable() {
 		n.numbers = append(n.numbers, make([]standing, missing)...)
 	}
 	for i, now := range n.readTable() {
-		if got := n.kernel.routes.at(i + 1); got != now.via {
+		got := n.kernel.routes.at(i + 1)
+		// A stale route is held to the standing that it had in the last run.
+		if got != now.via && n.Router.Stale(netip.PrefixFrom(Addr(i), 32)) {
+			continue
+		}
+		if got != now.via {
 			w.fail(fmt.Errorf("%w: %v reaches %v through host %d, not %d", ErrOutOfStep, n.Addr, Addr(i), got, now.via))
 		}
 		before := n.numbers[i]

@@ -23,6 +23,9 @@ type Packet struct {
 	Sent time.Duration
 	// Hops counts its transmissions so far.
 	Hops uint8
+
+	// refusal marks an ICMP error, which the meter counts and no application sees.
+	refusal bool
 }
 
 // kernel models what the daemon relies on: routes, forwarding and counting.
@@ -95,7 +98,9 @@ func (n *Node) changeRoute(a *aodv.Action) {
 
 func (n *Node) receiveData(f *Frame) {
 	p := *f.Data
-	n.count(&p, f.From.Addr)
+	if n.count(&p, f.From.Addr); p.refusal {
+		return
+	}
 	n.sight(f)
 	switch {
 	case n.leaves(p.Dst):

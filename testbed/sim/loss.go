@@ -13,7 +13,7 @@ import (
 // This file tells OnDrop where and why each data packet ends.
 
 func (n *Node) drop(p *Packet, cause lab.Cause) {
-	if n.net.OnDrop != nil {
+	if n.net.OnDrop != nil && !p.refusal {
 		n.net.OnDrop(*p, n, cause)
 	}
 }

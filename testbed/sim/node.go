@@ -72,7 +72,7 @@ func (w *Network) Add(c NodeConfig) *Node {
 
 func (n *Node) start(past aodv.SavedState) {
 	n.powered, n.wake = true, aodv.Never
-	n.kernel = kernel{networks: map[netip.Prefix]netip.Addr{}}
+	stale := n.kernel.takeOver(past.Wait == 0)
 	n.journal = newJournal(past)
 	var entropy [32]byte
 	binary.BigEndian.PutUint64(entropy[:], n.net.Rand.Uint64())
@@ -84,6 +84,7 @@ func (n *Node) start(past aodv.SavedState) {
 		Seed:       n.net.Rand.Uint64(),
 		External:   n.config.Reach,
 		Saved:      past,
+		Stale:      stale,
 	})
 	n.settle()
 }
@@ -173,6 +174,8 @@ func (n *Node) receive(f *Frame) {
 	case !n.powered:
 	case f.Data != nil:
 		n.receiveData(f)
+	case n.Router == nil && f.To.IsValid():
+		n.refuse(f)
 	default:
 		arrived := n.net.now
 		n.Do(func(r *router.Router, now time.Duration) {

@@ -2,7 +2,9 @@ package sim
 
 import (
 	"encoding/binary"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -71,6 +73,29 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	n.endHeld(netip.Addr{}, lab.CauseOff)
 	n.Router, n.stall = nil, nil
 	n.net.After(downtime, func() { n.start(past) })
+}
+
+// takeOver readies the kernel for a new daemon, and lists the routes that it keeps, if it may keep any.
+func (k *kernel) takeOver(keep bool) (stale []netip.Prefix) {
+	old := *k
+	if *k = (kernel{networks: map[netip.Prefix]netip.Addr{}}); !keep {
+		return nil
+	}
+	k.routes = old.routes
+	maps.Copy(k.networks, old.networks)
+	for host, via := range k.routes {
+		if via > 0 {
+			stale = append(stale, netip.PrefixFrom(Addr(host-1), 32))
+		}
+	}
+	return slices.AppendSeq(stale, maps.Keys(k.networks))
+}
+
+// refuse answers a message for a daemon that is not running with ICMP port
+// unreachable. The sender's meter counts that, and so it waits for the daemon.
+func (n *Node) refuse(f *Frame) {
+	const size = 76
+	n.net.transmit(Frame{From: n, To: f.From.Addr, Data: &Packet{Src: n.Addr, Dst: f.From.Addr, Size: size, refusal: true}})
 }
 
 // journal is built from the engine's Remember actions alone, as the daemon's is.
