@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -22,11 +23,11 @@ const (
 // packet is a good part of what forwarding costs. It then counts only in short
 // samples, and estimates that the flows of the last sample go on in between.
 //
-// A flow may go unseen for one rest. If the next sample misses it, the meter
-// counts until the flow shows again or its route would have expired. So a route
-// in use never ends early, and an unused one ends at most one rest late.
+// A route's data may go unseen for one rest. If the next sample misses it, the
+// meter counts until more comes or the route would have expired. So a route in
+// use never ends early, and an unused one ends at most one rest late.
 //
-// The sampler knows flows and times, and nothing of routes or messages.
+// The sampler knows flows, addresses and times, and has no access to the engine.
 type sampler struct {
 	// threshold is the packets a second from which the meter rests, or 0.
 	threshold            int
@@ -34,6 +35,8 @@ type sampler struct {
 
 	flows  []*sampledFlow
 	byEnds map[flowEnds]*sampledFlow
+	// confirmed is when counted data last extended the route to each address.
+	confirmed map[netip.Addr]time.Duration
 	// awaited says until when each expected flow keeps the meter counting.
 	awaited    map[flowEnds]time.Duration
 	countUntil time.Duration
@@ -66,7 +69,7 @@ type sampledFlow struct {
 func newSampler(now time.Duration) sampler {
 	return sampler{
 		byEnds: map[flowEnds]*sampledFlow{}, awaited: map[flowEnds]time.Duration{},
-		since: now, due: now + sampleLength,
+		confirmed: map[netip.Addr]time.Duration{}, since: now, due: now + sampleLength,
 	}
 }
 
@@ -104,6 +107,13 @@ func (s *sampler) count(ends flowEnds, f *Flow) {
 		known.Flow = *f
 	}
 	known.Packets, known.Bytes = packets, bytes
+}
+
+// confirm notes that counted data has extended the route to an address.
+func (s *sampler) confirm(dest netip.Addr, at time.Duration) {
+	if s.enabled() {
+		s.confirmed[dest] = max(s.confirmed[dest], at)
+	}
 }
 
 // estimates returns the traffic of the time at rest since the last call. The
@@ -201,22 +211,20 @@ func (s *sampler) judge(now time.Duration) time.Duration {
 	return now + lightSample
 }
 
-// latestRestEnd forgets the flows that have ended, and returns how long the others allow a rest to last.
+// latestRestEnd forgets what has grown too old, and returns how long a rest could last.
 func (s *sampler) latestRestEnd(now time.Duration) time.Duration {
-	end := now + s.longestRest
 	s.flows = slices.DeleteFunc(s.flows, func(f *sampledFlow) bool {
-		ended := now >= f.Last+s.longestRest+s.timeout
-		if ended {
+		old := now >= f.Last+s.longestRest
+		if old {
 			delete(s.byEnds, f.ends)
-		} else {
-			end = min(end, f.Last+s.longestRest)
 		}
-		return ended
+		return old
 	})
-	for ends, until := range s.awaited {
-		if now >= until {
-			delete(s.awaited, ends)
-		}
+	maps.DeleteFunc(s.awaited, func(_ flowEnds, until time.Duration) bool { return now >= until })
+	maps.DeleteFunc(s.confirmed, func(_ netip.Addr, at time.Duration) bool { return now >= at+s.longestRest+s.timeout })
+	end := now + s.longestRest
+	for _, at := range s.confirmed {
+		end = min(end, at+s.longestRest)
 	}
 	if len(s.awaited) > 0 || now <= s.countUntil {
 		return now

@@ -87,3 +87,13 @@ func TestOldTrafficStartsNoRest(t *testing.T) {
 		t.Errorf("the meter rested for %v", rested)
 	}
 }
+
+// Node 3 is the heavy flow's next hop, so no route depends on the sparse flow to it.
+func TestSparseFlowOnBusyRoutesStopsNoRest(t *testing.T) {
+	r := newBusyRelay(t, 200)
+	r.do("data 8>3 from 2")
+	r.relayHeavily(5 * time.Second)
+	if rested := r.Stats().Rested; rested < 4500*ms {
+		t.Errorf("the meter rested for only %v", rested)
+	}
+}

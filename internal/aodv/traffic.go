@@ -95,16 +95,17 @@ func (t *traffic) note(f *Flow, counted bool) bool {
 		e.ext.dataFromEnded(back)
 	} else if back != nil && back.via == from {
 		// Data that came another way says nothing about this route.
-		back.extend(f.Last + e.params.ActiveRouteTimeout)
+		t.extend(back, f, counted)
 	}
 
 	switch r := e.ext.lookup(f.Dst); {
 	case r != nil && r.valid:
+		t.extend(r, f, counted)
 		t.use(r, f.Src, f.Last)
 		if from != nil {
 			r.addPrecursor(from.link)
 		}
-		t.noteNextHop(r.via, f)
+		t.noteNextHop(r.via, f, counted)
 		e.ext.routeUsed(r)
 	case from != nil:
 		e.ext.dataUnrouted(f.Dst)
@@ -130,13 +131,13 @@ func (t *traffic) notePreviousHop(f *Flow, counted bool) *neighbor {
 	} else {
 		n.data.presumed = f.Last
 	}
-	t.extendRouteTo(n, f.Last)
+	t.extendRouteTo(n, f, counted)
 	return n
 }
 
-func (t *traffic) noteNextHop(n *neighbor, f *Flow) {
+func (t *traffic) noteNextHop(n *neighbor, f *Flow, counted bool) {
 	e := t.e
-	t.extendRouteTo(n, f.Last)
+	t.extendRouteTo(n, f, counted)
 	if f.Last >= n.data.sent+e.params.ActiveRouteTimeout {
 		n.data.since = e.now
 		// Hellos keep coming over a one-way link, so they would never give it away.
@@ -148,9 +149,16 @@ func (t *traffic) noteNextHop(n *neighbor, f *Flow) {
 	e.liveness.dataSent(n, f)
 }
 
-func (t *traffic) extendRouteTo(n *neighbor, at time.Duration) {
+func (t *traffic) extendRouteTo(n *neighbor, f *Flow, counted bool) {
 	if r := t.e.table.active(n.addr); r != nil && r.via == n {
-		r.extend(at + t.e.params.ActiveRouteTimeout)
+		t.extend(r, f, counted)
+	}
+}
+
+func (t *traffic) extend(r *route, f *Flow, counted bool) {
+	r.extend(f.Last + t.e.params.ActiveRouteTimeout)
+	if counted {
+		t.sampler.confirm(r.dest, f.Last)
 	}
 }
 

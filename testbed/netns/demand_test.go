@@ -1,6 +1,7 @@
 package netns_test
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -57,8 +58,13 @@ func TestFpingFindsEveryLiveNode(t *testing.T) {
 	t.Parallel()
 	meshtest.Require(t, "fping")
 	m := meshtest.Start(t, netns.Paths([]int{0, 1, 2, 3}, []int{4, 2, 5}, []int{2, 6}), netns.Options{})
+	// This is fping -g over the /24, but begun in the middle, since the live nodes would come first.
+	args := []string{"--alive", "--quiet"}
+	for i := range 254 {
+		args = append(args, fmt.Sprint("10.77.0.", 1+(127+i)%254))
+	}
 	// fping fails whenever an address does not answer.
-	out, _ := m.Nodes[0].Run(meshtest.Context(t), "fping", "--alive", "--quiet", "--generate", "10.77.0.0/24")
+	out, _ := m.Nodes[0].Run(meshtest.Context(t), "fping", args...)
 	for i, node := range m.Nodes[1:] {
 		if !slices.Contains(strings.Fields(out), node.Addr.String()) {
 			t.Errorf("fping missed %v:\n%s", node.Addr, out)
@@ -101,4 +107,19 @@ func TestBrokenRouteGoesBeforeABacklog(t *testing.T) {
 	if count := requestsBefore(t, m, recording, 2); count >= 32 {
 		t.Errorf("%d other requests went first", count)
 	}
+}
+
+// The relay cannot deliver its reply while its ARP requests are lost, and
+// blacklists a link that is good. That would last for minutes here. The default
+// profile needs no ARP for a reply.
+//
+//	0 - 1 - 2
+func TestLostARPBlacklistsNoLinkForLong(t *testing.T) {
+	t.Parallel()
+	m := meshtest.Start(t, netns.Line(3), netns.Options{}, "profile=rfc3561", "protocol.blacklist_timeout=5m")
+	shellIn(m, 0, "nft 'add table arp lossy; add chain arp lossy in { type filter hook input priority 0; policy drop; }'")
+	flow := m.Flow(0, 2, 20)
+	awaitLogged(t, m.Daemons[1], "link_one_way")
+	shellIn(m, 0, "nft delete table arp lossy")
+	check(t, flow.Await(meshtest.Context(t), 5))
 }
