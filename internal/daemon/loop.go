@@ -68,6 +68,7 @@ func (d *daemon) receive(ifc *iface) bool {
 		}
 		datagram := aodv.Datagram{Iface: ifc.position, From: m.From, Station: m.MAC, TTL: m.TTL, Broadcast: m.Broadcast, Payload: m.Payload}
 		d.router.Do(func(r *router.Router, now time.Duration) {
+			datagram.Age = max(now-m.Arrived.Sub(d.started), 0)
 			genuine := ifc.feedback.admits(now, &datagram) && r.Receive(now, datagram)
 			if genuine && !guessed && m.MAC != (mac{}) && d.inMesh(m.From) {
 				ifc.senders.heard(now, m.From, m.MAC)
