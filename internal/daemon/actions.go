@@ -34,7 +34,7 @@ func (d *daemon) perform(actions []aodv.Action) {
 		case aodv.Catch, aodv.Uncatch:
 			d.external.holdDown(a)
 			// A run of these, as at a start or a stop, needs only one look at the routes.
-			if i+1 == len(actions) || !changesCatch(actions[i+1].Op) {
+			if !catchChangesNext(actions[i+1:]) {
 				d.healer.renew(partRoutes)
 			}
 		case aodv.Release:
@@ -59,7 +59,18 @@ func (d *daemon) perform(actions []aodv.Action) {
 	}
 }
 
-func changesCatch(op aodv.Op) bool { return op == aodv.Catch || op == aodv.Uncatch }
+// catchChangesNext reports whether the next action on the kernel's routes is a Catch or an Uncatch.
+func catchChangesNext(actions []aodv.Action) bool {
+	for _, a := range actions {
+		switch a.Op {
+		case aodv.Catch, aodv.Uncatch:
+			return true
+		case aodv.Install, aodv.Remove:
+			return false
+		}
+	}
+	return false
+}
 
 // followRouter updates the pieces that any input may concern.
 func (d *daemon) followRouter() {

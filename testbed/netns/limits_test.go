@@ -21,6 +21,51 @@ import (
 	"aodvd/testbed/netns/meshtest"
 )
 
+// listOf joins count items, each made from the format and its number.
+func listOf(count int, format string) string {
+	items := make([]string, count)
+	for i := range items {
+		items[i] = fmt.Sprintf(format, i)
+	}
+	return strings.Join(items, ",")
+}
+
+// 0 - 1 = outside and a LAN. Node 1 has every list at its stated limit.
+func TestEveryListWorksAtItsLimit(t *testing.T) {
+	t.Parallel()
+	m := meshtest.New(t, netns.Line(2), netns.Options{})
+	m.Uplink(1, m.Outside())
+	_, host := m.LAN(1, netip.MustParsePrefix("172.16.63.0/24"))
+	shellIn(m, 1, `ip route add unreachable 172.16.0.0/18
+		for i in $(seq 0 30); do
+			ip link add more$i type veth peer far$i; ip address add 10.78.$i.1/24 dev more$i; ip link set more$i up; ip link set far$i up
+		done`)
+	lists := []string{"prefix=10.77.0.0/24," + listOf(63, "10.78.%d.0/24"), "guard.allow=" + listOf(256, "10.79.0.%d")}
+	m.StartDaemons(m.Nodes[:1], append(lists, useGateway, "subnets.accept="+listOf(64, "172.16.%d.0/24"))...)
+	full := m.Prepare(m.Nodes[1], append(lists, offerGateway, watchdogOn, "fault.allow=true",
+		"subnets.announce="+listOf(64, "172.16.%d.0/24"), "subnets.accept="+listOf(64, "172.17.%d.0/24"),
+		"gateway.check="+listOf(3, "192.0.2.1%d")+","+meshtest.OutsideHost.String(),
+		"fault.mode=grayhole", "fault.source="+listOf(16, "10.80.0.%d"), "fault.destination="+listOf(16, "10.81.0.%d"))...)
+	full.Config.Interfaces = append(full.Config.Interfaces, strings.Split(listOf(31, "more%d"), ",")...)
+	check(t, full.Start(meshtest.Context(t)))
+	reach := func() {
+		for _, to := range []netip.Addr{m.Nodes[1].Addr, meshtest.OutsideHost, host} {
+			pingOnce(t, m.Nodes[0].Namespace, to)
+		}
+	}
+	reach()
+	if s := m.Status(1); len(s.Interfaces) != 32 || len(s.Subnets.Announced) != 64 {
+		t.Errorf("%d interfaces, and %d networks announced", len(s.Interfaces), len(s.Subnets.Announced))
+	}
+	m.Ctl(1, "reload")
+	if log := full.Log(); strings.Contains(log, "level=ERROR") || strings.Contains(log, "repaired") || strings.Contains(log, "missed some") {
+		t.Errorf("the log tells of trouble:\n%s", log)
+	}
+	m.Run(1, "nft", "flush", "ruleset")
+	awaitOutput(t, m, 1, "nft list ruleset", "masquerade")
+	reach()
+}
+
 // 0 - 1, with every number at its lowest or its highest.
 func TestEveryNumberWorksAtItsLimit(t *testing.T) {
 	t.Parallel()
