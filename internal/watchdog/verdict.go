@@ -78,6 +78,8 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 		n.acquit()
 	case !tr.present:
 		*tr, n.closed.fresh = trial{present: true, answered: acked}, 0
+		// A suspect's packets are due sooner.
+		n.giveUp(now, c)
 	case guilty && n.marked:
 		w.reroute(now, n)
 	case guilty:

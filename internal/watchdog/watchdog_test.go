@@ -39,7 +39,9 @@ func (b *bench) wait(d time.Duration) {
 	end := b.now + d
 	for b.Deadline() <= end {
 		b.now = max(b.now, b.Deadline())
-		b.Tick(b.now)
+		if b.Tick(b.now); b.Deadline() <= b.now {
+			panic("a tick did not move the deadline on")
+		}
 		for _, o := range b.Orders() {
 			switch {
 			case o.Op == Check && !b.silent:

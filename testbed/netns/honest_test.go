@@ -52,7 +52,9 @@ func TestDeepQueueEarnsNoMark(t *testing.T) {
 	defer listener.Close()
 	// Reno fills a queue until something is lost, and every kernel has it.
 	out, err := m.Nodes[0].Dial(&net.Dialer{Timeout: meshtest.Patience, Control: func(_, _ string, raw syscall.RawConn) error {
-		return raw.Control(func(fd uintptr) { check(t, unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno")) })
+		return raw.Control(func(fd uintptr) {
+			check(t, unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno"))
+		})
 	}}, "tcp", server)
 	check(t, err)
 	defer out.Close()
