@@ -21,7 +21,8 @@ func cpuTime(b *testing.B) (total time.Duration) {
 }
 
 // BenchmarkBesideNS3 runs each scenario under aodvd and under ns-3's own AODV,
-// with a new seed each round. It counts the processor time of both processes.
+// with a new seed each round. It counts the processor time of both processes,
+// and the frames sent, since most of the time goes into receiving those.
 func BenchmarkBesideNS3(b *testing.B) {
 	requireNS3(b)
 	for _, c := range []struct{ name, keys string }{
@@ -31,7 +32,7 @@ func BenchmarkBesideNS3(b *testing.B) {
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			var seed uint64
-			cpu, delivery := map[lab.Router]float64{}, map[lab.Router]float64{}
+			cpu, frames := map[lab.Router]float64{}, map[lab.Router]float64{}
 			for b.Loop() {
 				seed++
 				for _, router := range []lab.Router{lab.Aodvd, lab.NS3AODV} {
@@ -39,12 +40,14 @@ func BenchmarkBesideNS3(b *testing.B) {
 					before := cpuTime(b)
 					trace := runPlan(b, p)
 					cpu[router] += (cpuTime(b) - before).Seconds()
-					delivery[router] += lab.Measure(p, trace).DeliveryRatio
+					for _, air := range trace.Air {
+						frames[router] += float64(air.Control.Packets + air.Data.Packets)
+					}
 				}
 			}
 			for router := range cpu {
 				b.ReportMetric(cpu[router]/float64(seed), string(router)+"-cpu-s")
-				b.ReportMetric(delivery[router]/float64(seed), string(router)+"-delivery")
+				b.ReportMetric(frames[router]/float64(seed), string(router)+"-frames")
 			}
 			b.ReportMetric(cpu[lab.Aodvd]/cpu[lab.NS3AODV], "cpu-ratio")
 			b.ReportMetric(0, "ns/op")

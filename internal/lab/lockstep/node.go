@@ -39,7 +39,7 @@ type node struct {
 func newNode(r *run, index int, c *config.Config) *node {
 	n := &node{run: r, index: index, config: c, random: rand.New(rand.NewPCG(r.plan.Seed, uint64(index)))}
 	n.saved = func(time.Duration) aodv.SavedState { return aodv.SavedState{} }
-	if r.wakes[index] = aodv.Never; !r.plan.Nodes[index].Off(0) {
+	if r.wakes[index] = asleep; !r.plan.Nodes[index].Off(0) {
 		n.start()
 	}
 	return n
@@ -78,7 +78,7 @@ func (n *node) stop() {
 	for dest := range n.waiting {
 		n.endWaiting(dest, lab.CauseOff)
 	}
-	n.router, n.routes, n.run.wakes[n.index] = nil, nil, aodv.Never
+	n.router, n.routes, n.run.wakes[n.index] = nil, nil, asleep
 }
 
 func (n *node) setBattery(level float64) {
@@ -143,7 +143,8 @@ func (n *node) perform(actions []aodv.Action) {
 		}
 	}
 	n.testHearing()
-	n.run.wakes[n.index] = min(n.router.Deadline(), n.driver.deadline())
+	timer, poll := min(n.router.Deadline(), n.run.end), min(n.driver.deadline(), n.run.end)
+	n.run.wakes[n.index] = wake{min(timer, poll), min(timer+timerSlack, poll+pollSlack)}
 }
 
 func (n *node) send(a *aodv.Action) {

@@ -7,15 +7,25 @@ import (
 	"net/netip"
 	"time"
 
+	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/lab/virtual"
 	"aodvd/internal/version"
 	"aodvd/testbed/lab"
 )
 
-// timerSlack is how late a router's timer may fire, so that several share a turn.
-// The daemon's own are late by as much on average, since Go sleeps in whole milliseconds.
-const timerSlack = 500 * time.Microsecond
+// A turn costs two switches between processes, so timers may be late in order to share one.
+const (
+	// timerSlack is as much as the daemon's own timers are late on average, since Go sleeps in whole milliseconds.
+	timerSlack = 500 * time.Microsecond
+	// pollSlack is for reading a driver's counters, which is most of the timers, and never more often than every 40 ms.
+	pollSlack = 4 * time.Millisecond
+)
+
+// wake is when a node has something to do, and the latest time for doing it.
+type wake struct{ from, by time.Duration }
+
+var asleep = wake{aodv.Never, aodv.Never}
 
 // run is one plan under way. Its clock is ns-3's, which starts with the warm-up.
 type run struct {
@@ -29,8 +39,8 @@ type run struct {
 	capture  *virtual.Capture
 	// nodes is empty under ns-3's own routers.
 	nodes []*node
-	// wakes holds each node's deadline. They lie together since every turn looks at all.
-	wakes []time.Duration
+	// wakes holds each node's. They lie together since every turn looks at all.
+	wakes []wake
 	// survey is when the paths and batteries are next looked at.
 	survey time.Duration
 }
@@ -38,7 +48,7 @@ type run struct {
 func play(ctx context.Context, program string, p *lab.Plan, configs []*config.Config) (*lab.Trace, error) {
 	r := &run{
 		plan: p, end: p.Warmup + p.Duration + p.Linger, survey: p.Warmup,
-		recorder: virtual.NewRecorder(p), power: newPower(p), wakes: make([]time.Duration, len(configs)),
+		recorder: virtual.NewRecorder(p), power: newPower(p), wakes: make([]wake, len(configs)),
 	}
 	r.traffic = newTraffic(p, r.recorder)
 	var err error
@@ -127,12 +137,12 @@ func (r *run) tick() time.Duration {
 	}
 	due := r.end
 	for i := range r.wakes {
-		if r.wakes[i] <= r.now {
+		if r.wakes[i].from <= r.now {
 			r.nodes[i].tick()
 		}
-		due = min(due, r.wakes[i])
+		due = min(due, r.wakes[i].by)
 	}
-	return min(max(due, r.now)+timerSlack, r.survey, r.plan.Warmup+r.power.next(r.end-r.plan.Warmup))
+	return min(max(due, r.now+timerSlack), r.survey, r.plan.Warmup+r.power.next(r.end-r.plan.Warmup))
 }
 
 func (r *run) switchNode(node int, on bool) {
