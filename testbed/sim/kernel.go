@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/lab/virtual"
 	"aodvd/testbed/lab"
 )
 
@@ -33,7 +34,7 @@ type kernel struct {
 	routes   hostRoutes
 	networks map[netip.Prefix]netip.Addr
 	caught   []netip.Prefix
-	flows    []aodv.Flow
+	meter    virtual.Meter
 }
 
 // hostRoutes holds the next hop of each address in the mesh, both by host.
@@ -144,18 +145,7 @@ func (n *Node) count(p *Packet, from netip.Addr) {
 	if n.Router != nil && n.Router.Resting() {
 		return
 	}
-	k := &n.kernel
-	i := 0
-	for i < len(k.flows) && (k.flows[i].Dst != p.Dst || k.flows[i].Src != p.Src || k.flows[i].From != from) {
-		i++
-	}
-	if i == len(k.flows) {
-		k.flows = append(k.flows, aodv.Flow{Src: p.Src, Dst: p.Dst, From: from})
-	}
-	f := &k.flows[i]
-	f.Packets++
-	f.Bytes += uint64(p.Size)
-	f.Last = n.net.now
+	n.kernel.meter.Count(n.net.now, p.Src, p.Dst, from, p.Size)
 }
 
 // packedSize is the room that pack needs for a packet's fields.

@@ -8,7 +8,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
-	"aodvd/internal/faultinject"
+	"aodvd/internal/lab/virtual"
 	"aodvd/internal/router"
 	"aodvd/testbed/lab"
 )
@@ -92,17 +92,7 @@ func (n *Node) start(past aodv.SavedState) {
 // settings are the configured ones, with a fault that keeps to its times across restarts.
 func (n *Node) settings() router.Settings {
 	s := n.config.Settings
-	f, elapsed := &s.Fault.Fault, n.net.now-n.added
-	switch past := elapsed - f.After; {
-	case past <= 0:
-		f.After -= elapsed
-	case f.For == 0:
-		f.After = 0
-	case past < f.For:
-		f.After, f.For = 0, f.For-past
-	default:
-		*f = faultinject.Fault{}
-	}
+	s.Fault.Fault = virtual.FaultAfter(s.Fault.Fault, n.net.now-n.added)
 	return s
 }
 
@@ -142,8 +132,7 @@ func (n *Node) tick() {
 	now := n.net.now
 	n.wake = aodv.Never
 	if n.Router.WantsTraffic(now) {
-		n.Router.Traffic(now, n.kernel.flows)
-		n.kernel.flows = n.kernel.flows[:0]
+		n.Router.Traffic(now, n.kernel.meter.Read())
 	}
 	n.Router.Tick(now)
 	n.checkProgress()

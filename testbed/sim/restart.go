@@ -9,6 +9,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/lab/virtual"
 	"aodvd/internal/router"
 	"aodvd/testbed/lab"
 )
@@ -34,9 +35,6 @@ const (
 	Reflashed
 )
 
-// ownReserve stands for the block of own numbers that the daemon reserves on disk.
-const ownReserve = 1 << 16
-
 // Restart ends the daemon now, and starts it again after the given time.
 func (n *Node) Restart(how Outage, downtime time.Duration) {
 	if n.Router == nil {
@@ -55,7 +53,7 @@ func (n *Node) Restart(how Outage, downtime time.Duration) {
 	case Killed:
 		past = n.journal.read()
 	case Rebooted:
-		past.Own, past.Wait = past.Own+ownReserve, max(wait-downtime, 0)
+		past = virtual.Rebooted(past.Own, &n.config.Params, downtime)
 	case Wiped:
 		past = aodv.SavedState{Wait: wait}
 	case Reflashed:

@@ -73,7 +73,11 @@ func (n *node) stop() {
 	stats, stopped := n.router.Stats(), n.run.now
 	own := n.router.SavedState().Own
 	n.saved = func(now time.Duration) aodv.SavedState {
-		return virtual.Rebooted(own, &n.config.Params, now-stopped, stats.WaitUntil > 0)
+		if stats.WaitUntil > 0 {
+			// A wait that was cut short begins again.
+			stopped = now
+		}
+		return virtual.Rebooted(own, &n.config.Params, now-stopped)
 	}
 	for dest := range n.waiting {
 		n.endWaiting(dest, lab.CauseOff)

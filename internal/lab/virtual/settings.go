@@ -80,10 +80,7 @@ func Outages(n *lab.Node) (joined []lab.Outage) {
 const ownReserve = 1 << 16
 
 // Rebooted is what a router knows after a power cut: a bound on its own number,
-// and how long to stay out of the network. One that was still waiting begins again.
-func Rebooted(own wire.Seq, params *aodv.Params, downtime time.Duration, wasWaiting bool) aodv.SavedState {
-	if wasWaiting {
-		downtime = 0
-	}
+// and how long to stay out of the network.
+func Rebooted(own wire.Seq, params *aodv.Params, downtime time.Duration) aodv.SavedState {
 	return aodv.SavedState{Own: own + ownReserve, Wait: max(params.DeletePeriod-downtime, 0)}
 }
