@@ -128,6 +128,9 @@ func testWatchdog(t *testing.T, mode hwsim.Mode) {
 //	1 - 0 - 2
 func testSignal(t *testing.T, mode hwsim.Mode) {
 	m := start(t, netns.Paths([]int{1, 0, 2}), mode, "link.min_signal=-60", "protocol.active_route_timeout=3s")
+	if got := m.status(0).Catch; got != control.BelowFirewall {
+		t.Errorf("on this kernel packets wait %s", got)
+	}
 	m.daemons[2].Config.Settings = []string{"link.min_signal=-20"}
 	check(t, m.daemons[2].Restart(m.ctx))
 	m.ping(0, 1)
