@@ -153,7 +153,7 @@ func (s *identity) plausible(m *wire.Message, from netip.Addr) (Drop, bool) {
 	}
 	ok, hops := true, uint8(0)
 	switch m.Type {
-	case wire.TypeRREQ, wire.TypeProbe, wire.TypeRefresh:
+	case wire.TypeRREQ, wire.TypePathProbe, wire.TypeRefresh:
 		q := &m.RREQ
 		ok, hops = s.isNode(q.Originator) && (s.isNode(q.Dest) || e.ext.concernsUs(m)) && q.Dest != q.Originator, q.Hops
 	case wire.TypeRREP:

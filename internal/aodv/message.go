@@ -50,7 +50,7 @@ func kindOf(m *wire.Message, broadcast bool) Kind {
 		return KindRERR
 	case wire.TypeAck:
 		return KindAck
-	case wire.TypeProbe:
+	case wire.TypePathProbe:
 		return KindPathProbe
 	case wire.TypeRefresh:
 		return KindRefresh

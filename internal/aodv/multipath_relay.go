@@ -152,7 +152,7 @@ func (m pathRelay) linkTo(addr netip.Addr) link {
 
 // send sends a path probe or a REFRESH.
 func (m pathRelay) send(kind Kind, to link, q *wire.RREQ, path []netip.Addr) {
-	out, t := &m.e.out, wire.TypeProbe
+	out, t := &m.e.out, wire.TypePathProbe
 	if kind == KindRefresh {
 		t = wire.TypeRefresh
 	}

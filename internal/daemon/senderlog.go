@@ -34,7 +34,7 @@ func (l *senderLog) admitGuess(now time.Duration, m rawsock.Datagram) bool {
 	request := false
 	if len(m.Payload) > 0 {
 		kind := wire.Type(m.Payload[0])
-		request = kind == wire.TypeRREQ || kind == wire.TypeProbe || kind == wire.TypeRefresh
+		request = kind == wire.TypeRREQ || kind == wire.TypePathProbe || kind == wire.TypeRefresh
 	}
 	if request && now < l.nextRequest {
 		l.refused++

@@ -22,7 +22,7 @@ func TestOneRequestPassesOnAGuess(t *testing.T) {
 		{2, wire.TypeRREP, mac{}, true, 2 + logKept},
 		{3, wire.TypeRREQ, known, true, 3 + logKept},
 		{4, wire.TypeRREQ, known, false, 3 + logKept},
-		{5, wire.TypeProbe, mac{}, false, 3 + logKept},
+		{5, wire.TypePathProbe, mac{}, false, 3 + logKept},
 		{6, wire.TypeAck, known, true, 3 + logKept},
 		{3 + logKept, wire.TypeRefresh, known, true, 3 + 2*logKept},
 	} {

@@ -53,7 +53,7 @@ func TestMessagesAreCountedByType(t *testing.T) {
 	for range 2 {
 		o.Control(0, 0, Addr(1), 1, (&wire.RREP{AckRequired: true, Originator: Addr(1), Dest: Addr(0)}).Append(nil))
 	}
-	for _, kind := range []wire.Type{wire.TypeRREQ, wire.TypeRERR, wire.TypeAck, wire.TypeProbe} {
+	for _, kind := range []wire.Type{wire.TypeRREQ, wire.TypeRERR, wire.TypeAck, wire.TypePathProbe} {
 		o.Control(0, 0, Addr(1), 1, []byte{byte(kind), 0})
 	}
 	if got, want := seen(o).Messages, (Messages{Requests: 2, Replies: 3, Probes: 1, Errors: 1, Hellos: 3, Acks: 1}); got != want {

@@ -133,7 +133,7 @@ func (p *play) delivered(packet *Packet) {
 }
 
 func (p *play) transmitted(f Frame) {
-	if len(f.Control) > 0 && wire.Type(f.Control[0]) == wire.TypeProbe && f.Control[3] == 0 {
+	if len(f.Control) > 0 && wire.Type(f.Control[0]) == wire.TypePathProbe && f.Control[3] == 0 {
 		p.coverage.Spares++
 	}
 }

@@ -86,7 +86,7 @@ func describe(a *aodv.Action) string {
 			number = "?"
 		}
 		return fmt.Sprintf("RREQ from %v/%d for %v/%s, hops %d, TTL %d", q.Originator, q.OriginatorSeq, q.Dest, number, q.Hops, a.TTL)
-	case m.Type == wire.TypeProbe:
+	case m.Type == wire.TypePathProbe:
 		return fmt.Sprintf("PROBE for %v/%d along %v", q.Dest, q.DestSeq, m.Extensions.Addrs(wire.ExtPath, wire.MaxPath))
 	case m.Type == wire.TypeRefresh:
 		return fmt.Sprintf("REFRESH for %v/%d after %v", q.Dest, q.DestSeq, m.Extensions.Addrs(wire.ExtPath, wire.MaxPath))

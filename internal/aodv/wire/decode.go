@@ -30,7 +30,7 @@ func Decode(b []byte, m *Message) error {
 		return err
 	}
 	switch m.Type {
-	case TypeRREQ, TypeProbe, TypeRefresh:
+	case TypeRREQ, TypePathProbe, TypeRefresh:
 		m.RREQ.decode(b)
 	case TypeRREP:
 		m.RREP.decode(b)
@@ -49,7 +49,7 @@ func Decode(b []byte, m *Message) error {
 func bodySize(b []byte) (int, error) {
 	var size int
 	switch Type(b[0]) {
-	case TypeRREQ, TypeProbe, TypeRefresh:
+	case TypeRREQ, TypePathProbe, TypeRefresh:
 		size = RREQSize
 	case TypeRREP:
 		size = RREPSize

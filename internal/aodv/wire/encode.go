@@ -10,7 +10,7 @@ import (
 // Append adds the encoded message to b. Every address must be IPv4.
 func (m *Message) Append(b []byte) []byte {
 	switch m.Type {
-	case TypeRREQ, TypeProbe, TypeRefresh:
+	case TypeRREQ, TypePathProbe, TypeRefresh:
 		b = m.RREQ.AppendAs(m.Type, b)
 	case TypeRREP:
 		b = m.RREP.Append(b)

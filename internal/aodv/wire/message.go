@@ -32,8 +32,8 @@ const (
 // The messages of the multipath modes, which plain nodes drop. Both have the
 // body of a RREQ, and ExtPath.
 const (
-	TypeProbe   Type = 32
-	TypeRefresh Type = 33
+	TypePathProbe Type = 32
+	TypeRefresh   Type = 33
 )
 
 // The messages of package directory, which has their format. Plain nodes drop them.

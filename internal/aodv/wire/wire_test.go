@@ -39,7 +39,7 @@ var formats = []struct {
 		AckRequired: true, PrefixSize: 24, Hops: 2, Dest: a1, DestSeq: 5, Originator: a2, Lifetime: 11200 * time.Millisecond}}},
 	{"5.3 RERR with N", "03 80 00 02 0a000001 00000001 0a000002 00000002", Message{Type: TypeRERR, RERR: RERR{
 		NoDelete: true, Unreachable: []Unreachable{{a1, 1}, {a2, 2}}}}},
-	{"PROBE", "20 00 00 01 00000007 0a000001 00000009 0a000002 00000001", Message{Type: TypeProbe, RREQ: RREQ{
+	{"PROBE", "20 00 00 01 00000007 0a000001 00000009 0a000002 00000001", Message{Type: TypePathProbe, RREQ: RREQ{
 		Hops: 1, ID: 7, Dest: a1, DestSeq: 9, Originator: a2, OriginatorSeq: 1}}},
 	{"REFRESH", "21 00 00 00 00000007 0a000001 00000009 0a000002 00000000", Message{Type: TypeRefresh, RREQ: RREQ{
 		ID: 7, Dest: a1, DestSeq: 9, Originator: a2}}},
