@@ -197,7 +197,10 @@ func (x *extensions) routeExpired(r *route) { x.multipath.routeExpired(r) }
 func (x *extensions) dataFromEnded(back *route) { x.external.dataFromEnded(back) }
 
 // dataUnrouted follows data from a neighbour for an address with no valid route.
-func (x *extensions) dataUnrouted(dst netip.Addr) { x.external.dataUnrouted(dst) }
+func (x *extensions) dataUnrouted(from *neighbor, dst netip.Addr) {
+	x.external.repeatWithdrawal(dst)
+	x.external.endRelaying(from, dst)
+}
 
 // trafficReported follows each traffic report, and returns when the next is wanted.
 func (x *extensions) trafficReported() time.Duration { return x.external.endHoldDowns() }

@@ -70,6 +70,8 @@ func (x *external) answer(reverse *route, q *request) bool {
 		}
 		if p.Bits() > 0 {
 			x.rememberServed(p)
+		} else {
+			x.clients[reverse.via] = struct{}{}
 		}
 		e.sendReply(reverse, answer)
 	}

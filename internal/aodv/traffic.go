@@ -108,7 +108,7 @@ func (t *traffic) note(f *Flow, counted bool) bool {
 		t.noteNextHop(r.via, f, counted)
 		e.ext.routeUsed(r)
 	case from != nil:
-		e.ext.dataUnrouted(f.Dst)
+		e.ext.dataUnrouted(from, f.Dst)
 	case !e.self.owns(f.Dst):
 		return false
 	}
