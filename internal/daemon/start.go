@@ -64,6 +64,7 @@ func (d *daemon) open() error {
 
 // checkCapabilities names all that is missing at once. CAP_NET_BIND_SERVICE is
 // not needed where a sysctl opens low ports, so only binding can insist on it.
+// Without CAP_BPF the daemon only warns.
 func checkCapabilities() error {
 	var sets [2]unix.CapUserData
 	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
@@ -71,7 +72,7 @@ func checkCapabilities() error {
 	}
 	var missing []string
 	lacks := func(bit int, name string) {
-		if sets[0].Effective&(1<<bit) == 0 {
+		if sets[bit/32].Effective&(1<<(bit%32)) == 0 {
 			missing = append(missing, name)
 		}
 	}
@@ -81,6 +82,7 @@ func checkCapabilities() error {
 		return nil
 	}
 	lacks(unix.CAP_NET_BIND_SERVICE, "CAP_NET_BIND_SERVICE")
+	lacks(unix.CAP_BPF, "CAP_BPF")
 	return fmt.Errorf("not permitted to route: run as root, or grant %s", strings.Join(missing, ", "))
 }
 
