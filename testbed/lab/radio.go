@@ -70,7 +70,7 @@ type Abilities struct {
 
 // Check refuses, by its scenario key, a choice that the named medium lacks.
 func (a Abilities) Check(medium string, p *Plan) error {
-	lack := ""
+	var lack string
 	switch r := p.Radio; {
 	case p.Router.InNS3() && !a.NS3Routers:
 		lack = "router: " + string(p.Router)
