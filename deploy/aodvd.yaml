@@ -15,6 +15,21 @@
 # Takes an IPv4 prefix, or a list of up to 64.
 #prefix: []
 
+# The first interface's address: the one that it has, one chosen within prefix
+# (10.77.0.0/16 if that is not set), or this one. With join.name, it is auto
+# unless it is set or the interface has one.
+# Takes interface, auto, or an IPv4 address with its prefix length, such as
+# 10.77.0.1/16.
+#address: interface
+
+# The node's name in the mesh, if not the host's.
+# Takes a name of up to 63 letters, digits and hyphens.
+#name: ""
+
+# Answer this host's mDNS questions for NAME.local by asking the mesh.
+# Takes true or false; rfc3561: false.
+#resolve_names: true
+
 # The set of defaults: tuned, or the RFC's timers with no guard, probe or
 # extension.
 # Takes default or rfc3561.
@@ -223,6 +238,26 @@ meter:
   # Takes a whole number from 0 to 100000000; rfc3561: 0.
   #rest_above: 5000
 
+join:
+  # Put the first interface's radio into the cell of this name, and keep it
+  # there.
+  # Takes a name of up to 32 bytes.
+  #name: ""
+
+  # Ad-hoc (IBSS) or 802.11s. Auto: IBSS, which a Raspberry Pi needs, unless the
+  # radio lacks it.
+  # Takes auto, ibss or mesh.
+  #mode: auto
+
+  # The cell's frequency in MHz. Channels 1, 6 and 11 are 2412, 2437 and 2462.
+  # Takes a whole number from 2412 to 7115.
+  #frequency: 2412
+
+  # Take the radio even while it is connected to a network, which ends that
+  # connection.
+  # Takes true or false.
+  #force: false
+
 gateway:
   # An uplink to share with the mesh, while it has a carrier and the default
   # route, and its router answers ARP.
@@ -237,6 +272,10 @@ gateway:
   # Hide the mesh behind the uplink's address, and let only replies in.
   # Takes true or false.
   #masquerade: true
+
+  # A name server that this gateway tells its users. Auto: the first of its own.
+  # Takes auto, or an IPv4 address.
+  #name_server: ""
 
   # Take a default route from the nearest gateway, and relay it. The node's own
   # default route wins.

@@ -1,5 +1,5 @@
-GUEST_ROOT     := .cache/systemd-root-v1
-GUEST_PACKAGES := systemd,systemd-sysv,udev,dbus,libpam-systemd,kmod,iproute2,iputils-ping,iw,network-manager,wpasupplicant
+GUEST_ROOT     := .cache/systemd-root-v2
+GUEST_PACKAGES := systemd,systemd-sysv,udev,dbus,libpam-systemd,kmod,iproute2,iputils-ping,iw,network-manager,wpasupplicant,avahi-daemon,libnss-mdns,rfkill,systemd-resolved
 DEBIAN_MIRROR  ?=
 
 .PHONY: test-systemd
@@ -7,7 +7,7 @@ DEBIAN_MIRROR  ?=
 test-systemd: root $(GUEST_ROOT).tar ## Run the package under real systemd, in QEMU (root; some minutes)
 	rm -rf .cache/systemd-dist
 	$(MAKE) --no-print-directory dist ARCHES=amd64 DIST=.cache/systemd-dist
-	$(MESH_ENV) CI=true $(GO) test -count=1 -v -timeout 30m ./test/systemd \
+	$(MESH_ENV) CI=true $(GO) test -count=1 -v -timeout 55m ./test/systemd \
 		-root '$(CURDIR)/$(GUEST_ROOT).tar' -deb '$(CURDIR)'/.cache/systemd-dist/*.deb
 	@scripts/give-back .cache
 

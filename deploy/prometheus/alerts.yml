@@ -69,6 +69,12 @@ groups:
         annotations:
           summary: aodvd on {{ $labels.instance }} has marked a neighbour for dropping data
           description: See `aodvctl neighbors` there, and run `aodvctl doctor` on the marked node.
+      - alert: AodvdDuplicateAddress
+        expr: aodvd_duplicate_addresses > 0
+        labels: {severity: critical}
+        annotations:
+          summary: aodvd on {{ $labels.instance }} knows of two nodes with one address
+          description: Run `aodvctl doctor` there, which names both.
       - alert: AodvdFaultActive
         expr: aodvd_fault_active == 1
         for: 15m

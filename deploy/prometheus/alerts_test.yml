@@ -142,3 +142,15 @@ tests:
             exp_annotations:
               summary: aodvd on bad misbehaves on purpose
               description: If the experiment is over, run `aodvctl fault clear` there.
+  - interval: 1m
+    input_series:
+      - {series: 'aodvd_duplicate_addresses{job="aodvd",instance="bad"}', values: 0x14 1x15}
+      - {series: 'aodvd_duplicate_addresses{job="aodvd",instance="good"}', values: 1x14 0x15}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: AodvdDuplicateAddress
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aodvd, instance: bad}
+            exp_annotations:
+              summary: aodvd on bad knows of two nodes with one address
+              description: Run `aodvctl doctor` there, which names both.

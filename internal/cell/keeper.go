@@ -123,11 +123,16 @@ func (k *keeper) look() (link, setup, error) {
 		// A replug or a driver's reset has made a new interface, so no program is to blame.
 		k.radio, k.status.Joined, k.pending, k.notBefore = radio{k.host, l.index}, false, false, 0
 	}
+	missing := obstacle("`iw dev` lists the radios", "there is no interface %q", k.Interface)
 	if l.index == 0 {
-		return l, setup{}, obstacle("`iw dev` lists the radios", "there is no interface %q", k.Interface)
+		return l, setup{}, missing
 	}
 	current, err := k.radio.setup()
 	if errors.Is(err, unix.ENODEV) {
+		// It may be on its way out, rather than of another kind.
+		if again, _ := k.host.link(k.Interface); again.index != l.index {
+			return l, current, missing
+		}
 		err = obstacle("name one that `iw dev` lists, or do without join.name", "%s is not a wifi interface", k.Interface)
 	}
 	return l, current, err

@@ -36,7 +36,12 @@ type Config struct {
 	// WaitForInterfaces lets the daemon start before they exist or have addresses.
 	WaitForInterfaces bool
 	// Prefixes is empty if the interfaces' own prefixes are meant.
-	Prefixes      []netip.Prefix
+	Prefixes []netip.Prefix
+	Address  Address
+	// Name is "" if the host's is meant.
+	Name          string
+	ResolveNames  bool
+	Join          Join
 	Profile       aodv.Profile
 	Socket        string
 	SocketGroup   string

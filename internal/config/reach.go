@@ -12,6 +12,7 @@ type Gateway struct {
 	// Offer is the uplink's name, or "".
 	Offer           string
 	Masquerade, Use bool
+	NameServer      NameServer
 	// Check lists hosts beyond the uplink, of which one must answer.
 	Check []netip.Addr
 }
@@ -28,6 +29,8 @@ var reachSettings = []setting{
 		kind: hostList(func(c *Config) *[]netip.Addr { return &c.Gateway.Check })},
 	{key: "gateway.masquerade", def: "true", help: "Hide the mesh behind the uplink's address, and let only replies in.",
 		kind: boolean(func(c *Config) *bool { return &c.Gateway.Masquerade })},
+	{key: "gateway.name_server", help: "A name server that this gateway tells its users. Auto: the first of its own.",
+		kind: nameServer(func(c *Config) *NameServer { return &c.Gateway.NameServer })},
 	{key: "gateway.use", def: "false", help: "Take a default route from the nearest gateway, and relay it. The node's own default route wins.",
 		kind: boolean(func(c *Config) *bool { return &c.Gateway.Use })},
 	{key: "subnets.announce", help: "The networks behind this node. Each is announced while the node has a route to all of it.",

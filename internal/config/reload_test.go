@@ -14,7 +14,7 @@ func TestSucceedKeepsWhatNeedsARestart(t *testing.T) {
 	next, errNext := FromPairs([]string{
 		"interfaces=b", "wait_for_interfaces=true", "prefix=10.0.0.0/8", "socket=/s", "socket_group=g", "state_dir=/d",
 		"route_protocol=99", "log.format=json", "metrics.listen=127.0.0.1:1", "log.level=debug",
-		"gateway.use=true", "subnets.accept=192.0.2.0/24",
+		"gateway.use=true", "subnets.accept=192.0.2.0/24", "address=auto", "name=pi", "join.name=field",
 	})
 	if errOld != nil || errNext != nil {
 		t.Fatal(errOld, errNext)

@@ -29,7 +29,7 @@ const (
 
 // To add a setting, give Config a field and this table a row, beside the others
 // of its section. Then run: go test ./internal/config -update
-var settings = slices.Concat(coreSettings, reachSettings, metricsSettings, linkSettings, guardSettings, watchdogSettings, faultSettings, multipathSettings)
+var settings = slices.Concat(coreSettings, joinSettings, reachSettings, metricsSettings, linkSettings, guardSettings, watchdogSettings, faultSettings, multipathSettings)
 
 var coreSettings = []setting{
 	{key: "interfaces", help: "The interfaces to route on.",
@@ -38,6 +38,13 @@ var coreSettings = []setting{
 		kind: boolean(func(c *Config) *bool { return &c.WaitForInterfaces })},
 	{key: "prefix", help: "The mesh's addresses, if not the interfaces' own prefixes. Nothing outside them gets a route.",
 		kind: prefixList(func(c *Config) *[]netip.Prefix { return &c.Prefixes })},
+	{key: "address", def: "interface", help: "The first interface's address: the one that it has, one chosen within prefix (10.77.0.0/16 if that is not set), or this one. " +
+		"With join.name, it is auto unless it is set or the interface has one.",
+		kind: nodeAddress(func(c *Config) *Address { return &c.Address })},
+	{key: "name", help: "The node's name in the mesh, if not the host's.",
+		kind: nodeName(func(c *Config) *string { return &c.Name })},
+	{key: "resolve_names", def: "true", rfc: "false", help: "Answer this host's mDNS questions for NAME.local by asking the mesh.",
+		kind: boolean(func(c *Config) *bool { return &c.ResolveNames })},
 	{key: "profile", help: "The set of defaults: tuned, or the RFC's timers with no guard, probe or extension.",
 		kind: choice(func(c *Config) *aodv.Profile { return &c.Profile }, aodv.ProfileDefault, aodv.ProfileRFC)},
 	{key: "socket", def: DefaultSocket, flag: "socket", arg: "PATH", help: "The control socket, for aodvctl.",
@@ -147,5 +154,5 @@ var coreSettings = []setting{
 
 // contradictions reports settings that are each in range but do not go together.
 func (c *Config) contradictions() error {
-	return errors.Join(c.Params.Validate(), c.checkGuard(), c.checkWatchdog(), c.checkFault(), c.CheckReach(c.Prefixes))
+	return errors.Join(c.Params.Validate(), c.checkJoin(), c.checkGuard(), c.checkWatchdog(), c.checkFault(), c.CheckReach(c.Prefixes))
 }

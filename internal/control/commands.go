@@ -22,6 +22,7 @@ type Backend interface {
 	BlacklistBackend
 	FaultBackend
 	DoctorBackend
+	NodesBackend
 	ReloadBackend
 
 	Status(ctx context.Context) (Status, error)
@@ -46,7 +47,7 @@ type handler struct {
 	run     func(ctx context.Context, b Backend, args json.RawMessage) (any, error)
 }
 
-var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers, doctorHandlers, reloadHandlers)
+var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers, doctorHandlers, nodesHandlers, reloadHandlers)
 
 func merge(groups ...map[string]handler) map[string]handler {
 	all := map[string]handler{}

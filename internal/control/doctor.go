@@ -25,7 +25,7 @@ var doctorHandlers = map[string]handler{
 	}),
 }
 
-// Doctor has the daemon look for what stops the mesh, which takes two seconds.
+// Doctor has the daemon look for what stops the mesh, which takes three seconds.
 func (c *Client) Doctor(ctx context.Context, request DoctorRequest) (doctor.Report, error) {
 	return call[doctor.Report](ctx, c, "doctor", request)
 }

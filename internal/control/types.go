@@ -37,6 +37,8 @@ type Status struct {
 	WaitSeconds float64        `json:"wait_seconds"`
 	Interfaces  []Interface    `json:"interfaces"`
 	Prefixes    []netip.Prefix `json:"prefixes"`
+	Node        NodeStatus     `json:"node"`
+	Join        JoinStatus     `json:"join"`
 	Sequence    uint32         `json:"sequence"`
 	// Catch is BelowFirewall or AboveFirewall.
 	Catch string `json:"catch"`

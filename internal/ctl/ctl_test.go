@@ -174,7 +174,7 @@ rreq        12    0
 		{args: "routes extra", code: 2, stderr: "takes no argument"},
 		{args: "routes --nope", code: 2, stderr: "unknown flag"},
 		{args: "routes --socket=", code: 2, stderr: "--socket is empty"},
-		{args: "rotes", code: 2, stderr: "Did you mean this?\n\troutes"},
+		{args: "routs", code: 2, stderr: "Did you mean this?\n\troutes"},
 		{args: "help nope", code: 2, stderr: "unknown command"},
 		{args: "completion nope", code: 2, stderr: "unknown command"},
 		{args: "", code: 2, stderr: "name a command"},

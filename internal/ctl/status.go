@@ -54,6 +54,7 @@ func summary(s control.Status) string {
 			t.add("Interface", text+" down")
 		}
 	}
+	nodeSummary(&t, s.Node, s.Join)
 	t.add("Prefixes", join(s.Prefixes))
 	reachSummary(&t, s.Gateway, s.Subnets)
 	t.add("Sequence", s.Sequence)

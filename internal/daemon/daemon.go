@@ -38,6 +38,8 @@ type daemon struct {
 	prefixes []netip.Prefix
 	ifaces   ifaceList
 	external external
+	joining  joining
+	roster   *roster
 
 	kernel    kernel
 	catcher   catcher

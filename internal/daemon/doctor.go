@@ -29,9 +29,11 @@ func (b backend) Doctor(ctx context.Context, request control.DoctorRequest) (doc
 	}
 	facts := doctor.Inspect(names, request.LegacyTables)
 	if known.Wait == 0 && (only == "" || slices.Contains(known.Interfaces, only)) {
+		counted := b.startCensus(ctx)
 		if err := doctor.Survey(ctx, facts, known.Prefixes, b); err != nil {
 			return doctor.Report{}, err
 		}
+		<-counted
 		if known, err = b.knowledge(ctx); err != nil {
 			return doctor.Report{}, err
 		}
@@ -55,6 +57,7 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 	}
 	known := &doctor.Daemon{Prefixes: status.Prefixes, Blacklisted: status.Guard.Blacklisted, Keyed: status.Auth.Keys > 0}
 	known.CatchesAboveFirewall = status.Catch == control.AboveFirewall
+	addRosterFacts(known, status)
 	g := status.Gateway
 	known.Reach = doctor.Reach{
 		Uplink: g.Uplink, UplinkState: g.UplinkState,

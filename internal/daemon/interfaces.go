@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -20,8 +21,8 @@ type sighting struct {
 // survey looks every interface up, and works out what the mesh then covers.
 func (d *daemon) survey() (seen []sighting, prefixes []netip.Prefix) {
 	prefixes = slices.Clone(d.config.Prefixes)
-	for index, name := range d.config.Interfaces {
-		link, err := kernelroute.FindLink(name, d.config.Prefixes)
+	for index := range d.config.Interfaces {
+		link, err := d.joining.findLink(index, d.config)
 		if err != nil {
 			link = kernelroute.Link{Name: d.ifaces[index].Name, Addr: d.ifaces[index].Addr, MTU: d.ifaces[index].MTU}
 		}
@@ -106,7 +107,7 @@ func (d *daemon) followInterfaces() error {
 		if ifc.Link != before {
 			changed = append(changed, ifc)
 		}
-		ifc.logState(d.log, s.err, ifc.Link != before)
+		ifc.logState(d.log, cmp.Or(s.err, d.joining.whyDown(ifc)), ifc.Link != before)
 	}
 	if !slices.Equal(prefixes, d.prefixes) {
 		d.prefixes = prefixes

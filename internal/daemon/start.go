@@ -13,17 +13,19 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
+	"aodvd/internal/identity"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/metrics"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
 	"aodvd/internal/state"
+	"aodvd/internal/version"
 )
 
 // open changes nothing until it holds the control socket and each interface's
 // port. Those prove that what it then finds belongs to no running daemon.
 func (d *daemon) open() error {
-	for _, step := range []func() error{d.findInterfaces, checkCapabilities, d.trySenderLog, d.listen, d.openNetlink} {
+	for _, step := range []func() error{d.join, d.findInterfaces, checkCapabilities, d.trySenderLog, d.listen, d.openNetlink} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -45,8 +47,9 @@ func (d *daemon) open() error {
 	if wait := recovered.Saved.Wait; wait > 0 {
 		d.log.Warn("waiting for the neighbours to forget an earlier run", "wait", wait.Round(time.Millisecond), "reason", recovered.Reason)
 	}
-	d.startRouter(recovered.Saved, stale)
-	if err := errors.Join(d.openFaults(), d.openMetrics()); err != nil {
+	self := d.newSelf()
+	d.startRouter(recovered.Saved, stale, self)
+	if err := errors.Join(d.openRoster(self), d.openFaults(), d.openMetrics()); err != nil {
 		return err
 	}
 	d.openLinkLayer()
@@ -86,11 +89,22 @@ func checkCapabilities() error {
 	return fmt.Errorf("not permitted to route: run as root, or grant %s", strings.Join(missing, ", "))
 }
 
-func (d *daemon) listen() (err error) {
+// listenForControl takes the control socket, unless an earlier step has.
+func (d *daemon) listenForControl() (err error) {
+	if d.server != nil {
+		return nil
+	}
 	if d.server, err = control.Listen(d.config.Socket, d.config.SocketGroup); err != nil {
 		return err
 	}
 	d.undo = append(d.undo, d.server.Close)
+	return nil
+}
+
+func (d *daemon) listen() error {
+	if err := d.listenForControl(); err != nil {
+		return err
+	}
 	for _, ifc := range d.ifaces {
 		d.undo = append(d.undo, ifc.closeSockets)
 		if ifc.Index == 0 {
@@ -202,13 +216,14 @@ func (d *daemon) startForwarding() error {
 	return err
 }
 
-func (d *daemon) startRouter(saved aodv.SavedState, stale []netip.Prefix) {
+func (d *daemon) startRouter(saved aodv.SavedState, stale []netip.Prefix, self identity.Node) {
 	cfg := router.Config{Settings: d.config.Settings, Prefixes: d.prefixes, External: d.external.forEngine(), Seed: rand.Uint64(), Saved: saved, Stale: stale}
+	cfg.Self, cfg.Version = self, version.String()
 	_, _ = cryptorand.Read(cfg.Entropy[:]) // It never fails.
 	for _, ifc := range d.ifaces {
 		cfg.Interfaces = append(cfg.Interfaces, ifc.forEngine())
 	}
-	d.router = router.Drive(cfg, d.now, d.perform)
+	d.router = router.Drive(cfg, d.now, d.performAndFollow)
 }
 
 // openLinkLayer cannot fail, since a node routes without feedback or overhearing.

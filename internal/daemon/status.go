@@ -29,6 +29,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		status.UptimeSeconds = now.Round(time.Millisecond).Seconds()
 		status.Prefixes = slices.Clone(d.prefixes)
 		d.external.addStatus(&status)
+		status.Node, status.Join = d.roster.status(), d.joining.status(d.config.Join)
 		status.Guard, status.Auth = b.guardStatus(now), control.NewAuthStatus(d.router.AuthStats())
 		status.Watchdog, status.Fault = b.watchdogStatus(), d.faults.status(now)
 		for _, ifc := range d.ifaces {

@@ -54,10 +54,11 @@ func (c *Census) Holders() map[netip.Addr][]identity.Node {
 type censusState struct {
 	// members is nil unless a census of ours is under way.
 	members  map[identity.ID]Member
+	ended    *Census
 	answered flood.Budget
 }
 
-// TakeCensus starts a census, unless one is under way. Either way its result comes as News.
+// TakeCensus starts a census, unless one is under way. Either way its result comes from EndedCensus.
 func (d *Directory) TakeCensus(now time.Duration) {
 	if d.census.members != nil || !d.agenda.At(now+askTime, d.endCensus) {
 		return
@@ -66,6 +67,13 @@ func (d *Directory) TakeCensus(now time.Duration) {
 	q := query{topic: topicCensus, epoch: d.random.Uint32() | 1}
 	d.host.CensusHeard(now, q.epoch)
 	d.ask(now, q, func() bool { return true }, d.count)
+}
+
+// EndedCensus hands over the result of a census, once, or returns nil.
+func (d *Directory) EndedCensus() *Census {
+	ended := d.census.ended
+	d.census.ended = nil
+	return ended
 }
 
 func (d *Directory) answerCensus(now time.Duration, q query, from link) {
@@ -92,7 +100,7 @@ func (d *Directory) endCensus(now time.Duration) {
 	self := Member{Entry: d.entry()}
 	self.Hears = d.neighbors(now)
 	c := &Census{Members: slices.AppendSeq([]Member{self}, maps.Values(d.census.members))}
-	d.census.members, d.news.Census = nil, c
+	d.census.members, d.census.ended = nil, c
 
 	c.findLinks()
 	hops, costs := c.distances(func(Link) int { return 1 }), c.distances(func(l Link) int { return l.Cost })

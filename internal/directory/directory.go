@@ -50,9 +50,7 @@ type Host interface {
 
 // News is what has been found since it was last handed over.
 type News struct {
-	// Census is the result of the one that has ended, if any.
-	Census *Census
-	Names  []Name
+	Names []Name
 	// NameServer is set when a gateway has told a new one.
 	NameServer netip.Addr
 }
@@ -109,6 +107,9 @@ func New(self identity.Node, version string, interfaces int, host Host, random *
 	d.trails.Keep, d.names.known.Keep = maxTrails, maxNames
 	return d
 }
+
+// Identify changes who the node is.
+func (d *Directory) Identify(self identity.Node) { d.self = self }
 
 // SetAddress gives an interface's address, or none while it is down.
 func (d *Directory) SetAddress(now time.Duration, iface int, addr netip.Addr) {

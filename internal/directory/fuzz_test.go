@@ -47,7 +47,7 @@ func (d *Directory) finish() *Census {
 	for d.Deadline() != flood.Never {
 		d.Tick(d.Deadline())
 	}
-	return d.News().Census
+	return d.EndedCensus()
 }
 
 func TestHostileAnswersAreRefused(t *testing.T) {

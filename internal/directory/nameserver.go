@@ -8,7 +8,10 @@ import (
 )
 
 // nameServerRate bounds the floods about name servers, should an uplink or a route flap.
-var nameServerRate = flood.Rate{Pause: 30 * time.Second, Burst: 4}
+var nameServerRate = flood.Rate{Pause: 30 * time.Second, Burst: 8}
+
+// sharePauses come before the tries to tell or to get a name server. A radio that has just joined may not yet be heard.
+var sharePauses = []time.Duration{0, 5 * time.Second, 20 * time.Second}
 
 type nameServerState struct {
 	// offered is what we tell as a gateway.
@@ -18,6 +21,8 @@ type nameServerState struct {
 	// gateway is the one in use, and server the last that was told.
 	gateway, server netip.Addr
 	floods          flood.Budget
+	// shares numbers the series of tries, so that a new one ends the last.
+	shares int
 }
 
 // OfferNameServer sets the name server that we tell as a gateway, or none.
@@ -46,6 +51,23 @@ func (d *Directory) NameServer() netip.Addr { return d.nameServer.server }
 
 // shareNameServer tells ours or asks for one. So users learn it whether they or their gateway start first.
 func (d *Directory) shareNameServer(now time.Duration) {
+	s := &d.nameServer
+	if !s.offered.IsValid() && !s.wanted {
+		return
+	}
+	s.shares++
+	series := s.shares
+	for _, pause := range sharePauses {
+		now += pause
+		d.agenda.At(now, func(now time.Duration) {
+			if s.shares == series {
+				d.tryShare(now)
+			}
+		})
+	}
+}
+
+func (d *Directory) tryShare(now time.Duration) {
 	switch s, addrs := &d.nameServer, d.entry().Addrs; {
 	case len(addrs) == 0:
 	case s.offered.IsValid() && s.floods.Spend(now, nameServerRate):

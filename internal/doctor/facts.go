@@ -33,6 +33,8 @@ type Daemon struct {
 	Blacklisted int
 	Neighbors   []Neighbor
 	Reach       Reach
+	Cell        Cell
+	Duplicates  []Duplicate
 
 	Keyed bool
 	// Stranger is the last sender that failed authentication.

@@ -70,11 +70,6 @@ func (d *Detector) CensusHeard(now time.Duration, epoch uint32) {
 
 // Counted takes the result of our own census: the holders of each address.
 func (d *Detector) Counted(now time.Duration, holders map[netip.Addr][]identity.Node) {
-	for _, c := range slices.Clone(d.conflicts) {
-		d.keepHolders(c.addr, func(h holding) bool {
-			return slices.ContainsFunc(holders[c.addr], func(n identity.Node) bool { return n.ID == h.ID })
-		})
-	}
 	for _, addr := range slices.SortedFunc(maps.Keys(holders), netip.Addr.Compare) {
 		nodes := holders[addr]
 		if d.sightingOf(addr).key = keyOf(nodes[0].ID); len(nodes) == 1 {

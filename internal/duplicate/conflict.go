@@ -11,6 +11,10 @@ import (
 // The most conflicts, and the most holders of one address, that are kept.
 const maxConflicts, maxHolders = 64, 8
 
+// reviewTime is how long a holder has to claim its address again. It is shorter
+// than a census, so that one which begins with Recheck ends with the result.
+const reviewTime = 2500 * time.Millisecond
+
 // Conflict is an address and its holders.
 type Conflict struct {
 	Addr    netip.Addr
@@ -46,6 +50,15 @@ func (d *Detector) Conflicts() (list []Conflict) {
 		}
 	}
 	return list
+}
+
+// Recheck asks whether the known conflicts still hold.
+func (d *Detector) Recheck(now time.Duration) {
+	for _, c := range d.conflicts {
+		if !c.reviewing {
+			d.challenge(now, c.addr)
+		}
+	}
 }
 
 func (d *Detector) conflictOf(addr netip.Addr) *conflict {
@@ -97,7 +110,7 @@ func (d *Detector) review(now time.Duration, heard *check) {
 }
 
 func (d *Detector) startReview(began time.Duration, c *conflict) {
-	c.reviewing = c.reviewing || d.agenda.At(began+answerTime, func(time.Duration) {
+	c.reviewing = c.reviewing || d.agenda.At(began+reviewTime, func(time.Duration) {
 		c.reviewing = false
 		d.keepHolders(c.addr, func(h holding) bool { return h.heard >= began })
 	})

@@ -108,8 +108,11 @@ func New(self identity.Node, interfaces int, inMesh func(netip.Addr) bool, rando
 	return d
 }
 
-// SetAddress gives an interface's address, or none while it is down. A fixed
-// address is claimed only among the neighbours, so that such a node starts without a flood.
+// Identify changes who the node is.
+func (d *Detector) Identify(self identity.Node) { d.self = self }
+
+// SetAddress gives an interface's address, or none while it is down. Only an
+// automatic address is claimed at once, so a node with a fixed one starts in silence.
 func (d *Detector) SetAddress(now time.Duration, iface int, addr netip.Addr) {
 	a := &d.ifaces[iface]
 	if a.addr == addr {
@@ -123,7 +126,6 @@ func (d *Detector) SetAddress(now time.Duration, iface int, addr netip.Addr) {
 		d.keepHolders(left, func(h holding) bool { return h.ID != d.self.ID })
 	}
 	a.nextLocal = now
-	d.claimLocally(now, iface)
 	if d.claim(now, addr).holder.Automatic {
 		d.agenda.At(now+flood.Jitter(d.random, claimJitter), func(now time.Duration) {
 			if d.isOwn(addr) {
@@ -148,8 +150,9 @@ func (d *Detector) claim(now time.Duration, addr netip.Addr) check {
 	return c
 }
 
-// claimLocally reaches a twin next door, which hears nothing else of ours, and a neighbour that we share with one.
-func (d *Detector) claimLocally(now time.Duration, iface int) {
+// Sending is told of every control message that leaves. Now and then it adds a claim for the
+// neighbours: a twin among them hears nothing else of ours, and one that we share with a twin may not either.
+func (d *Detector) Sending(now time.Duration, iface int) {
 	if a := &d.ifaces[iface]; a.addr.IsValid() && now >= a.nextLocal {
 		a.nextLocal = now + localPause
 		c := d.claim(now, a.addr)

@@ -31,7 +31,7 @@ func FuzzReceive(f *testing.F) {
 		d.Receive(0, [6]byte{2}, data)
 		d.Heard(0, data)
 		var m wire.Message
-		if sound := len(data) < wire.MaxSize/2 && wire.Decode(data, &m) == nil; sound && wire.Decode(d.Tag(nil, 0, 0, data), &m) != nil {
+		if sound := len(data) < wire.MaxSize/2 && wire.Decode(data, &m) == nil; sound && wire.Decode(d.Tag(nil, 0, data), &m) != nil {
 			t.Error("the tag has spoilt a message")
 		}
 		d.Tick(time.Minute)

@@ -70,9 +70,8 @@ func (d *Detector) Heard(now time.Duration, payload []byte) {
 }
 
 // Tag appends a route message that is about to leave to b, with its tag.
-func (d *Detector) Tag(b []byte, now time.Duration, iface int, payload []byte) []byte {
+func (d *Detector) Tag(b []byte, now time.Duration, payload []byte) []byte {
 	b = append(b, payload...)
-	d.claimLocally(now, iface)
 	addr, isRequest := d.subject(payload)
 	if !addr.IsValid() || len(d.decoded.Extensions) >= wire.MaxExtensions {
 		return b

@@ -41,6 +41,7 @@ func statusOf(stats aodv.Stats) status {
 	s := control.NewStatus(stats, 0)
 	s.Auth = control.NewAuthStatus(auth.Stats{})
 	s.Interfaces = []control.Interface{{Name: "wlan0", Up: true}}
+	s.Node.Duplicates = []control.Duplicate{{Address: netip.MustParseAddr("10.0.0.1"), Holders: []control.Identity{{Name: "pi1", ID: "1", MAC: "02:00:00:00:00:01"}}}}
 	return s
 }
 

@@ -16,6 +16,7 @@ type status = control.Status
 // To add a metric, give this table a row. Then run: go test ./internal/metrics -update
 //
 // No label may take its value from the network, or a flood could add series.
+// The holders of a duplicate address are the exception: they are proven, and few are shown.
 var table = []metric{
 	{"build_info", "Always 1. The labels name the build and the profile.", prometheus.GaugeValue, []string{"version", "goversion", "profile"},
 		func(s *status, emit emitter) { emit(1, s.Version, runtime.Version(), s.Profile) }},
@@ -45,6 +46,14 @@ var table = []metric{
 	gauge("meter_flows", "Flows in the meter when it was last read.", func(s *status) int { return s.Counts.Flows }),
 	counter("meter_full_packets_total", "Packets that found no room in the meter, and so kept no route alive.", func(s *status) uint64 { return s.Counters.UnmeteredPackets }),
 	counter("log_lines_lost_total", "Log lines that were dropped because the log's reader had stalled or gone.", func(s *status) uint64 { return s.Counters.LogLinesLost }),
+
+	gauge("cell_joined", "1 while the radio is in the cell of join.name.", func(s *status) int { return oneIf(s.Join.Joined) }),
+	counter("cell_joins_total", "Times that the radio was told to join its cell.", func(s *status) uint64 { return s.Join.Joins }),
+	gauge("duplicate_addresses", "Fixed addresses that several nodes are known to have.", func(s *status) int { return len(s.Node.Duplicates) }),
+	{"duplicate_address_holder", "Always 1, for each holder of the first 8 such addresses. The labels name it.", prometheus.GaugeValue, []string{"address", "name", "mac", "id"}, duplicateHolders},
+	counter("address_moves_total", "Times that the automatic address gave way to another node's.", func(s *status) uint64 { return s.Node.Moves }),
+	counter("directory_sent_total", "Queries and answers sent about nodes, names and name servers.", func(s *status) uint64 { return s.Node.Sent }),
+	counter("directory_refused_total", "Queries, answers and address checks that were malformed or over a limit.", func(s *status) uint64 { return s.Node.Refused }),
 
 	gauge("gateway_offering", "1 while the node offers its uplink to the mesh.", func(s *status) int { return oneIf(s.Gateway.Offering) }),
 	gauge("gateway_in_use", "1 while the node has a default route through the mesh. An idle node has none.",
@@ -83,6 +92,14 @@ var table = []metric{
 func interfacesUp(s *status, emit emitter) {
 	for _, i := range s.Interfaces {
 		emit(float64(oneIf(i.Up)), i.Name)
+	}
+}
+
+func duplicateHolders(s *status, emit emitter) {
+	for _, d := range s.Node.Duplicates[:min(len(s.Node.Duplicates), 8)] {
+		for _, h := range d.Holders {
+			emit(1, d.Address.String(), h.Name, h.MAC, h.ID)
+		}
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/directory"
 	"aodvd/internal/duplicate"
+	"aodvd/internal/identity"
 )
 
 // roster joins the two pieces that know who is in the mesh: the directory, and
@@ -24,12 +25,14 @@ type roster struct {
 	gateway   bool
 
 	tagged []byte
-	news   directory.News
+	census *directory.Census
 }
 
 // RosterNews is what the roster wants of its host.
 type RosterNews struct {
 	directory.News
+	// Census is the result of one that has ended, if any.
+	Census *directory.Census
 	// Frames are signed, and are to be broadcast below IP.
 	Frames []duplicate.Frame
 	Events []duplicate.Event
@@ -116,8 +119,9 @@ func (s *roster) observe(now time.Duration, actions []aodv.Action) {
 	for i := 0; i < len(actions) && s.on; i++ {
 		switch a := &actions[i]; {
 		case a.Op == aodv.Send:
+			s.detector.Sending(now, a.Iface)
 			start := len(s.tagged)
-			s.tagged = s.detector.Tag(s.tagged, now, a.Iface, a.Data)
+			s.tagged = s.detector.Tag(s.tagged, now, a.Data)
 			a.Data = s.tagged[start:]
 		case a.Op == aodv.Install && a.Dest == aodv.Anywhere:
 			route, _ := s.router.engine.Lookup(aodv.Anywhere)
@@ -125,16 +129,28 @@ func (s *roster) observe(now time.Duration, actions []aodv.Action) {
 		}
 	}
 	s.router.own = append(s.router.own, s.directory.Sends()...)
-	if s.news = s.directory.News(); s.news.Census != nil {
-		s.detector.Counted(now, s.news.Census.Holders())
+	for _, a := range s.router.own {
+		if a.Op == aodv.Send {
+			s.detector.Sending(now, a.Iface)
+		}
+	}
+	if census := s.directory.EndedCensus(); census != nil {
+		s.census = census
+		s.detector.Counted(now, census.Holders())
 	}
 }
 
-// RosterNews hands over what followed from the last input. It must be called after Actions, and before the next input.
+// Identify changes who the node is, for one that started before its MAC address was known.
+func (r *Router) Identify(self identity.Node) {
+	r.roster.directory.Identify(self)
+	r.roster.detector.Identify(self)
+}
+
+// RosterNews hands over what has followed from the inputs whose Actions have been taken.
 func (r *Router) RosterNews() RosterNews {
 	s := &r.roster
-	news := RosterNews{News: s.news, Frames: s.detector.Frames(), Events: s.detector.Events()}
-	s.news = directory.News{}
+	news := RosterNews{News: s.directory.News(), Census: s.census, Frames: s.detector.Frames(), Events: s.detector.Events()}
+	s.census = nil
 	for i := range news.Frames {
 		news.Frames[i].Data = r.auth.SealFrame(news.Frames[i].Data)
 	}
@@ -179,6 +195,7 @@ func (r *Router) TakeCensus(now time.Duration) error {
 	case !slices.ContainsFunc(r.ifaces, func(i aodv.Interface) bool { return i.Up }):
 		return ErrNoInterface
 	}
+	r.roster.detector.Recheck(now)
 	r.roster.directory.TakeCensus(now)
 	return nil
 }

@@ -12,8 +12,9 @@ import (
 const module = "aodvd/"
 
 var (
-	pure     = []string{"internal/aodv", "internal/guard", "internal/faultinject", "internal/watchdog", "internal/auth", "internal/router"}
-	adapters = []string{"internal/kernelroute", "internal/rawsock", "internal/linkmon"}
+	pure = []string{"internal/aodv", "internal/guard", "internal/faultinject", "internal/watchdog", "internal/auth", "internal/router",
+		"internal/identity", "internal/flood", "internal/duplicate", "internal/directory"}
+	adapters = []string{"internal/kernelroute", "internal/rawsock", "internal/linkmon", "internal/cell", "internal/address", "internal/mdns"}
 	daemon   = []string{"internal/daemon", "internal/daemoncmd"}
 	lab      = []string{"testbed", "internal/lab", "gonum.org"}
 	kernel   = []string{"syscall", "golang.org/x/sys", "github.com/vishvananda", "github.com/mdlayher", "github.com/google/nftables"}

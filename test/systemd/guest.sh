@@ -4,35 +4,9 @@
 #   left, wlan1, .2 --- the service, wlan0, .1 --- right, wlan2, .3
 #
 # wlan3 is left to the network managers, to show that they would take a radio.
-set -Eeuo pipefail
-[ "$(systemd-detect-virt)" = qemu ] && [ -d /result ] || { echo "Run this through make test-systemd." >&2; exit 2; }
-
-export SYSTEMD_PAGER='' SYSTEMD_COLORS=0 TERM=dumb
 unit=aodvd@wlan0
-config=/etc/aodvd/aodvd.yaml
-examples=/usr/share/doc/aodvd/deploy/examples
+. /root/checks.sh
 
-fail() {
-	trap - ERR
-	echo "FAILED: $*"
-	journalctl -n 25 -o short-monotonic
-	ip route
-	exit 1
-}
-trap 'fail "line $LINENO: $BASH_COMMAND"' ERR
-
-not() { if "$@"; then fail "this should have failed: $*"; fi; }
-eventually() {
-	local end=$((SECONDS + 90))
-	until "$@" >/dev/null 2>&1; do
-		((SECONDS < end)) || fail "gave up waiting for: $*"
-		sleep 0.5
-	done
-}
-# says PATTERN COMMAND...
-says() { grep -Eq -- "$1" <<<"$("${@:2}" 2>&1)"; }
-property() { systemctl show --value -p "$1" $unit; }
-logged() { says "$1" journalctl -o cat -u $unit; }
 as_user() { setpriv --reuid 4242 --regid 4242 "$@"; }
 relays() { ip netns exec left ping -c 1 -W 5 10.77.0.3; }
 replaced() { [ "$(property MainPID)" != "$1" ] && systemctl is-active $unit; }
@@ -248,18 +222,8 @@ purge_cleans_up() {
 	not says . find /etc /run /var/lib /usr/bin /usr/lib/systemd -name '*aodvd*' -not -path '/run/systemd/*'
 }
 
-failures=0
-for check in installing_starts_nothing ready_before_the_radio_is confined ibss_example_joins \
+run_checks installing_starts_nothing ready_before_the_radio_is confined ibss_example_joins \
 	routes_with_a_key_given_by_reload serves_metrics reloads_and_refuses_a_bad_file the_watchdog_is_fed \
 	back_after_sigkill back_after_a_hang reads_the_battery upgrade_restarts_and_keeps_the_settings \
 	socket_group_is_honoured mesh_example_routes networkd_keeps_off network_manager_keeps_off \
-	plain_unit_takes_over purge_cleans_up; do
-	began=$SECONDS
-	# As a job, since a subshell in a condition would ignore errors.
-	$check &
-	if wait $!; then result=ok; else result=FAILED failures=1; fi
-	echo "$result $check ($((SECONDS - began)) s)"
-done
-echo "The daemon's warnings:"
-journalctl -o cat -u $unit | grep -E 'WARN|ERROR' || true
-exit $failures
+	plain_unit_takes_over purge_cleans_up

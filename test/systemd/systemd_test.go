@@ -1,5 +1,5 @@
 // Package systemd tests the Debian package under real systemd, in a QEMU guest.
-// The checks are in guest.sh. Run them with `make test-systemd`.
+// The checks are in guest.sh and boot.sh. Run them with `make test-systemd`.
 package systemd
 
 import (
@@ -20,33 +20,53 @@ var (
 
 const unit = `[Service]
 Type=exec
-ExecStart=/bin/bash /root/guest.sh
+ExecStart=/bin/bash /root/script.sh
 ExecStopPost=/bin/sh -c 'echo $$EXIT_STATUS >` + qemu.StatusFile + `; sleep 1; sync; systemctl poweroff -ff'
 StandardOutput=tty
 TTYPath=/dev/ttyS1
 `
 
 func TestPackageUnderSystemd(t *testing.T) {
+	boot(t, newRoot(t, "guest.sh"), "systemd.unit=checks.service")
+}
+
+// This guest boots as an installed machine does, with NetworkManager and avahi.
+func TestAMeshComesUpAtBoot(t *testing.T) {
+	root := newRoot(t, "boot.sh")
+	run(t, "cp", "boot-setup.sh", filepath.Join(root, "root"))
+	run(t, "chroot", root, "/bin/bash", "/root/boot-setup.sh")
+	boot(t, root, "systemd.unit=multi-user.target", "systemd.wants=checks.service")
+}
+
+func newRoot(t *testing.T, script string) string {
 	if *rootArchive == "" || *deb == "" {
 		t.Skip("this takes minutes: run `sudo make test-systemd`")
 	}
 	root := t.TempDir()
-	for _, command := range [][]string{
-		{"tar", "-C", root, "--numeric-owner", "-xf", *rootArchive},
-		{"cp", *deb, filepath.Join(root, "root/aodvd.deb")},
-		{"cp", "guest.sh", filepath.Join(root, "root")},
-	} {
-		if out, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
-			t.Fatalf("%v: %v\n%s", command, err, out)
-		}
-	}
+	run(t, "tar", "-C", root, "--numeric-owner", "-xf", *rootArchive)
+	run(t, "cp", *deb, filepath.Join(root, "root/aodvd.deb"))
+	run(t, "cp", "checks.sh", filepath.Join(root, "root"))
+	run(t, "cp", script, filepath.Join(root, "root/script.sh"))
+	// The guest's services, which do not run as root, must be able to enter it.
+	run(t, "chmod", "755", root)
 	if err := os.WriteFile(filepath.Join(root, "etc/systemd/system/checks.service"), []byte(unit), 0o644); err != nil {
 		t.Fatal(err)
 	}
+	return root
+}
+
+func run(t *testing.T, command ...string) {
+	t.Helper()
+	if out, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %v\n%s", command, err, out)
+	}
+}
+
+func boot(t *testing.T, root string, kernelArgs ...string) {
 	err := qemu.Run(t.Context(), qemu.Guest{
 		Root:       root,
 		Modules:    []string{"mac80211_hwsim radios=4"},
-		KernelArgs: []string{"systemd.unit=checks.service", "net.ifnames=0"},
+		KernelArgs: append(kernelArgs, "net.ifnames=0"),
 		Output:     t.Output(),
 		Timeout:    25 * time.Minute,
 	})

@@ -38,6 +38,7 @@ func TestRadios(t *testing.T) {
 			t.Run("feedback", func(t *testing.T) { testFeedback(t, mode) })
 			t.Run("watchdog", func(t *testing.T) { testWatchdog(t, mode) })
 			t.Run("signal", func(t *testing.T) { testSignal(t, mode) })
+			t.Run("join", func(t *testing.T) { testJoin(t, mode) })
 		})
 	}
 }
@@ -50,7 +51,7 @@ func runInGuest(t *testing.T) {
 	check(t, err)
 	check(t, hwsim.RunInGuest(t.Context(), qemu.Guest{
 		Command:  []string{self, "-test.v", "-test.parallel=2", "-test.run=" + cmp.Or(flag.Lookup("test.run").Value.String(), t.Name())},
-		Programs: []string{meshtest.Program(t, "aodvd"), meshtest.Program(t, "aodvctl")},
+		Programs: []string{meshtest.Program(t, "aodvd"), meshtest.Program(t, "aodvctl"), "iw"},
 		Env:      []string{meshtest.BinVariable + "=" + qemu.BinDir, "CI=true"},
 		Output:   t.Output(),
 		Timeout:  9 * time.Minute,
@@ -170,6 +171,12 @@ type mesh struct {
 }
 
 func start(t *testing.T, topology netns.Topology, mode hwsim.Mode, settings ...string) *mesh {
+	m := prepare(t, topology, mode, settings...)
+	check(t, netns.StartAll(m.ctx, m.daemons...))
+	return m
+}
+
+func prepare(t *testing.T, topology netns.Topology, mode hwsim.Mode, settings ...string) *mesh {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	network, err := hwsim.New(ctx, topology, mode)
@@ -194,7 +201,6 @@ func start(t *testing.T, topology netns.Topology, mode hwsim.Mode, settings ...s
 		}
 		check(t, m.Close())
 	})
-	check(t, netns.StartAll(ctx, m.daemons...))
 	return m
 }
 

@@ -102,7 +102,7 @@ func TestDoctorNamesWhatKeepsNeighboursApart(t *testing.T) {
 		{name: "talking in another subnet", address: "10.88.0.2/24", chatty: true, want: "error prefix", says: "outside the mesh"},
 		{name: "idle in a wider subnet", address: "10.77.0.2/16", want: "error prefix", says: "none to 10.77.0.255"},
 		{name: "talking in a wider subnet", address: "10.77.0.2/16", chatty: true, want: "error prefix", says: "broadcasting to another subnet"},
-		{name: "same address", address: "10.77.0.1/24", chatty: true, want: "error address", says: "10.77.0.1"},
+		{name: "same address", address: "10.77.0.1/24", chatty: true, want: "error address, error duplicate", says: "10.77.0.1"},
 		{name: "idle with another key", keys: [2]string{firstKey, secondKey}, want: "error key, error neighbors", says: "10.77.0.2"},
 		{name: "talking with another key", keys: [2]string{firstKey, secondKey}, chatty: true, want: "error key", says: "another key"},
 		{name: "without a key", keys: [2]string{firstKey, ""}, want: "error key", says: "without a key"},

@@ -119,10 +119,23 @@ func TestANameServerIsLearntWhoeverStartsFirst(t *testing.T) {
 		}
 		for _, step := range steps {
 			step()
-			c.wantSilence(3 * time.Second)
+			c.wantSilence(30 * time.Second)
 		}
 		if user, relay := row[2].RosterStatus().NameServer, row[1].RosterStatus().NameServer; user != server || relay.IsValid() {
 			t.Errorf("gateway first %t: the user has %v, and the relay %v", gatewayFirst, user, relay)
 		}
+	}
+}
+
+func TestANameServerIsAskedForAgainOnceTheRadioIsHeard(t *testing.T) {
+	c, server := newCrowd(t, 1), netip.MustParseAddr("192.168.1.1")
+	gateway, user := c.add(1, nil), c.add(2, nil)
+	gateway.Do(func(r *router.Router, now time.Duration) { r.SetGateway(now, true, server) })
+	c.run(time.Minute)
+	user.Do((*router.Router).WantNameServer)
+	c.run(4 * time.Second)
+	linkUp(gateway, user)
+	if c.run(2 * time.Second); user.RosterStatus().NameServer != server {
+		t.Error("the user has no name server")
 	}
 }

@@ -30,7 +30,9 @@ func TestAHundredAutomaticAddresses(t *testing.T) {
 			for i := range 10 {
 				linkUp(north[4][i], south[0][i])
 			}
-			north[0][0].seek(south[4][9].addr)
+			// A search that ends in its own half would leave the meshes as silent to each other as before.
+			far := slices.IndexFunc(c.members[50:], func(m *member) bool { return distinct(append(c.members[:50:50], m)) == 51 })
+			north[0][0].seek(c.members[50+far].addr)
 			before, seconds := c.sent, 0
 			for ; distinct(c.members) < 100; seconds++ {
 				if c.run(time.Second); seconds == 300 {
@@ -71,8 +73,8 @@ func TestAFixedDuplicateIsNamedOnBothHolders(t *testing.T) {
 		hosts []byte
 		act   func(row []*member)
 	}{
-		"next door":       {[]byte{1, 1}, func([]*member) {}},
-		"one between":     {[]byte{1, 2, 1}, func([]*member) {}},
+		"next door":       {[]byte{1, 1}, func(row []*member) { row[0].seek(netip.MustParseAddr("10.77.0.99")) }},
+		"one between":     {[]byte{1, 2, 1}, func(row []*member) { row[1].seek(row[0].addr) }},
 		"both are sought": {[]byte{1, 2, 3, 4, 1}, func(row []*member) { row[2].seek(row[0].addr) }},
 		"both seek":       {[]byte{1, 2, 3, 4, 5, 6, 1}, func(row []*member) { row[0].seek(row[3].addr); row[6].seek(row[3].addr) }},
 		"one seeks far":   {[]byte{1, 2, 3, 4, 5, 6, 1}, func(row []*member) { row[0].seek(netip.MustParseAddr("10.77.0.99")) }},
@@ -89,6 +91,7 @@ func TestAFixedDuplicateIsNamedOnBothHolders(t *testing.T) {
 				a.wantConflict(a, b)
 				b.wantConflict(a, b)
 				w.wantSilence(time.Minute)
+				a.takeCensus()
 				a.wantConflict(a, b)
 				if len(a.events) != 1 || a.moves+b.moves > 0 {
 					t.Errorf("events %v, and %d moves", a.events, a.moves+b.moves)
@@ -96,6 +99,7 @@ func TestAFixedDuplicateIsNamedOnBothHolders(t *testing.T) {
 
 				b.setAddress(netip.MustParseAddr("10.77.0.50"))
 				b.wantConflict()
+				w.run(time.Minute)
 				a.seek(b.addr)
 				w.run(15 * time.Second)
 				a.wantConflict()
@@ -153,12 +157,17 @@ func TestWithAKeyNoStrangerAndNoRecordingMovesAnAddress(t *testing.T) {
 			recorded = append(recorded, data)
 		}
 	}
-	c.line(testKey, host, host)
+	c.line(testKey, host, host)[0].takeCensus()
 	c.run(time.Minute)
 	c.onFrame = nil
 
-	linkUp(victim, c.add(host, nil))
-	linkUp(victim, c.add(host, [][]byte{[]byte("another key, of the same length.")}))
+	meet := func(keys [][]byte) {
+		twin := c.add(host, keys)
+		linkUp(victim, twin)
+		twin.takeCensus()
+	}
+	meet(nil)
+	meet([][]byte{[]byte("another key, of the same length.")})
 	for range 100 {
 		for _, frame := range recorded {
 			victim.hearFrame([6]byte{2}, frame)
@@ -168,8 +177,7 @@ func TestWithAKeyNoStrangerAndNoRecordingMovesAnAddress(t *testing.T) {
 	if len(recorded) == 0 || victim.moves > 0 {
 		t.Fatalf("%d moves after %d recorded frames", victim.moves, len(recorded))
 	}
-	linkUp(victim, c.add(host, testKey))
-	c.run(time.Second)
+	meet(testKey)
 	if victim.moves != 1 || victim.events[0].Kind != duplicate.Yield {
 		t.Errorf("%d moves beside a true twin", victim.moves)
 	}
@@ -180,7 +188,7 @@ func TestFixedAddressesCostNoFlood(t *testing.T) {
 	row := c.line(nil, 1, 2, 3, 4, 5)
 	frames := 0
 	c.onFrame = func(*member, []byte) { frames++ }
-	c.run(time.Second)
+	c.wantSilence(0)
 	row[0].seek(row[4].addr)
 	c.run(20 * time.Second)
 	if sent := row[0].RosterStatus().Sent; frames != len(row) || sent != 0 {

@@ -1,0 +1,56 @@
+package hwsim_test
+
+import (
+	"strings"
+	"testing"
+
+	"aodvd/testbed/hwsim"
+	"aodvd/testbed/netns"
+)
+
+// 0 and 1 join by themselves. 2 was joined by hand, in IBSS under another BSSID,
+// as a driver does that ignores the one it is given. So the cell starts split.
+//
+//	0 - 1 - 2
+func testJoin(t *testing.T, mode hwsim.Mode) {
+	m := prepare(t, netns.Line(3), mode)
+	run := func(node int, command string) string {
+		t.Helper()
+		words := strings.Fields(command)
+		out, err := m.Nodes[node].Run(m.ctx, words[0], words[1:]...)
+		if err != nil {
+			t.Fatalf("%s: %v\n%s", command, err, out)
+		}
+		return out
+	}
+	for node, d := range m.daemons[:2] {
+		for _, command := range []string{"ip address flush dev wlan0", "ip link set wlan0 down", "iw wlan0 set type managed"} {
+			run(node, command)
+		}
+		d.Config.Args = []string{"--join", "aodv", "--set", "join.mode=" + string(mode), "--set", "prefix=" + m.Prefix.String()}
+	}
+	check(t, netns.StartAll(m.ctx, m.daemons...))
+	m.ping(0, 2)
+
+	run(1, "iw wlan0 "+string(mode)+" leave")
+	m.await("the second join", func() bool { return strings.Contains(m.daemons[1].Log(), "has left the cell") && m.status(1).Join.Joined })
+	m.ping(0, 2)
+
+	m.daemons[0].Kill()
+	check(t, m.daemons[0].Start(m.ctx))
+	if s := m.status(0); !s.Join.Joined || s.Join.Joins > 0 || !s.Node.Automatic {
+		t.Errorf("after a crash: %+v, %+v", s.Join, s.Node)
+	}
+	check(t, m.daemons[0].Stop())
+	if state := run(0, "iw wlan0 info") + run(0, "ip address show wlan0"); !strings.Contains(state, "type managed") || strings.Contains(state, "inet ") || strings.Contains(state, ",UP") {
+		t.Errorf("after a stop:\n%s", state)
+	}
+
+	// 2 is in use, and so is not taken for another cell.
+	check(t, m.daemons[2].Stop())
+	m.daemons[2].Config.Args = []string{"--join", "other"}
+	if err := m.daemons[2].Start(m.ctx); err == nil || !strings.Contains(m.daemons[2].Log(), "join.force") {
+		t.Errorf("a radio in use was taken: %v", err)
+	}
+	m.daemons[2].Kill()
+}
