@@ -129,10 +129,10 @@ func commandContext(t *testing.T) context.Context {
 
 // problems runs doctor, and returns what it finds wrong with the host itself.
 // Whether neighbours answer in time depends on them, and on the machine's load.
-func problems(t *testing.T, d *netns.Daemon) []doctor.Finding {
+func problems(t *testing.T, d *netns.Daemon, args ...string) []doctor.Finding {
 	t.Helper()
 	var report doctor.Report
-	out, err := d.Ctl(meshtest.Context(t), "--json", "doctor")
+	out, err := d.Ctl(meshtest.Context(t), append([]string{"--json", "doctor"}, args...)...)
 	if json.Unmarshal([]byte(out), &report) != nil || report.OK != (err == nil) {
 		t.Fatalf("doctor ended with %v after %s", err, out)
 	}

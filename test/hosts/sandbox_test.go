@@ -72,6 +72,10 @@ done
 rm -rf /etc/docker/* /var/lib/docker /etc/firewalld/zones/* /etc/firewalld/policies/* /etc/firewalld/direct.xml
 cp /usr/share/ufw/iptables/*.rules /usr/share/ufw/ufw.conf /etc/ufw
 ln -sf org.fedoraproject.FirewallD1.server.policy.choice /usr/share/polkit-1/actions/org.fedoraproject.FirewallD1.policy
+getent passwd messagebus >/dev/null || useradd --system messagebus
+getent passwd polkitd >/dev/null || useradd --system polkitd
+chgrp messagebus /usr/lib/dbus-1.0/dbus-daemon-launch-helper
+chmod 4754 /usr/lib/dbus-1.0/dbus-daemon-launch-helper
 echo ready
 exec sleep 600
 `
