@@ -309,6 +309,11 @@ link:
   # Takes a whole number from 1 to 1000.
   #failures: 2
 
+  # What makes a route better. Quality: cables, and links that lose few hellos;
+  # it needs protocol.extensions. Hops: fewer links, as in the RFC.
+  # Takes quality or hops; rfc3561: hops.
+  #metric: quality
+
   # Ignore the requests and hellos of a wifi neighbour that is weaker than this,
   # until it is 5 dB stronger.
   # Takes off, or a whole number of dBm from -100 to -10.

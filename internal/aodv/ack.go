@@ -27,14 +27,17 @@ type acks struct {
 
 // check is the latest question to one neighbour.
 type check struct {
-	pending      bool
+	pending bool
+	// suspected says that the link layer calls the link broken.
+	suspected    bool
 	tries        int
 	started, due time.Duration
 	wait         time.Duration
 	// replies are sent again on each try. Without any, a probe is.
 	replies []reply
 	// rtt is the smoothed time to an acknowledgment, lost tries included.
-	rtt time.Duration
+	// slowest is the longest such time, which each later answer wears down.
+	rtt, slowest time.Duration
 }
 
 // Check asks a neighbour for an acknowledgment, whatever the profile. The
@@ -49,10 +52,14 @@ func (e *Engine) Check(now time.Duration, iface int, addr netip.Addr) {
 
 // await follows a reply that went out with the A flag.
 func (a *acks) await(n *neighbor, p reply) {
-	a.begin(n)
+	// A later reply on the same route takes the place of the earlier.
+	n.check.replies = slices.DeleteFunc(n.check.replies, func(o reply) bool {
+		return o.Dest == p.Dest && o.Originator == p.Originator && o.variant() == p.variant()
+	})
 	if len(n.check.replies) < maxUnacked {
 		n.check.replies = append(n.check.replies, p)
 	}
+	a.begin(n)
 }
 
 // probe checks a link, unless that is under way.
@@ -67,14 +74,15 @@ func (a *acks) probe(n *neighbor) {
 // Any RFC 3561 node answers that, and passes nothing on.
 func (a *acks) sendProbe(n *neighbor) {
 	e := a.e
-	e.liveness.probeSent(n)
-	e.out.reply(KindProbe, n.link, &reply{RREP: wire.RREP{
+	p := &reply{RREP: wire.RREP{
 		AckRequired: true,
 		Dest:        e.self.ifaces[n.iface].Addr,
 		DestSeq:     e.self.seq,
 		Originator:  n.addr,
 		Lifetime:    e.params.ActiveRouteTimeout,
-	}})
+	}}
+	e.liveness.completeProbe(n, p)
+	e.out.reply(KindProbe, n.link, p)
 }
 
 func (a *acks) begin(n *neighbor) {
@@ -82,7 +90,7 @@ func (a *acks) begin(n *neighbor) {
 	if c.pending {
 		return
 	}
-	c.pending, c.tries, c.started = true, 1, a.e.now
+	c.pending, c.suspected, c.tries, c.started = true, false, 1, a.e.now
 	c.wait = min(max(a.e.liveness.ackWait(n), minAckWait), maxAckWait)
 	a.pending = append(a.pending, n)
 	a.startTimer(n)
@@ -116,6 +124,7 @@ func (a *acks) receive(from *neighbor) {
 	// An answer that comes after we gave up is the best sign that we were hasty.
 	if took := e.now - c.started; c.tries > 0 && took < e.params.ActiveRouteTimeout {
 		c.rtt = smooth(c.rtt, max(took, 1))
+		c.slowest = max(took, c.slowest-c.slowest/16)
 		if c.tries == 1 {
 			e.strategy.observeHop(took / 2)
 		}
@@ -165,11 +174,11 @@ func (a *acks) verdictDue(now time.Duration) bool {
 }
 
 func (a *acks) outOfTries(n *neighbor, now time.Duration) bool {
-	tries := a.e.params.AckTries
+	c := &n.check
 	if now < n.blacklistedUntil {
-		tries = min(tries, recheckTries)
+		return c.due <= now && c.tries >= min(a.e.params.AckTries, recheckTries)
 	}
-	return n.check.due <= now && n.check.tries >= tries
+	return c.due <= now && a.e.liveness.givesUp(n, now)
 }
 
 // merelySlow reports whether packets still come from a neighbour that owes us
@@ -182,8 +191,8 @@ func (a *acks) merelySlow(n *neighbor) bool {
 
 func (a *acks) tryAgain(n *neighbor) {
 	e, c := a.e, &n.check
-	// Only a probe of a busy link is in a hurry.
-	if len(c.replies) > 0 || c.tries >= e.params.AckTries {
+	// Only a probe of a silent link is in a hurry.
+	if len(c.replies) > 0 || c.tries >= e.params.AckTries || n.heard > c.started || len(a.pending) > 1 {
 		c.wait = min(c.wait*3/2, maxAckWait)
 	}
 	c.tries++
@@ -203,5 +212,10 @@ func (a *acks) fail(n *neighbor) {
 	}
 	e.rechecks.unanswered(n)
 	e.neighbors.blacklist(n)
-	e.breakLink(n, ByAck)
+	if c.suspected {
+		a.abandon(n)
+		e.breakLink(n, ByLinkLayer)
+	} else {
+		e.breakLink(n, ByAck)
+	}
 }

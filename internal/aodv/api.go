@@ -40,6 +40,9 @@ type Interface struct {
 	Feedback bool
 	// FullFeedback says that it reports every one, so that replies need no acknowledgment either.
 	FullFeedback bool
+	// Wifi says that a radio sends each unicast frame several times by itself.
+	// Beside such an interface, the others count as cables.
+	Wifi bool
 }
 
 // SavedState is what a restarted node knows of its earlier run (section 6.13).
@@ -230,7 +233,9 @@ type Route struct {
 	HasSeq, SeqKnown bool
 	State            RouteState
 	// Expires is when a valid route ends unless data extends it.
-	Expires    time.Duration
+	Expires time.Duration
+	// Cost is that of a valid route, as far as it is known.
+	Cost       Cost
 	Precursors []netip.Addr
 	Alternates []Alternate
 }
@@ -268,4 +273,9 @@ type Neighbor struct {
 	Acked time.Duration
 	// Multihomed says that it may forward on an interface that we do not hear.
 	Multihomed bool
+	// Cost is the link's. If it is Measured, QualityIn and QualityOut are the shares
+	// of its hellos that we hear, and of ours that it hears.
+	Cost                  Cost
+	Measured              bool
+	QualityIn, QualityOut float64
 }

@@ -45,6 +45,7 @@ func (ds *discoveries) numberToAsk(dest netip.Addr) (seq wire.Seq, known bool) {
 func (ds *discoveries) sendRequest(d *discovery, backlog bool) {
 	e, p := ds.e, &ds.e.params
 	q := ds.newRequest(d.dest, d.originator)
+	q.DestinationOnly = q.DestinationOnly || e.strategy.destinationOnly(d)
 	if q.ttl = uint8(d.ttl); !e.ext.originateRequest(d, q, backlog) {
 		e.out.flood(q)
 	}
@@ -118,7 +119,7 @@ func (ds *discoveries) attemptWait(d *discovery) time.Duration {
 	}
 	wait := p.RingTraversalTime
 	if wait == 0 {
-		wait = 2 * e.strategy.hopTime() * time.Duration(d.ttl+p.TimeoutBuffer)
+		wait = 2 * e.strategy.ringHopTime() * time.Duration(d.ttl+p.TimeoutBuffer)
 	}
 	if p.TTLValue > 0 {
 		wait = backoff(wait, d.attempts+1)

@@ -11,8 +11,8 @@
 //	e.Tick(now)
 //
 // The handlers of section 6 follow the RFC's steps. What goes beyond the RFC
-// is reached from them in three ways only: through a strategy (strategy.go),
-// through a liveness (liveness.go), and at the points of extensions.go.
+// is reached from them in four ways only: through a strategy (strategy.go), a
+// liveness (liveness.go) or a metric (metric.go), and at the points of extensions.go.
 package aodv
 
 import (
@@ -49,6 +49,7 @@ type Engine struct {
 
 	strategy strategy
 	liveness liveness
+	metric   metric
 	ext      extensions
 }
 
@@ -86,6 +87,9 @@ func (e *Engine) configure(p Params) {
 	if e.liveness == nil || p.Probes != old.Probes {
 		e.liveness = newLiveness(e)
 	}
+	if e.metric == nil || p.Metric != old.Metric || p.Extensions != old.Extensions {
+		e.metric = newMetric(e)
+	}
 	if e.ext.multipath == nil || p.Multipath != old.Multipath {
 		e.ext.multipath = newMultipath(e)
 	}
@@ -114,13 +118,14 @@ func (e *Engine) Actions() []Action { return e.out.take() }
 // Deadline is when Tick is next due.
 func (e *Engine) Deadline() time.Duration {
 	return min(e.reboot.deadline(), e.rebroadcasts.deadline(), e.acks.deadline(), e.discoveries.deadline(),
-		e.errors.deadline(), e.traffic.nextReport)
+		e.errors.deadline(), e.metric.deadline(), e.traffic.nextReport)
 }
 
 // Tick does what has fallen due.
 func (e *Engine) Tick(now time.Duration) {
 	e.step(now, func() {
 		e.reboot.tick()
+		e.metric.tick()
 		e.rebroadcasts.tick()
 		e.acks.tick()
 		e.discoveries.tick()

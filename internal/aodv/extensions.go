@@ -53,6 +53,7 @@ func (x *extensions) receive(from *neighbor, in *inbox) { x.multipath.receive(fr
 // readRequest returns the RREQ in the inbox with its extensions.
 func (x *extensions) readRequest(in *inbox) *request {
 	q := in.asRequest()
+	q.excess, q.bound = x.e.metric.readCosts(in.Extensions)
 	if !x.e.self.withinMesh(q.Dest) {
 		q.avoid, q.gateway = x.avoidance.listIn(in.Extensions), cmp.Or(addrIn(in.Extensions, wire.ExtGateway), Anywhere)
 	} else if len(in.Extensions) > 0 {
@@ -65,6 +66,7 @@ func (x *extensions) readRequest(in *inbox) *request {
 // readReply returns the RREP in the inbox with its extensions.
 func (x *extensions) readReply(in *inbox) *reply {
 	p := in.asReply()
+	p.excess, _ = x.e.metric.readCosts(in.Extensions)
 	if !x.e.self.withinMesh(p.Dest) {
 		p.gateway = addrIn(in.Extensions, wire.ExtGateway)
 		return p
@@ -100,6 +102,12 @@ func (x *extensions) originateRequest(d *discovery, q *request, backlog bool) bo
 	}
 	x.avoidance.steer(q, true)
 	return false
+}
+
+// originateSearch completes a search for a better path than a valid route has.
+func (x *extensions) originateSearch(r *route, q *request) {
+	x.external.originateSearch(r, q)
+	x.avoidance.steer(q, true)
 }
 
 // attemptOver comes before a discovery tries again or fails. It may end the discovery.

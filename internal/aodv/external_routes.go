@@ -50,6 +50,13 @@ func (x *external) originateRequest(d *discovery, q *request) bool {
 	return true
 }
 
+// originateSearch keeps a search for a better path to a network to the gateway in use.
+func (x *external) originateSearch(r *route, q *request) {
+	if n := x.networkOf(r); n != nil {
+		q.gateway = n.gateway
+	}
+}
+
 // raiseNumber makes a request ask for a number that is taken here, whichever
 // of the networks around the address the answer turns out to be for.
 func (x *external) raiseNumber(q *request) {
@@ -86,6 +93,8 @@ func (x *external) forwardRequest(from *neighbor, q *request) bool {
 	x.raiseNumber(q)
 	switch n := x.longestMatch(q.Dest); {
 	case n == nil || !n.valid || !x.e.traffic.inUse(n.route) || n.via == from:
+		return false
+	case q.gateway == n.gateway && q.bound > 0:
 		return false
 	case q.gateway == Anywhere || q.gateway == n.gateway:
 		x.e.out.request(n.via.link, q)
@@ -138,7 +147,7 @@ func (x *external) update(o networkOffer) *network {
 	if n == nil || n.valid && o.gateway != n.gateway && x.e.traffic.inUse(n.route) {
 		return n
 	}
-	if o.beats(n.route) {
+	if x.e.table.beats(o.offer, n.route) {
 		n.gateway, n.insisted = o.gateway, 0
 		x.catch(n)
 	}

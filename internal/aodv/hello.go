@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -17,7 +18,9 @@ const (
 type hellos struct {
 	e *Engine
 	// due is when each interface's next hello is due.
-	due     []time.Duration
+	due []time.Duration
+	// spoke is when each interface last broadcast anything.
+	spoke   []time.Duration
 	scanned time.Duration
 }
 
@@ -31,7 +34,7 @@ type heardHellos struct {
 }
 
 func newHellos(e *Engine) hellos {
-	return hellos{e: e, due: make([]time.Duration, len(e.self.ifaces)), scanned: longAgo}
+	return hellos{e: e, due: make([]time.Duration, len(e.self.ifaces)), spoke: slices.Repeat([]time.Duration{longAgo}, len(e.self.ifaces)), scanned: longAgo}
 }
 
 // Scan asks who is in range, with a hello that wants an acknowledgment. The
@@ -49,14 +52,16 @@ func (e *Engine) Scan(now time.Duration) {
 }
 
 // postpone follows any broadcast, which stands in for a hello.
-func (h *hellos) postpone(iface int) { h.due[iface] = h.e.now + h.e.params.HelloInterval }
+func (h *hellos) postpone(iface int) {
+	h.spoke[iface], h.due[iface] = h.e.now, h.e.now+h.e.params.HelloInterval
+}
 
 // sendDue speaks only while data passes through this node, and returns when to
 // look again. Routes that hellos alone keep alive do not count, or the network
 // would never fall silent.
 func (h *hellos) sendDue() time.Duration {
 	e, next := h.e, Never
-	if !e.params.Hellos || !e.traffic.active() || e.reboot.waiting() {
+	if !e.params.Hellos || !e.traffic.active() && !e.metric.wantsHellos() || e.reboot.waiting() {
 		return next
 	}
 	for i := range h.due {
@@ -85,7 +90,11 @@ func (h *hellos) send(iface int, ackRequired bool) {
 	if e.params.HelloInterval != rfcHelloInterval {
 		m.Extensions = wire.Extensions{wire.HelloIntervalExtension(e.params.HelloInterval)}
 	}
-	e.out.broadcast(KindHello, iface, 1, e.out.encoded(m.Append(e.out.payloads)))
+	b := m.Append(e.out.payloads)
+	if !ackRequired {
+		b = e.metric.completeHello(iface, b, len(e.out.payloads))
+	}
+	e.out.broadcast(KindHello, iface, 1, e.out.encoded(b))
 }
 
 // receive handles a hello.
@@ -100,6 +109,7 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 		return
 	}
 	h.count(from, xs.HelloInterval())
+	e.metric.helloHeard(from, xs)
 
 	// A hello can cross a link that data cannot, so it must earn a new route.
 	if r := e.table.active(from.addr); r == nil || r.via != from {
@@ -108,7 +118,7 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 		}
 		if !e.neighbors.mayTakeOver(from, r) {
 			// A destination that has come into range is worth a look.
-			if r != nil && e.traffic.inUse(r) && !e.neighbors.blacklisted(from) {
+			if r != nil && e.traffic.inUse(r) && !e.neighbors.blacklisted(from) && e.metric.shortcut(from, r) {
 				e.acks.probe(from)
 			}
 			return
@@ -117,7 +127,7 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 
 	// Make sure of an active route to the neighbour, with its latest number.
 	lifetime := h.allowedSilence(from)
-	if r := e.table.entry(from.addr); r != nil {
+	if r := e.table.entry(from.addr); r != nil && (!r.valid || e.metric.heeds(from, r)) {
 		e.table.update(r, offer{via: from, seq: p.DestSeq, hops: 1, lifetime: lifetime})
 	}
 	e.table.updateNeighbor(from, lifetime)

@@ -53,6 +53,7 @@ func (r *rig) input(w *words) {
 		index := number(w.next())
 		i := r.config.Interfaces[index]
 		i.Addr, i.Up, i.Feedback = address(w.value("address", name(i.Addr))), !w.flag("down"), w.flag("feedback")
+		i.Wifi = w.flag("wifi")
 		i.FullFeedback = w.flag("every-frame")
 		r.SetInterface(r.now, index, i)
 	case "acking":
@@ -70,6 +71,10 @@ func (r *rig) input(w *words) {
 		r.data(src, dst, from, size)
 	case "lost":
 		r.LinkLost(r.now, 0, address(w.next()), aodv.ByLinkLayer)
+	case "suspected":
+		r.LinkSuspected(r.now, 0, address(w.next()))
+	case "hellos":
+		r.hearBeacons(w)
 	case "doubted":
 		r.LinkDoubted(r.now, 0, address(w.next()))
 	case "discover":
@@ -102,7 +107,7 @@ func (r *rig) ask(verb string, w *words) {
 		}
 	case "neighbors":
 		for _, n := range r.Neighbors(r.now) {
-			r.note("%s%s%s%s", name(n.Addr), when(n.TwoWay, " two-way"), when(n.Lost, " lost"), when(n.OneWayUntil > r.now, " blacklisted"))
+			r.note("%s%s%s%s", name(n.Addr), when(n.TwoWay, " two-way"), when(n.Lost, " lost"), when(n.OneWayUntil > r.now, " blacklisted")+qualityOf(n))
 		}
 	case "deadline":
 		if due := r.Deadline(); due == aodv.Never {

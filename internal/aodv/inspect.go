@@ -68,13 +68,15 @@ func (e *Engine) view(r *route) Route {
 		v.NextHop, v.Iface = r.via.addr, r.via.iface
 	}
 	if r.valid {
-		v.State, v.Expires = Valid, r.expires
+		v.State, v.Expires, v.Cost = Valid, r.expires, e.cost(r)
 	} else if d := e.discoveries.get(r.dest); d != nil && d.purpose == repairing {
 		v.State = Repairing
 	}
 	e.ext.describe(r, &v)
 	return v
 }
+
+func (e *Engine) cost(r *route) Cost { return Cost(r.hops)*HopCost + e.metric.excess(r) }
 
 // Neighbors lists, by address, the links that were heard lately.
 func (e *Engine) Neighbors(now time.Duration) []Neighbor {
@@ -100,11 +102,28 @@ func (e *Engine) Neighbor(iface int, addr netip.Addr) (Neighbor, bool) {
 }
 
 func (ns *neighbors) view(n *neighbor) Neighbor {
-	return Neighbor{
+	v := Neighbor{
 		Addr: n.addr, Iface: n.iface, Heard: n.heard, TwoWay: ns.twoWay(n), Lost: n.lost,
 		OneWayUntil: n.blacklistedUntil, RTT: n.check.rtt, Routes: n.routes, Busy: ns.e.traffic.busy(n),
 		Acked: n.acked, Multihomed: n.multihomed,
 	}
+	ns.e.metric.describe(n, &v)
+	return v
+}
+
+func (ns *neighbors) worstInUse() (quality float64, cost Cost) {
+	measured := false
+	for _, n := range ns.all {
+		v := ns.view(n)
+		if !v.Busy {
+			continue
+		}
+		cost = max(cost, v.Cost)
+		if worse := min(v.QualityIn, v.QualityOut); v.Measured && (!measured || worse < quality) {
+			quality, measured = worse, true
+		}
+	}
+	return quality, cost
 }
 
 // Stats returns the counters and gauges.
@@ -114,6 +133,7 @@ func (e *Engine) Stats() Stats {
 	s.InvalidRoutes = len(e.table.byDest) + e.table.subnets - s.ValidRoutes
 	for _, r := range e.table.valid {
 		s.Alternates += len(e.ext.alternates(r))
+		s.WorstRoute = max(s.WorstRoute, e.cost(r))
 		if r.subnet && r.dest == Anywhere {
 			s.Gateway = e.view(r).Gateway
 		} else if r.subnet {
@@ -122,6 +142,7 @@ func (e *Engine) Stats() Stats {
 	}
 	s.Resting, s.Rested = e.Resting(), e.traffic.sampler.totalRest(e.now)
 	s.Neighbors = len(e.neighbors.all)
+	s.WorstQuality, s.WorstLink = e.neighbors.worstInUse()
 	s.Discovering = len(e.discoveries.all)
 	s.QueuedPackets, s.QueuedBytes = e.discoveries.packets, e.discoveries.bytes
 	s.Seq, s.WaitUntil, s.HopTime = uint32(e.self.seq), e.reboot.waitUntil, e.strategy.hopTime()

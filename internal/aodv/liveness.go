@@ -1,6 +1,10 @@
 package aodv
 
-import "time"
+import (
+	"time"
+
+	"aodvd/internal/aodv/wire"
+)
 
 // liveness is how a node makes sure of its links (section 6.10). passive goes
 // by hellos, acknowledgments of replies and the link layer, as the RFC does.
@@ -15,9 +19,12 @@ type liveness interface {
 	needsAck(n *neighbor) bool
 	// ackWait is how long n is given to acknowledge.
 	ackWait(n *neighbor) time.Duration
+	// givesUp reports whether n has been asked often enough, when one more try has gone unanswered.
+	givesUp(n *neighbor, now time.Duration) bool
 
 	// These follow the events on a link.
-	probeSent(n *neighbor)
+	completeProbe(n *neighbor, p *reply)
+	probeReceived(from *neighbor, xs wire.Extensions)
 	answered(n *neighbor)
 	linkLayerGaveUp(n *neighbor)
 	linkBroken(n *neighbor)
@@ -56,6 +63,10 @@ func (l passive) ackWait(n *neighbor) time.Duration {
 	return max(l.e.params.NextHopWait, 2*n.check.rtt)
 }
 
+func (l passive) givesUp(n *neighbor, _ time.Duration) bool {
+	return n.check.tries >= l.e.params.AckTries || n.check.suspected && n.check.tries >= (l.e.params.AckTries+1)/2
+}
+
 func (l passive) answered(n *neighbor)   { delete(l.broken, n) }
 func (l passive) linkBroken(n *neighbor) { l.broken[n] = struct{}{} }
 
@@ -83,9 +94,10 @@ func (l passive) dataSent(n *neighbor, _ *Flow) {
 	}
 }
 
-func (passive) verify(*neighbor) bool                { return false }
-func (passive) needsAck(*neighbor) bool              { return true }
-func (passive) probeSent(*neighbor)                  {}
-func (passive) expectData()                          {}
-func (passive) reported(time.Duration) time.Duration { return Never }
-func (passive) watch(*neighbor) time.Duration        { return Never }
+func (passive) verify(*neighbor) bool                    { return false }
+func (passive) needsAck(*neighbor) bool                  { return true }
+func (passive) completeProbe(*neighbor, *reply)          {}
+func (passive) probeReceived(*neighbor, wire.Extensions) {}
+func (passive) expectData()                              {}
+func (passive) reported(time.Duration) time.Duration     { return Never }
+func (passive) watch(*neighbor) time.Duration            { return Never }

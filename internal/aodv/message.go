@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"time"
 
 	"aodvd/internal/aodv/wire"
 )
@@ -89,6 +90,9 @@ type requestExtensions struct {
 	gateway netip.Addr
 	// others are further destinations that the request seeks.
 	others []wire.Sought
+	// excess is what its path has cost beyond its hops. bound is set on a search
+	// for a better path, and is the most that the whole path may cost.
+	excess, bound Cost
 }
 
 // append encodes the request as it leaves by the interface with the address self.
@@ -97,6 +101,7 @@ func (q *request) append(b []byte, self netip.Addr) []byte {
 	if q.path != nil {
 		b = wire.AppendAddrs(b, wire.ExtPath, append(slices.Clip(q.path), self))
 	}
+	b = wire.AppendCost(wire.AppendCost(b, wire.ExtCost, q.excess.onWire()), wire.ExtCostBound, q.bound.onWire())
 	return wire.AppendSought(b, q.others)
 }
 
@@ -107,10 +112,14 @@ type reply struct {
 	// alternate marks a reply that travels an alternate path. With a path, it answers a REFRESH.
 	alternate bool
 	gateway   netip.Addr
+	excess    Cost
+	// heartbeat is how often the sender of a probe wants to hear from us, or 0.
+	heartbeat time.Duration
 }
 
 func (p *reply) append(b []byte) []byte {
 	b = appendAddr(wire.AppendAddrs(p.Append(b), wire.ExtPath, p.path), wire.ExtGateway, p.gateway)
+	b = wire.AppendHeartbeat(wire.AppendCost(b, wire.ExtCost, p.excess.onWire()), p.heartbeat)
 	if p.alternate {
 		b = wire.Extensions{{Type: wire.ExtAlternate}}.Append(b)
 	}
@@ -119,7 +128,7 @@ func (p *reply) append(b []byte) []byte {
 
 // offer is the forward route that the reply holds out.
 func (p *reply) offer(from *neighbor) offer {
-	return offer{via: from, seq: p.DestSeq, hops: p.Hops + 1, lifetime: p.Lifetime}
+	return offer{via: from, seq: p.DestSeq, hops: p.Hops + 1, excess: p.excess, lifetime: p.Lifetime}
 }
 
 // variant tells apart the paths, or the networks, that answer one request.

@@ -69,6 +69,17 @@ func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Dete
 	})
 }
 
+// LinkSuspected takes a driver's word that a link is broken. Drivers can be
+// wrong, so the neighbour is asked, whatever the profile, but only briefly.
+func (e *Engine) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
+	e.step(now, func() {
+		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
+			e.acks.probe(n)
+			n.check.suspected = n.check.pending
+		}
+	})
+}
+
 // LinkDoubted takes a hint, such as one lost frame, that a link may be broken.
 func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 	e.step(now, func() {
@@ -174,7 +185,10 @@ func (ns *neighbors) twoWay(n *neighbor) bool {
 // mayTakeOver reports whether merely hearing n may make it the next hop of r,
 // which can be nil. A route that works is not given up for a link that may be one-way.
 func (ns *neighbors) mayTakeOver(n *neighbor, r *route) bool {
-	if r != nil && r.valid && r.via != n && ns.e.params.ReplyAck {
+	switch rival := r != nil && r.valid && r.via != n; {
+	case rival && !ns.e.metric.shortcut(n, r):
+		return false
+	case rival && ns.e.params.ReplyAck:
 		return ns.twoWay(n)
 	}
 	return ns.e.liveness.trusts(n)

@@ -101,6 +101,9 @@ var extensionNames = map[wire.ExtensionType]string{
 
 func extensionText(x wire.Extension) string {
 	xs := wire.Extensions{x}
+	if text, ok := qualityText(xs); ok {
+		return text
+	}
 	switch word := extensionNames[x.Type]; {
 	case word == "":
 		return fmt.Sprintf(" ext%d=%x", x.Type, x.Data)
@@ -121,6 +124,9 @@ func extensionText(x wire.Extension) string {
 
 func appendExtension(b []byte, text string) []byte {
 	word, value, _ := strings.Cut(text, "=")
+	if grown, ok := appendQuality(b, word, value); ok {
+		return grown
+	}
 	if kind, ok := strings.CutPrefix(word, "ext"); ok {
 		return wire.Extensions{{Type: wire.ExtensionType(number(kind)), Data: must(hex.DecodeString(value))}}.Append(b)
 	}

@@ -75,6 +75,9 @@ type Params struct {
 	// RestAbove is the packets a second from which the meter rests, given Probes. 0 is never.
 	RestAbove int
 
+	// Metric is what makes one route better than another. Empty means MetricHops.
+	Metric Metric
+
 	Multipath MultipathMode
 	// MultipathPaths is how many paths, or next hops, are kept, the one in use included.
 	MultipathPaths int
@@ -109,6 +112,7 @@ func Defaults(profile Profile) Params {
 		ProbeBudget:        4.5,
 		AckTries:           6,
 		MinHellos:          1,
+		Metric:             MetricHops,
 		Multipath:          MultipathOff,
 		MultipathPaths:     3,
 		MultipathProbes:    2,
@@ -119,6 +123,7 @@ func Defaults(profile Profile) Params {
 		p.AdaptiveDiscovery = true
 		p.Jitter = 5 * time.Millisecond
 		p.Probes = true
+		p.Metric = MetricQuality
 		p.MinHellos = 3
 		p.RestAbove = 5000
 		// The waits are short, so more attempts fit before DiscoveryTimeout.

@@ -63,7 +63,7 @@ func (l *requestLimit) take(now time.Duration, u urgency) bool {
 	return l.all.take(now, l.p.RREQRateLimit)
 }
 
-// takeRefresh is take for the upkeep of an alternate. That gets at most half of
+// takeRefresh is take for the upkeep of a route that works. That gets at most half of
 // the limit, and never the last request of a second.
 func (l *requestLimit) takeRefresh(now time.Duration) bool {
 	limit := l.p.RREQRateLimit

@@ -26,12 +26,15 @@ func (b *rebroadcasts) schedule(q *request) {
 		e.out.flood(q)
 		return
 	}
-	due := e.now + e.jitter(e.strategy.maxJitter())
-	at := 0
-	for at < len(b.waiting) && b.waiting[at].due > due {
-		at++
+	due := e.now
+	for range min(q.copies(), maxDelayedRequests-len(b.waiting)) {
+		due += e.jitter(e.strategy.maxJitter())
+		at := 0
+		for at < len(b.waiting) && b.waiting[at].due > due {
+			at++
+		}
+		b.waiting = slices.Insert(b.waiting, at, rebroadcast{*q, due, 1})
 	}
-	b.waiting = slices.Insert(b.waiting, at, rebroadcast{*q, due, 1})
 }
 
 // noteCopy counts a copy of a request that has not left yet, and takes it if it came a shorter way.
@@ -42,7 +45,7 @@ func (b *rebroadcasts) noteCopy(q *request) {
 			continue
 		}
 		if w.copies++; q.Hops < w.Hops {
-			w.Hops, w.ttl, w.path = q.Hops, max(w.ttl+1, q.ttl)-1, q.path
+			w.Hops, w.ttl, w.path, w.excess = q.Hops, max(w.ttl+1, q.ttl)-1, q.path, q.excess
 		}
 	}
 }

@@ -66,6 +66,13 @@ func (e *Engine) receiveReply(from *neighbor, p *reply) {
 		e.drop(DropAddress)
 		return
 	}
+	if p.Dest == from.addr && e.self.owns(p.Originator) {
+		e.liveness.probeReceived(from, e.in.Extensions)
+		if r := e.table.active(p.Dest); r != nil && !e.metric.heeds(from, r) {
+			e.table.updateNeighbor(from, e.params.ActiveRouteTimeout)
+			return
+		}
+	}
 	if e.ext.takeReply(from, p) {
 		return
 	}
@@ -132,6 +139,9 @@ func (e *Engine) forwardReply(from *neighbor, forward *route, p *reply) {
 // sendReply sends p along the route to its originator, and extends that route.
 func (e *Engine) sendReply(along *route, p reply) {
 	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && e.liveness.needsAck(along.via)
+	if r := e.ext.lookup(p.Dest); r != nil && r.valid {
+		p.excess = e.metric.excess(r)
+	}
 	along.extend(e.now + e.params.ActiveRouteTimeout)
 	e.out.reply(KindRREP, along.via.link, &p)
 	if p.AckRequired {

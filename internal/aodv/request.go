@@ -26,12 +26,20 @@ func (e *Engine) receiveRequest(from *neighbor, q *request) {
 		e.drop(DropPolicy)
 		return
 	}
+	if !e.metric.admitRequest(from, q) {
+		e.drop(DropDuplicate)
+		return
+	}
 	q.Hops++
 	if !e.firstSight(&q.RREQ) {
 		e.receiveRepeatedRequest(from, q)
-		return
+	} else if !e.metric.deferRequest(from, q) {
+		e.acceptRequest(from, q)
 	}
+}
 
+// acceptRequest is the rest of section 6.5, for the one copy of a request that is handled in full.
+func (e *Engine) acceptRequest(from *neighbor, q *request) {
 	// Create or update the reverse route.
 	reverse := e.updateReverseRoute(from, q)
 	if reverse == nil {
@@ -54,6 +62,7 @@ func (e *Engine) receiveRequest(from *neighbor, q *request) {
 	if e.freshEnough(forward, from, reverse, q) {
 		e.replyAsIntermediate(forward, reverse, q)
 	} else if q.ttl > 1 {
+		e.metric.passOn(reverse, q)
 		if q.ttl--; !e.ext.divertRequest(from, q) {
 			e.rebroadcasts.schedule(q)
 		}
@@ -86,27 +95,31 @@ func (e *Engine) updateReverseRoute(from *neighbor, q *request) *route {
 // Jitter lets a longer path win the race, so a copy over a shorter one still
 // improves the reverse route, and the destination answers it again.
 func (e *Engine) receiveRepeatedRequest(from *neighbor, q *request) {
+	if e.metric.takeCopy(from, q) {
+		return
+	}
 	reverse := e.table.active(q.Originator)
 	if reverse == nil || reverse.seq != q.OriginatorSeq {
 		e.drop(DropDuplicate)
 		return
 	}
-	e.rebroadcasts.noteCopy(q)
 	loser := q.offer(from, &e.params)
-	improved := loser.beats(reverse)
+	improved := e.table.beats(loser, reverse)
 	if improved {
 		loser = e.table.contest(reverse, loser)
 		e.replyAsDestination(reverse, q)
 	} else {
 		e.drop(DropDuplicate)
 	}
+	e.metric.passOn(reverse, q)
+	e.rebroadcasts.noteCopy(q)
 	e.ext.requestRepeated(reverse, q, loser, improved)
 }
 
 // offer is the reverse route that a request holds out, once its hop count includes us.
 func (q *request) offer(from *neighbor, p *Params) offer {
 	lifetime := 2*p.NetTraversalTime - 2*time.Duration(q.Hops)*p.NodeTraversalTime
-	return offer{via: from, seq: q.OriginatorSeq, hops: q.Hops, lifetime: max(lifetime, p.NetTraversalTime)}
+	return offer{via: from, seq: q.OriginatorSeq, hops: q.Hops, excess: q.excess, lifetime: max(lifetime, p.NetTraversalTime)}
 }
 
 // requestKey identifies a flood by its originator and ID together.

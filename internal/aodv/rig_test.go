@@ -29,6 +29,9 @@ type rig struct {
 	// journal is what Remember and RememberOwn have asked for.
 	journal aodv.SavedState
 
+	// beacons holds the counts in each neighbour's latest hello.
+	beacons map[string]wire.Beacon
+
 	log      []string
 	loggedAt time.Duration
 	sent     []wire.Message
@@ -173,6 +176,7 @@ func routeText(e aodv.Route) string {
 	text := fmt.Sprintf("%s %s seq %d%s", destinationText(e.Dest, e.HostBits), e.State, e.Seq, when(!e.SeqKnown, " unknown"))
 	if e.State == aodv.Valid {
 		text += fmt.Sprintf(" via %s hops %d until %v", name(e.NextHop), e.Hops, e.Expires)
+		text += when(e.Cost != aodv.Cost(e.Hops)*aodv.HopCost, fmt.Sprint(" cost ", e.Cost.Hops()))
 	}
 	text += when(e.Gateway.IsValid(), " gateway "+name(e.Gateway)) + when(len(e.Precursors) > 0, " precursors "+names(e.Precursors))
 	for _, a := range e.Alternates {

@@ -70,6 +70,12 @@ type Stats struct {
 	Repairs, RepairsFailed         uint64
 	// Switches counts the routes that moved to an alternate next hop.
 	Switches uint64
+	// Searches counts the requests for a better path than a route in use has.
+	Searches uint64
+	// WorstQuality and WorstLink are those of the links that carry our data, and
+	// WorstRoute is the highest cost of a valid route. Each is 0 without any.
+	WorstQuality          float64
+	WorstLink, WorstRoute Cost
 	// Rested is how long the meter has rested in all.
 	Rested  time.Duration
 	Resting bool

@@ -10,8 +10,12 @@ type strategy interface {
 	firstTTL() int
 	// nextTTL is for the attempt after one with the given TTL.
 	nextTTL(ttl int) int
+	// destinationOnly reports whether a discovery's next request gets the D flag, whatever the setting.
+	destinationOnly(d *discovery) bool
 	// hopTime is what a message is allowed for one hop.
 	hopTime() time.Duration
+	// ringHopTime is what a ring allows for a hop.
+	ringHopTime() time.Duration
 	// floodWait is what the first request to the whole network is allowed.
 	floodWait() time.Duration
 	// timeLimited reports whether a discovery ends at DiscoveryTimeout, whatever attempts it has left.
@@ -51,7 +55,9 @@ func (s expandingRing) nextTTL(ttl int) int {
 }
 
 func (s expandingRing) hopTime() time.Duration            { return s.p.NodeTraversalTime }
+func (s expandingRing) ringHopTime() time.Duration        { return s.p.NodeTraversalTime }
 func (s expandingRing) floodWait() time.Duration          { return s.p.NetTraversalTime }
+func (expandingRing) destinationOnly(*discovery) bool     { return false }
 func (expandingRing) timeLimited() bool                   { return false }
 func (s expandingRing) maxJitter() time.Duration          { return s.p.Jitter }
 func (expandingRing) suppresses(*rebroadcast) bool        { return false }

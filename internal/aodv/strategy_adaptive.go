@@ -5,6 +5,9 @@ import "time"
 const (
 	// minHopTime is the least that is allowed for a hop.
 	minHopTime = 5 * time.Millisecond
+	// In a line, a node waits only this share of Jitter, and so a ring allows less for a hop.
+	lineJitterShare = 8
+	lineHopTime     = 1500 * time.Microsecond
 	// floodHops is the path length that the first wait for the whole network allows for.
 	floodHops = 20
 	// sparseCrowd is how many neighbours Jitter is meant for. With more, a node
@@ -33,6 +36,10 @@ func (s *adaptive) firstTTL() int {
 
 func (s *adaptive) nextTTL(int) int { return s.e.params.NetDiameter }
 
+// destinationOnly lets relays answer only once a flood has failed. Replies from
+// every relay that knows a way, each with a gratuitous one, jam a busy channel.
+func (*adaptive) destinationOnly(d *discovery) bool { return d.floods == 0 }
+
 func (s *adaptive) hopTime() time.Duration {
 	p := &s.e.params
 	return min(max(s.hop, minHopTime, p.Jitter, s.maxJitter()/2), 2*p.NodeTraversalTime)
@@ -44,7 +51,21 @@ func (s *adaptive) floodWait() time.Duration {
 
 func (*adaptive) timeLimited() bool { return true }
 
+// inLine reports whether this node knows of one neighbour on each side at most.
+// Nobody near it is then likely to transmit at the same moment.
+func (s *adaptive) inLine() bool { return len(s.e.neighbors.all) <= 2 }
+
+func (s *adaptive) ringHopTime() time.Duration {
+	if s.inLine() {
+		return min(max(s.hop, lineHopTime), s.hopTime())
+	}
+	return s.hopTime()
+}
+
 func (s *adaptive) maxJitter() time.Duration {
+	if s.inLine() {
+		return s.e.params.Jitter / lineJitterShare
+	}
 	crowd := min(max(s.e.neighbors.crowd, sparseCrowd), maxSpread*sparseCrowd)
 	return s.e.params.Jitter * time.Duration(crowd) / sparseCrowd
 }

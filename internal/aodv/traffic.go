@@ -107,6 +107,7 @@ func (t *traffic) note(f *Flow, counted bool) bool {
 		}
 		t.noteNextHop(r.via, f, counted)
 		e.ext.routeUsed(r)
+		e.metric.routeUsed(r, f)
 	case from != nil:
 		e.ext.dataUnrouted(from, f.Dst)
 	case !e.self.owns(f.Dst):

@@ -12,16 +12,19 @@ import (
 
 // offer is a route that a message holds out.
 type offer struct {
-	via      *neighbor
-	seq      wire.Seq
-	hops     uint8
+	via  *neighbor
+	seq  wire.Seq
+	hops uint8
+	// excess is what the path costs beyond its hops, from via on.
+	excess   Cost
 	lifetime time.Duration
 }
 
 // beats is the update rule of sections 6.2, 6.5 and 6.7. A higher number wins;
 // an equal one wins with fewer hops or over an invalid entry; a lower one never wins.
-func (o offer) beats(r *route) bool {
-	return o.newer(r) || o.seq == r.seq && (!r.valid || o.hops < r.hops)
+// Among equal numbers the metric has the last word, but more hops never win.
+func (t *table) beats(o offer, r *route) bool {
+	return o.newer(r) || o.seq == r.seq && (!r.valid || o.hops <= r.hops && t.e.metric.cheaper(o, r))
 }
 
 func (o offer) newer(r *route) bool { return !r.hasSeq || o.seq.After(r.seq) }
@@ -29,7 +32,7 @@ func (o offer) newer(r *route) bool { return !r.hasSeq || o.seq.After(r.seq) }
 // update applies an offer to an entry, and reports whether the offer won.
 func (t *table) update(r *route, o offer) bool {
 	e := t.e
-	newer, won := o.newer(r), o.beats(r)
+	newer, won := o.newer(r), t.beats(o, r)
 	if !newer && o.seq != r.seq {
 		return false
 	}
@@ -42,6 +45,7 @@ func (t *table) update(r *route, o offer) bool {
 	until := e.now + min(o.lifetime, e.params.DeletePeriod)
 	switch {
 	case won:
+		e.metric.routeTaken(r, o)
 		t.setNextHop(r, o.via, o.hops, until)
 	case r.via == o.via:
 		r.extend(until)
@@ -84,6 +88,7 @@ func (t *table) updateNeighbor(n *neighbor, lifetime time.Duration) {
 		}
 	default:
 		r.seqKnown = false
+		t.e.metric.routeTaken(r, offer{via: n, hops: 1})
 		t.setNextHop(r, n, 1, t.e.now+lifetime)
 	}
 }

@@ -3,6 +3,8 @@ package config
 import (
 	"strconv"
 	"strings"
+
+	"aodvd/internal/aodv"
 )
 
 // Feedback is where word of lost frames comes from.
@@ -29,6 +31,9 @@ var linkSettings = []setting{
 		kind: choice(func(c *Config) *Feedback { return &c.Link.Feedback }, FeedbackAuto, FeedbackOff, FeedbackFrames)},
 	{key: "link.failures", def: "2", help: "How many frames in a row must run out of retries before a link counts as broken.",
 		kind: integer(1, 1000, func(c *Config) *int { return &c.Link.Failures })},
+	{key: "link.metric", help: "What makes a route better. Quality: cables, and links that lose few hellos; it needs protocol.extensions. " +
+		"Hops: fewer links, as in the RFC.",
+		kind: choice(func(c *Config) *aodv.Metric { return &c.Params.Metric }, aodv.MetricQuality, aodv.MetricHops)},
 	{key: "link.min_signal", def: "off", help: "Ignore the requests and hellos of a wifi neighbour that is weaker than this, until it is 5 dB stronger.",
 		kind: signalLevel(func(c *Config) *int { return &c.Link.MinSignal })},
 }

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -27,6 +28,9 @@ const (
 	AboveFirewall = "above_firewall"
 )
 
+// NoFeedback is Interface.Feedback where the link layer is not asked.
+const NoFeedback = "none"
+
 // Status describes a running daemon.
 type Status struct {
 	Version       string  `json:"version"`
@@ -46,6 +50,7 @@ type Status struct {
 	Meter     string         `json:"meter"`
 	HopTimeMS float64        `json:"hop_time_ms"`
 	Counts    Counts         `json:"counts"`
+	Costs     Costs          `json:"costs"`
 	Counters  Counters       `json:"counters"`
 	Gateway   GatewayStatus  `json:"gateway"`
 	Subnets   SubnetStatus   `json:"subnets"`
@@ -62,6 +67,11 @@ type Interface struct {
 	Up      bool       `json:"up"`
 	// Aliases are its further addresses within the mesh.
 	Aliases []netip.Addr `json:"aliases,omitempty"`
+	// Driver is the kernel's name for it, if it has one.
+	Driver string `json:"driver"`
+	// Feedback is what is believed of the driver's reports of lost frames: "none",
+	// "untested", "trusted", "totals", "retries" or "frames".
+	Feedback string `json:"feedback"`
 }
 
 // Counts are the present sizes of the tables and queues.
@@ -77,6 +87,14 @@ type Counts struct {
 	Flows int `json:"flows"`
 }
 
+// Costs sum up the links that carry our data, and the valid routes. With none, the figures are 0.
+type Costs struct {
+	// WorstQuality is the lowest quality in either direction, among the links that are measured.
+	WorstQuality float64 `json:"worst_quality"`
+	WorstLink    float64 `json:"worst_link"`
+	WorstRoute   float64 `json:"worst_route"`
+}
+
 // Counters run from the daemon's start. The maps hold every name, zeros too.
 type Counters struct {
 	Sent              map[string]uint64 `json:"sent"`
@@ -88,6 +106,7 @@ type Counters struct {
 	Repairs           uint64            `json:"repairs"`
 	RepairsFailed     uint64            `json:"repairs_failed"`
 	Switches          uint64            `json:"switches"`
+	Searches          uint64            `json:"searches"`
 	MeterRestSeconds  float64           `json:"meter_rest_seconds"`
 	// UnmeteredPackets were forwarded as usual, but found no room in the meter.
 	UnmeteredPackets uint64 `json:"unmetered_packets"`
@@ -104,6 +123,7 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 		HopTimeMS: millis(s.HopTime),
 		Gateway:   GatewayStatus{InUse: s.Gateway},
 		Subnets:   SubnetStatus{Announced: []netip.Prefix{}, Withheld: []netip.Prefix{}, Accepted: []netip.Prefix{}, Routes: s.Networks},
+		Costs:     Costs{WorstQuality: hundredths(s.WorstQuality), WorstLink: hundredths(s.WorstLink.Hops()), WorstRoute: hundredths(s.WorstRoute.Hops())},
 		Counts: Counts{
 			ValidRoutes: s.ValidRoutes, InvalidRoutes: s.InvalidRoutes, Spares: s.Alternates, Neighbors: s.Neighbors,
 			Discovering: s.Discovering, QueuedPackets: s.QueuedPackets, QueuedBytes: s.QueuedBytes,
@@ -112,7 +132,8 @@ func NewStatus(s aodv.Stats, now time.Duration) Status {
 			Sent: named[aodv.Kind](s.Sent[:]), Received: named[aodv.Kind](s.Received[:]),
 			Dropped: named[aodv.Drop](s.Dropped[:]), LinkBreaks: named[aodv.Detector](s.Breaks[:]),
 			Discoveries: s.Discoveries, DiscoveriesFailed: s.DiscoveriesFailed,
-			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed, Switches: s.Switches, MeterRestSeconds: seconds(s.Rested),
+			Repairs: s.Repairs, RepairsFailed: s.RepairsFailed, Switches: s.Switches, Searches: s.Searches,
+			MeterRestSeconds: seconds(s.Rested),
 		},
 	}
 	if s.Resting {
@@ -154,6 +175,8 @@ type Route struct {
 	ExpiresSeconds float64      `json:"expires_seconds"`
 	Precursors     []netip.Addr `json:"precursors"`
 	Spares         []Spare      `json:"spares"`
+	// Cost counts a radio link that loses nothing as 1. It is 0 unless the route is valid.
+	Cost float64 `json:"cost"`
 }
 
 // Spare is another way to a route's destination, in a multipath mode.
@@ -181,7 +204,7 @@ func NewRoute(r aodv.Route, iface string, now time.Duration) Route {
 		route.Interface = iface
 	}
 	if r.State == aodv.Valid {
-		route.ExpiresSeconds = seconds(r.Expires - now)
+		route.ExpiresSeconds, route.Cost = seconds(r.Expires-now), hundredths(r.Cost.Hops())
 	}
 	return route
 }
@@ -198,6 +221,11 @@ type Neighbor struct {
 	Routes int     `json:"routes"`
 	// Busy says that we are sending data through it.
 	Busy bool `json:"busy"`
+	// QualityIn is the share of its hellos that we hear, and QualityOut that of
+	// ours that it hears. They are null until the link has been measured.
+	QualityIn  *float64 `json:"quality_in"`
+	QualityOut *float64 `json:"quality_out"`
+	Cost       float64  `json:"cost"`
 	NeighborRating
 }
 
@@ -212,10 +240,14 @@ func NewNeighbor(n aodv.Neighbor, iface string, now time.Duration) Neighbor {
 	case n.TwoWay:
 		state = "two_way"
 	}
-	return Neighbor{
+	neighbor := Neighbor{
 		Address: n.Addr, Interface: iface, State: state, LastHeardSeconds: seconds(now - n.Heard),
-		RTTMS: millis(n.RTT), Routes: n.Routes, Busy: n.Busy,
+		RTTMS: millis(n.RTT), Routes: n.Routes, Busy: n.Busy, Cost: hundredths(n.Cost.Hops()),
 	}
+	if n.Measured {
+		neighbor.QualityIn, neighbor.QualityOut = new(hundredths(n.QualityIn)), new(hundredths(n.QualityOut))
+	}
+	return neighbor
 }
 
 // The types of Event, beside the names of aodv.Event.
@@ -283,6 +315,7 @@ func NewEvent(a aodv.Action, iface string, at time.Time) (Event, bool) {
 
 func seconds(d time.Duration) float64 { return float64(max(d, 0).Milliseconds()) / 1e3 }
 func millis(d time.Duration) float64  { return float64(d.Microseconds()) / 1e3 }
+func hundredths(x float64) float64    { return math.Round(100*x) / 100 }
 
 // orEmpty makes JSON say [] rather than null.
 func orEmpty[T any](list []T) []T {

@@ -51,7 +51,7 @@ func (f *fake) Neighbors(context.Context) ([]control.Neighbor, error) {
 	if !f.scanned.Load() {
 		return nil, nil
 	}
-	n := aodv.Neighbor{Addr: relay, TwoWay: true, RTT: 1500 * time.Microsecond, Routes: 1}
+	n := aodv.Neighbor{Addr: relay, TwoWay: true, Measured: true, QualityIn: 0.9, QualityOut: 1, Cost: 22, RTT: 1500 * time.Microsecond, Routes: 1}
 	return []control.Neighbor{control.NewNeighbor(n, "wlan0", time.Second)}, nil
 }
 
@@ -69,7 +69,7 @@ func (f *fake) Discover(_ context.Context, dest netip.Addr) (control.Route, erro
 
 func busy() *fake {
 	f := &fake{routes: []aodv.Route{
-		{Dest: far, NextHop: relay, Hops: 3, Seq: 7, SeqKnown: true, State: aodv.Valid, Expires: 3500 * time.Millisecond, Precursors: []netip.Addr{relay}},
+		{Dest: far, NextHop: relay, Hops: 3, Seq: 7, SeqKnown: true, State: aodv.Valid, Expires: 3500 * time.Millisecond, Cost: 72, Precursors: []netip.Addr{relay}},
 		{Dest: netip.MustParseAddr("10.0.0.9"), Hops: 2, State: aodv.Invalid},
 	}}
 	f.stats = aodv.Stats{Seq: 4, ValidRoutes: 1, InvalidRoutes: 1, Neighbors: 1, Discoveries: 3, DiscoveriesFailed: 1}
@@ -104,7 +104,7 @@ func run(t *testing.T, args ...string) (code int, stdout, stderr string) {
 
 func TestCommands(t *testing.T) {
 	const routeHead = "DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE"
-	const neighborHead = "ADDRESS  INTERFACE  STATE  LAST-HEARD  RTT  ROUTES  BUSY  RATING\n"
+	const neighborHead = "ADDRESS  INTERFACE  STATE  LAST-HEARD  RTT  ROUTES  BUSY  RATING  IN  OUT  COST\n"
 	for _, c := range []struct {
 		args   string
 		daemon *fake
@@ -112,15 +112,15 @@ func TestCommands(t *testing.T) {
 		stdout string
 		stderr string
 	}{
-		{args: "routes", daemon: busy(), stdout: routeHead + `    EXPIRES  PRECURSORS
-10.0.0.9     -         -          2     -         invalid  -        -
-10.0.0.10    10.0.0.2  wlan0      3     7         valid    2.5s     10.0.0.2
+		{args: "routes", daemon: busy(), stdout: routeHead + `    EXPIRES  PRECURSORS  COST
+10.0.0.9     -         -          2     -         invalid  -        -           -
+10.0.0.10    10.0.0.2  wlan0      3     7         valid    2.5s     10.0.0.2    4.5
 `},
 		{args: "--json routes", stdout: "[]\n"},
 		{args: "neighbors --json", stdout: "[]\n"},
 		{args: "neighbors", stdout: neighborHead, stderr: "neighbors --scan"},
-		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY  RATING
-10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -
+		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY  RATING  IN   OUT   COST
+10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -       90%  100%  1.4
 `},
 		{args: "--json discover 10.0.0.10", daemon: busy(), stdout: `{
   "destination": "10.0.0.10",
@@ -136,7 +136,8 @@ func TestCommands(t *testing.T) {
   "precursors": [
     "10.0.0.2"
   ],
-  "spares": []
+  "spares": [],
+  "cost": 4.5
 }
 `},
 		{args: "status", daemon: busy(), stdout: `State        routing
@@ -265,8 +266,8 @@ func TestRouteTableShowsNetworksAndSpares(t *testing.T) {
 		Dest: aodv.Anywhere, HostBits: 32, Gateway: hop.Next(), NextHop: hop, Hops: 2, State: aodv.Invalid,
 		Alternates: []aodv.Alternate{{NextHop: hop.Prev(), Hops: 3}},
 	}, "wlan0", 0))
-	const want = `DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE    EXPIRES  PRECURSORS  GATEWAY   SPARES
-0.0.0.0/0    10.0.0.2  wlan0      2     -         invalid  -        -           10.0.0.3  10.0.0.1(3)
+	const want = `DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE    EXPIRES  PRECURSORS  GATEWAY   SPARES       COST
+0.0.0.0/0    10.0.0.2  wlan0      2     -         invalid  -        -           10.0.0.3  10.0.0.1(3)  -
 `
 	if got != want {
 		t.Errorf("got:\n%s", got)

@@ -36,13 +36,14 @@ func (a *app) neighbors() *cobra.Command {
 
 func neighborTable(neighbors []control.Neighbor) string {
 	var t table
-	t.add("ADDRESS", "INTERFACE", "STATE", "LAST-HEARD", "RTT", "ROUTES", "BUSY", "RATING")
+	t.add("ADDRESS", "INTERFACE", "STATE", "LAST-HEARD", "RTT", "ROUTES", "BUSY", "RATING", "IN", "OUT", "COST")
 	for _, n := range neighbors {
 		busy := "no"
 		if n.Busy {
 			busy = "yes"
 		}
-		t.add(n.Address, n.Interface, n.State, seconds(n.LastHeardSeconds), millis(n.RTTMS), n.Routes, busy, rating(n.NeighborRating))
+		t.add(n.Address, n.Interface, n.State, seconds(n.LastHeardSeconds), millis(n.RTTMS), n.Routes, busy, rating(n.NeighborRating),
+			percent(n.QualityIn), percent(n.QualityOut), cost(n.Cost))
 	}
 	return t.String()
 }

@@ -83,7 +83,7 @@ func routeTable(routes ...control.Route) string {
 	if withSpares {
 		header = append(header, "SPARES")
 	}
-	t.add(header...)
+	t.add(append(header, "COST")...)
 	for _, r := range routes {
 		var sequence, expires string
 		if r.SequenceValid || r.Sequence != 0 {
@@ -99,7 +99,7 @@ func routeTable(routes ...control.Route) string {
 		if withSpares {
 			row = append(row, spares(r))
 		}
-		t.add(row...)
+		t.add(append(row, cost(r.Cost))...)
 	}
 	return t.String()
 }

@@ -1,6 +1,7 @@
 package ctl
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"aodvd/internal/control"
+	"aodvd/internal/doctor"
 )
 
 func (a *app) status() *cobra.Command {
@@ -53,6 +55,9 @@ func summary(s control.Status) string {
 		} else {
 			t.add("Interface", text+" down")
 		}
+		if iface.Feedback != "" && iface.Feedback != control.NoFeedback {
+			t.add("Driver", fmt.Sprintf("%s: %s", cmp.Or(iface.Driver, "unknown"), doctor.DescribeFeedback(iface.Feedback)))
+		}
 	}
 	nodeSummary(&t, s.Node, s.Join)
 	t.add("Prefixes", join(s.Prefixes))
@@ -77,6 +82,9 @@ func summary(s control.Status) string {
 	}
 	t.add("Discoveries", fmt.Sprintf("%d (%d failed, %d under way)", ever.Discoveries, ever.DiscoveriesFailed, now.Discovering))
 	t.add("Repairs", fmt.Sprintf("%d (%d failed)", ever.Repairs, ever.RepairsFailed))
+	if ever.Searches > 0 {
+		t.add("Searches", fmt.Sprintf("%d for a cheaper route", ever.Searches))
+	}
 	t.add("Link breaks", nonZero(ever.LinkBreaks))
 	t.add("Dropped", nonZero(ever.Dropped))
 	defenceSummary(&t, s.Guard, s.Auth)

@@ -62,3 +62,19 @@ func millis(ms float64) string {
 	}
 	return fmt.Sprintf("%.2fms", ms)
 }
+
+// percent is "" for a share that was never measured.
+func percent(share *float64) string {
+	if share == nil {
+		return ""
+	}
+	return fmt.Sprintf("%.0f%%", 100**share)
+}
+
+// cost is "" for a route that has none.
+func cost(c float64) string {
+	if c == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%.1f", c)
+}

@@ -45,6 +45,9 @@ func (d *daemon) perform(actions []aodv.Action) {
 			}
 		case aodv.Notify:
 			d.announce(a)
+			if a.Event == aodv.LinkBroken && a.Detector != aodv.ByCarrier && a.Detector != aodv.ByPolicy {
+				d.ifaces[a.Iface].feedback.linkBroken(a.Via)
+			}
 			if a.Event == aodv.WaitOver {
 				defer d.reportState()
 			}

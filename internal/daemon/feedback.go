@@ -11,6 +11,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/config"
+	"aodvd/internal/control"
 	"aodvd/internal/linkmon"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
@@ -25,16 +26,18 @@ type feedback struct {
 	router *router.Driver
 	ifc    *iface
 	config *config.Config
-	// changed is called when reportsLoss changes by itself.
+	// changed is called when what the engine knows of the interface changes.
 	changed func()
 
 	opened feedbackSetup
+	driver string
 	radio  *linkmon.Radio
 	frames *linkmon.FailureFrames
 	// timer runs only while links has any to poll.
-	links linkmon.Links
-	timer *time.Timer
-	gate  linkmon.SignalGate
+	links  linkmon.Links
+	belief linkmon.Belief
+	timer  *time.Timer
+	gate   linkmon.SignalGate
 	// weak counts the messages that link.min_signal kept out.
 	weak uint64
 }
@@ -52,9 +55,10 @@ func (f *feedback) follow(cfg *config.Config) {
 	if want == f.opened {
 		return
 	}
-	reported := f.reportsLoss()
+	reported, wifi := f.reportsLoss(), f.radio != nil
 	err := f.close()
 	f.opened, f.links, f.gate = want, linkmon.Links{}, linkmon.SignalGate{}
+	f.belief, f.driver = linkmon.Untested, linkmon.DriverName(f.ifc.Name)
 	// A missing interface has the index 0, which to a packet socket means all.
 	if want.index != 0 {
 		err = errors.Join(err, f.openRadio(), f.openFailureFrames())
@@ -62,13 +66,13 @@ func (f *feedback) follow(cfg *config.Config) {
 	if err != nil {
 		f.log.Warn("no link-layer feedback", "interface", f.ifc.Name, "error", err)
 	}
-	if f.reportsLoss() != reported {
+	if f.reportsLoss() != reported || (f.radio != nil) != wifi {
 		f.changed()
 	}
 }
 
 // reportsLoss says that lost frames are known to be reported.
-func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.links.Proven() }
+func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.belief == linkmon.Trusted }
 
 func (f *feedback) reportsEveryLoss() bool { return f.frames != nil }
 
@@ -119,7 +123,7 @@ func (f *feedback) stationEvents(_ time.Duration, events []linkmon.StationEvent)
 	for _, event := range events {
 		verdict := linkmon.Doubted
 		if event.Gone || event.Failures >= f.config.Link.Failures {
-			verdict = linkmon.Lost
+			verdict = linkmon.Suspected
 		}
 		f.pass(f.ifc.senders.addrOf(event.MAC), verdict)
 	}
@@ -154,12 +158,12 @@ func (f *feedback) poll(now time.Duration) {
 	if !f.polled() {
 		return
 	}
-	proven := f.links.Proven()
-	for _, finding := range f.links.Poll(now, f.config.Link.Failures, f.readStation) {
+	for _, finding := range f.links.Poll(now, f.config.Link.Failures, f) {
 		f.pass(finding.Neighbor, finding.Verdict)
 	}
-	if f.links.Proven() && !proven {
-		f.log.Info("the driver reports lost frames, so links need no routine probes", "interface", f.ifc.Name)
+	if belief := f.links.Belief(now); belief != f.belief {
+		f.belief = belief
+		f.log.Info("judged the driver's counts of lost frames", "interface", f.ifc.Name, "driver", f.driver, "counters", belief)
 		f.changed()
 	}
 	if next := f.links.Deadline(); next != aodv.Never {
@@ -167,7 +171,8 @@ func (f *feedback) poll(now time.Duration) {
 	}
 }
 
-func (f *feedback) readStation(addr netip.Addr) (linkmon.Counters, bool) {
+// Counters, AnswersForAnyone and Broken make feedback a linkmon.Source.
+func (f *feedback) Counters(addr netip.Addr) (linkmon.Counters, bool) {
 	address, ok := f.ifc.senders.stationOf(addr)
 	if !ok {
 		return linkmon.Counters{}, false
@@ -176,14 +181,39 @@ func (f *feedback) readStation(addr netip.Addr) (linkmon.Counters, bool) {
 	return station.Counters, err == nil
 }
 
+func (f *feedback) AnswersForAnyone() bool { return f.radio.AnswersForAnyone() }
+
+func (f *feedback) Broken(addr netip.Addr) bool {
+	n, _ := f.router.Neighbor(f.ifc.position, addr)
+	return n.Lost
+}
+
 func (f *feedback) pass(addr netip.Addr, verdict linkmon.Verdict) {
-	switch verdict {
-	case linkmon.Fine:
-	case linkmon.Doubted:
-		f.router.Do(func(r *router.Router, now time.Duration) { r.LinkDoubted(now, f.ifc.position, addr) })
-	case linkmon.Lost:
-		f.router.Do(func(r *router.Router, now time.Duration) { r.LinkLost(now, f.ifc.position, addr, aodv.ByLinkLayer) })
+	if verdict != linkmon.Fine {
+		f.router.Do(func(r *router.Router, now time.Duration) { verdict.Tell(r, now, f.ifc.position, addr) })
 	}
+}
+
+// linkBroken follows a break, and frees the radio from what still waits for that neighbour.
+func (f *feedback) linkBroken(addr netip.Addr) {
+	station, known := f.ifc.senders.stationOf(addr)
+	if !known || !f.polled() {
+		return
+	}
+	if err := f.radio.DropQueue(station); err != nil {
+		f.log.Debug("cannot drop what is queued for a neighbour", "neighbor", addr, "error", err)
+	}
+}
+
+// report says who tells of lost frames, and what that is taken to be worth.
+func (f *feedback) report() string {
+	switch {
+	case f.reportsEveryLoss():
+		return string(config.FeedbackFrames)
+	case f.polled():
+		return string(f.belief)
+	}
+	return control.NoFeedback
 }
 
 // admits keeps out the requests and hellos of a neighbour in the grey zone,

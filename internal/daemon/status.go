@@ -33,7 +33,7 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		status.Guard, status.Auth = b.guardStatus(now), control.NewAuthStatus(d.router.AuthStats())
 		status.Watchdog, status.Fault = b.watchdogStatus(), d.faults.status(now)
 		for _, ifc := range d.ifaces {
-			i := control.Interface{Name: ifc.Name, Up: ifc.Up}
+			i := control.Interface{Name: ifc.Name, Up: ifc.Up, Driver: ifc.feedback.driver, Feedback: ifc.feedback.report()}
 			if ifc.Index != 0 {
 				i.Address, i.Aliases = ifc.Addr.Addr(), slices.Clone(ifc.aliases)
 			}

@@ -32,6 +32,7 @@ type Daemon struct {
 	Fault       string
 	Blacklisted int
 	Neighbors   []Neighbor
+	Drivers     []Driver
 	Reach       Reach
 	Cell        Cell
 	Duplicates  []Duplicate

@@ -21,6 +21,7 @@ func Judge(f Facts) Report {
 	n.carriage(f, usable)
 	if f.Daemon != nil {
 		n.neighbors(f, usable)
+		n.drivers(f.Daemon.Drivers)
 		n.roster(f.Daemon.Cell, f.Daemon.Duplicates)
 		n.reach(f.Daemon.Reach)
 	}

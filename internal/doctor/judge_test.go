@@ -59,6 +59,7 @@ func TestJudge(t *testing.T) {
 		want, says string
 	}{
 		"healthy":    {func(*Daemon, *Link) {}, "", "answering: 10.0.0.2"},
+		"driver":     {func(d *Daemon, _ *Link) { d.Drivers = []Driver{{"wlan0", "brcmfmac", "totals"}} }, "", "brcmfmac: it counts lost frames for the whole radio"},
 		"missing":    {func(_ *Daemon, l *Link) { *l = Link{Name: "wlan0"} }, "error interface", "no interface"},
 		"unreadable": {func(_ *Daemon, l *Link) { l.Unread = []error{os.ErrPermission} }, "warning interface", "not checked"},
 		"loopback":   {func(_ *Daemon, l *Link) { l.Loopback = true }, "error interface", "loopback"},

@@ -1,6 +1,11 @@
 package linkmon
 
-import "time"
+import (
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv"
+)
 
 // Verdict is what lost frames say of a link.
 type Verdict uint8
@@ -11,9 +16,31 @@ const (
 	Fine Verdict = iota
 	// Doubted means that some were, as happens on working links too.
 	Doubted
-	// Lost means that too many were, with no success between.
+	// Suspected means that a driver has counted too many, with no success between.
+	Suspected
+	// Lost means that too many have been handed back.
 	Lost
 )
+
+// Listener is the router's side of a verdict.
+type Listener interface {
+	LinkDoubted(now time.Duration, iface int, addr netip.Addr)
+	LinkSuspected(now time.Duration, iface int, addr netip.Addr)
+	LinkLost(now time.Duration, iface int, addr netip.Addr, by aodv.Detector)
+}
+
+// Tell passes the verdict on a link to the router.
+func (v Verdict) Tell(r Listener, now time.Duration, iface int, addr netip.Addr) {
+	switch v {
+	case Fine:
+	case Doubted:
+		r.LinkDoubted(now, iface, addr)
+	case Suspected:
+		r.LinkSuspected(now, iface, addr)
+	case Lost:
+		r.LinkLost(now, iface, addr, aodv.ByLinkLayer)
+	}
+}
 
 const (
 	// Where successes are not reported, a pause between two failures stands for
@@ -23,7 +50,7 @@ const (
 )
 
 // Counters are a station's totals. Sent includes the frames that then failed.
-type Counters struct{ Sent, Failed uint32 }
+type Counters struct{ Sent, Failed, Retries uint32 }
 
 // Judge follows the frames sent over one link. It is pure, and its zero value
 // is ready. Each method's limit is the failures in a row that break the link.
@@ -58,7 +85,7 @@ func (j *Judge) Read(c Counters, limit int) (v Verdict, moved bool) {
 		j.endRun()
 		return Doubted, true
 	}
-	return j.extendRun(int(failed), limit), true
+	return min(j.extendRun(int(failed), limit), Suspected), true
 }
 
 // Carried notes how much data a span of time brought.

@@ -7,7 +7,7 @@ import (
 )
 
 // letters writes Fine, Doubted and Lost.
-const letters = ".?X"
+const letters = ".?XX"
 
 func TestJudgeCounters(t *testing.T) {
 	const top = math.MaxUint32
@@ -17,18 +17,18 @@ func TestJudgeCounters(t *testing.T) {
 		readings []Counters
 		want     string
 	}{
-		{"old failures", 4, []Counters{{90, 90}, {91, 90}}, ".."},
-		{"one lost frame", 4, []Counters{{0, 0}, {1, 1}, {2, 1}}, ".?."},
-		{"a dead link", 4, []Counters{{0, 0}, {2, 2}, {4, 4}, {5, 5}}, ".?X?"},
-		{"a sparse flow", 2, []Counters{{0, 0}, {1, 1}, {1, 1}, {2, 2}}, ".?.X"},
-		{"a success between", 4, []Counters{{0, 0}, {3, 3}, {4, 3}, {7, 6}}, ".?.?"},
-		{"heavy loss", 4, []Counters{{0, 0}, {10, 9}, {20, 18}, {30, 27}}, ".???"},
-		{"one lost aggregate", 4, []Counters{{32, 0}, {32, 32}, {64, 32}}, ".?."},
-		{"failures lag", 4, []Counters{{0, 0}, {5, 3}, {9, 8}, {13, 12}}, ".??X"},
-		{"a limit of one", 1, []Counters{{0, 0}, {1, 1}}, ".X"},
-		{"wrapping", 4, []Counters{{top, top}, {1, 1}, {3, 3}}, ".?X"},
-		{"a new station", 4, []Counters{{50, 20}, {53, 23}, {1, 1}, {2, 2}}, ".?.?"},
-		{"a silent driver", 1, []Counters{{0, 0}, {500, 0}, {900, 0}}, "..."},
+		{"old failures", 4, []Counters{{90, 90, 0}, {91, 90, 0}}, ".."},
+		{"one lost frame", 4, []Counters{{0, 0, 0}, {1, 1, 0}, {2, 1, 0}}, ".?."},
+		{"a dead link", 4, []Counters{{0, 0, 0}, {2, 2, 0}, {4, 4, 0}, {5, 5, 0}}, ".?X?"},
+		{"a sparse flow", 2, []Counters{{0, 0, 0}, {1, 1, 0}, {1, 1, 0}, {2, 2, 0}}, ".?.X"},
+		{"a success between", 4, []Counters{{0, 0, 0}, {3, 3, 0}, {4, 3, 0}, {7, 6, 0}}, ".?.?"},
+		{"heavy loss", 4, []Counters{{0, 0, 0}, {10, 9, 0}, {20, 18, 0}, {30, 27, 0}}, ".???"},
+		{"one lost aggregate", 4, []Counters{{32, 0, 0}, {32, 32, 0}, {64, 32, 0}}, ".?."},
+		{"failures lag", 4, []Counters{{0, 0, 0}, {5, 3, 0}, {9, 8, 0}, {13, 12, 0}}, ".??X"},
+		{"a limit of one", 1, []Counters{{0, 0, 0}, {1, 1, 0}}, ".X"},
+		{"wrapping", 4, []Counters{{top, top, 0}, {1, 1, 0}, {3, 3, 0}}, ".?X"},
+		{"a new station", 4, []Counters{{50, 20, 0}, {53, 23, 0}, {1, 1, 0}, {2, 2, 0}}, ".?.?"},
+		{"a silent driver", 1, []Counters{{0, 0, 0}, {500, 0, 0}, {900, 0, 0}}, "..."},
 	} {
 		var j Judge
 		got := ""

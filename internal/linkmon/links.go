@@ -24,7 +24,7 @@ type Links struct {
 	links map[netip.Addr]*followed
 	// reported is the time of the last traffic report.
 	reported time.Duration
-	proven   bool
+	trust    trust
 }
 
 type followed struct {
@@ -32,6 +32,22 @@ type followed struct {
 	until, due, pause time.Duration
 	// packets counts those of the current traffic report.
 	packets uint64
+	// raw is the last reading as the driver gave it.
+	raw Counters
+	// suspected is how long that verdict stands as a forecast, and broken says that the router has given the link up.
+	suspected time.Duration
+	broken    bool
+}
+
+// Source is a driver, and the router above it.
+type Source interface {
+	// Counters fails for a station that the driver does not list, which says
+	// nothing of the link, since some drivers list none.
+	Counters(neighbor netip.Addr) (Counters, bool)
+	// AnswersForAnyone reports whether the driver has counters for a station that does not exist.
+	AnswersForAnyone() bool
+	// Broken reports whether the router has found the link broken.
+	Broken(neighbor netip.Addr) bool
 }
 
 // Finding is a verdict other than Fine on the link to a neighbour.
@@ -71,9 +87,7 @@ func (s *Links) Deadline() time.Duration {
 }
 
 // Poll reads the counters of the stations that are due, in order of address.
-// read fails for a station that the driver does not list, which says nothing of
-// the link, since some drivers list none.
-func (s *Links) Poll(now time.Duration, limit int, read func(neighbor netip.Addr) (Counters, bool)) (findings []Finding) {
+func (s *Links) Poll(now time.Duration, limit int, source Source) (findings []Finding) {
 	s.dropIdle(now)
 	for _, addr := range slices.SortedFunc(maps.Keys(s.links), netip.Addr.Compare) {
 		l := s.links[addr]
@@ -81,24 +95,47 @@ func (s *Links) Poll(now time.Duration, limit int, read func(neighbor netip.Addr
 			continue
 		}
 		l.pause = min(max(2*l.pause, minStationPause), maxStationPause)
-		if counters, ok := read(addr); ok {
-			verdict, moved := l.Read(counters, limit)
-			if moved {
-				l.pause = minStationPause
+		if counters, ok := source.Counters(addr); ok {
+			if !s.trust.asked {
+				s.trust.asked, s.trust.totals = true, source.AnswersForAnyone()
 			}
-			if verdict != Fine {
+			if verdict := s.judge(now, l, counters, limit); verdict != Fine {
 				findings = append(findings, Finding{addr, verdict})
 			}
-			s.proven = s.proven || verdict == Lost
 		}
-		l.due = now + l.pause
+		broken := source.Broken(addr)
+		if broken && !l.broken {
+			s.trust.linkBroke(now, now < l.suspected)
+		}
+		l.broken, l.due = broken, now+l.pause
 	}
 	return findings
 }
 
-// Proven reports whether the counters have shown a dead link. Many drivers fill
-// them with nothing useful, so routine probes go on until then.
-func (s *Links) Proven() bool { return s.proven }
+func (s *Links) judge(now time.Duration, l *followed, c Counters, limit int) Verdict {
+	if l.known {
+		s.trust.compare(l.raw, c)
+	}
+	l.raw = c
+	belief := s.trust.belief(now)
+	if belief == Retries {
+		c.Failed -= c.Retries
+	}
+	verdict, moved := l.Read(c, limit)
+	if moved {
+		l.pause = minStationPause
+	}
+	if belief == Totals || belief == Retries {
+		return min(verdict, Doubted)
+	}
+	if verdict == Suspected {
+		l.suspected = now + maxSuccessPause
+	}
+	return verdict
+}
+
+// Belief is what the counters are taken to be worth.
+func (s *Links) Belief(now time.Duration) Belief { return s.trust.belief(now) }
 
 // Failed takes one frame to n that the medium has handed back as lost.
 func (s *Links) Failed(now time.Duration, p *aodv.Params, n aodv.Neighbor, limit int) Verdict {

@@ -20,18 +20,15 @@ func TestLinksPollOnlyWhatCarriesData(t *testing.T) {
 	var findings []Finding
 	var last time.Duration
 	for now := links.Deadline(); now != aodv.Never; now = links.Deadline() {
-		if links.Proven() != slices.Contains(findings, Finding{dead, Lost}) {
-			t.Fatalf("proven is %v after %v", links.Proven(), findings)
-		}
 		last = now
-		findings = append(findings, links.Poll(now, 2, func(addr netip.Addr) (Counters, bool) {
+		findings = append(findings, links.Poll(now, 2, source{read: func(addr netip.Addr) Counters {
 			if reads[addr]++; addr == dead {
-				return Counters{reads[addr], reads[addr]}, true
+				return Counters{Sent: reads[addr], Failed: reads[addr]}
 			}
-			return Counters{}, true
-		})...)
+			return Counters{}
+		}})...)
 	}
-	if want := []Finding{{dead, Doubted}, {dead, Lost}}; len(findings) < 2 || !slices.Equal(findings[:2], want) {
+	if want := []Finding{{dead, Doubted}, {dead, Suspected}}; len(findings) < 2 || !slices.Equal(findings[:2], want) {
 		t.Errorf("got %v, want %v first", findings, want)
 	}
 	if reads[elsewhere] != 0 || reads[quiet] == 0 || reads[quiet] > reads[dead]/4 || last > params.ActiveRouteTimeout+maxStationPause {

@@ -88,6 +88,50 @@ func (r *Radio) Station(mac [6]byte) (Station, error) {
 	return stations[0], nil
 }
 
+// AnswersForAnyone asks after a station that cannot exist. A driver that
+// answers, as brcmfmac does in an ad hoc cell, gives the whole radio's counts.
+func (r *Radio) AnswersForAnyone() bool {
+	_, err := r.Station([6]byte{0x02, 'a', 'o', 'd', 'v', 'd'})
+	return err == nil
+}
+
+// DropQueue discards the frames that wait for a station, each of which would
+// use up all its retries ahead of the others' frames. Linux does that only by
+// forgetting the station, which in an ad hoc cell is back with its next beacon.
+// An 802.11s peer would lose its peering and its keys, so it is left alone.
+func (r *Radio) DropQueue(mac [6]byte) error {
+	replies, err := r.ask(unix.NL80211_CMD_GET_INTERFACE, 0, nil)
+	if err != nil || len(replies) == 0 || !isAdHoc(replies[0].Data) {
+		return err
+	}
+	_, err = r.ask(unix.NL80211_CMD_DEL_STATION, netlink.Acknowledge, mac[:])
+	return err
+}
+
+func isAdHoc(attributes []byte) bool {
+	d, err := netlink.NewAttributeDecoder(attributes)
+	for err == nil && d.Next() {
+		if d.Type() == unix.NL80211_ATTR_IFTYPE {
+			return d.Uint32() == unix.NL80211_IFTYPE_ADHOC
+		}
+	}
+	return false
+}
+
+// DriverName is that of an interface's kernel driver, or "".
+func DriverName(iface string) string {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return ""
+	}
+	defer unix.Close(fd)
+	info, err := unix.IoctlGetEthtoolDrvinfo(fd, iface)
+	if err != nil {
+		return ""
+	}
+	return unix.ByteSliceToString(info.Driver[:])
+}
+
 // Stations reads them all.
 func (r *Radio) Stations() ([]Station, error) {
 	return parseStations(r.ask(unix.NL80211_CMD_GET_STATION, netlink.Dump, nil))
@@ -100,7 +144,7 @@ func parseStations(replies []genetlink.Message, err error) ([]Station, error) {
 		if bad != nil || len(info.HardwareAddr) != 6 {
 			continue
 		}
-		s := Station{[6]byte(info.HardwareAddr), Counters{uint32(info.TransmittedPackets), uint32(info.TransmitFailed)}, info.SignalAverage}
+		s := Station{[6]byte(info.HardwareAddr), Counters{uint32(info.TransmittedPackets), uint32(info.TransmitFailed), uint32(info.TransmitRetries)}, info.SignalAverage}
 		if s.Signal == 0 {
 			s.Signal = info.Signal
 		}

@@ -23,6 +23,7 @@ var table = []metric{
 	gauge("routing", "1 while the node routes; 0 in the wait after a restart, or with no interface up.", func(s *status) int { return oneIf(trouble(s) == nil) }),
 	gauge("uptime_seconds", "Time since the daemon started, by the monotonic clock.", func(s *status) float64 { return s.UptimeSeconds }),
 	{"interface_up", "1 if a configured interface can be used.", prometheus.GaugeValue, []string{"interface"}, interfacesUp},
+	{"interface_driver", "Always 1. The labels name the driver, and what its counts of lost frames are believed to be.", prometheus.GaugeValue, []string{"interface", "driver", "feedback"}, drivers},
 
 	{"messages_total", "Control messages. A received probe counts as rrep.", prometheus.CounterValue, []string{"direction", "type"}, messages},
 	counters("drops_total", "Messages and data packets that the daemon dropped.", "reason", func(s *status) map[string]uint64 { return s.Counters.Dropped }),
@@ -39,6 +40,10 @@ var table = []metric{
 	gauge("spare_routes", "Spare paths and next hops of valid routes, in a multipath mode.", func(s *status) int { return s.Counts.Spares }),
 	counter("spare_switches_total", "Times that a route moved to a spare.", func(s *status) uint64 { return s.Counters.Switches }),
 	gauge("neighbors", "Nodes heard lately. An idle network is silent, so 0 is normal.", func(s *status) int { return s.Counts.Neighbors }),
+	gauge("link_quality_min", "The lowest share of hellos that cross a link which carries our data. 0 if none is measured.", func(s *status) float64 { return s.Costs.WorstQuality }),
+	gauge("link_cost_max", "The highest cost of a link that carries our data. A perfect radio link costs 1.", func(s *status) float64 { return s.Costs.WorstLink }),
+	gauge("route_cost_max", "The highest cost of a valid route.", func(s *status) float64 { return s.Costs.WorstRoute }),
+	counter("route_searches_total", "Searches for a cheaper path than a route in use has.", func(s *status) uint64 { return s.Counters.Searches }),
 	gauge("queued_packets", "Data packets that wait for a route.", func(s *status) int { return s.Counts.QueuedPackets }),
 	gauge("queued_bytes", "The size of the packets that wait for a route.", func(s *status) int { return s.Counts.QueuedBytes }),
 	gauge("hop_time_seconds", "The measured time for a message to cross one hop.", func(s *status) float64 { return s.HopTimeMS / 1e3 }),
@@ -92,6 +97,12 @@ var table = []metric{
 func interfacesUp(s *status, emit emitter) {
 	for _, i := range s.Interfaces {
 		emit(float64(oneIf(i.Up)), i.Name)
+	}
+}
+
+func drivers(s *status, emit emitter) {
+	for _, i := range s.Interfaces {
+		emit(1, i.Name, i.Driver, i.Feedback)
 	}
 }
 

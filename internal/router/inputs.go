@@ -24,6 +24,11 @@ func (r *Router) Traffic(now time.Duration, flows []aodv.Flow) {
 	r.engine.Traffic(now, r.stale.sift(now, flows, r.engine, r.prefixes))
 }
 
+// LinkSuspected reports that a driver calls the link to a neighbour broken.
+func (r *Router) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
+	r.engine.LinkSuspected(now, iface, addr)
+}
+
 // LinkDoubted reports that some frames to a neighbour were lost.
 func (r *Router) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 	r.engine.LinkDoubted(now, iface, addr)

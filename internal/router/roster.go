@@ -3,6 +3,7 @@ package router
 import (
 	"crypto/sha256"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -76,7 +77,10 @@ func (s *roster) InMesh(addr netip.Addr) bool {
 }
 
 // LinkCost implements directory.Host.
-func (s *roster) LinkCost(int, netip.Addr) uint8 { return 1 }
+func (s *roster) LinkCost(iface int, neighbor netip.Addr) uint8 {
+	n, _ := s.router.engine.Neighbor(iface, neighbor)
+	return uint8(max(1, math.Round(n.Cost.Hops())))
+}
 
 // IsGateway implements directory.Host.
 func (s *roster) IsGateway() bool { return s.gateway }

@@ -21,7 +21,8 @@ var measurements = []struct {
 	name string
 	run  func(context.Context, *table) error
 }{
-	{"mend", mend}, {"loaded", mendUnderLoad}, {"spare", spare}, {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
+	{"mend", mend}, {"loaded", mendUnderLoad}, {"sparse", mendSparse}, {"typing", mendTyping}, {"spare", spare},
+ {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
 	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding}, {"transfer", transfer},
 	{"honest", honestUnderFlood}, {"flood", flood}, {"scale", scale},
 }

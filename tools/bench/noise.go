@@ -9,8 +9,8 @@ import (
 	"aodvd/testbed/netns"
 )
 
-// livenessCost weighs all unicast control frames against the data frames, on a
-// line under a one-way flow. Hellos are broadcasts, and so are left out.
+// livenessCost weighs all control frames against the data frames, on a
+// line under a one-way flow, once the links have been surveyed.
 func livenessCost(ctx context.Context, t *table) error {
 	for _, size := range []int{64, 1000} {
 		r, err := trials([]contender{tuned, rfc}, 3, 3, func(c contender) (percent float64, err error) {
@@ -22,12 +22,12 @@ func livenessCost(ctx context.Context, t *table) error {
 					return err
 				}
 				defer flow.Stop(0)
-				frames, err := m.listen(ctx, time.Second, 8*time.Second)
+				frames, err := m.listen(ctx, 5*time.Second, 8*time.Second)
 				var control, data int
 				for _, f := range frames {
 					if _, ok := f.IPv4(); ok && f.AODV() == nil {
 						data += len(f.Data)
-					} else if ok && !f.Broadcast() {
+					} else if ok {
 						control += len(f.Data)
 					}
 				}
@@ -39,7 +39,7 @@ func livenessCost(ctx context.Context, t *table) error {
 		if err != nil {
 			return err
 		}
-		t.add(fmt.Sprintf("liveness traffic, %% of data, %d-byte payloads", size), 1, r)
+		t.add(fmt.Sprintf("control traffic, %% of data, %d-byte payloads", size), 1, r)
 	}
 	return nil
 }

@@ -52,6 +52,7 @@ type driver struct {
 	// handsBack says that each lost frame comes back.
 	handsBack bool
 	links     linkmon.Links
+	belief    linkmon.Belief
 }
 
 func newDriver(kind lab.Driver, c *config.Config) *driver {
@@ -80,7 +81,9 @@ func (d *driver) take(e *record) {
 }
 
 // feedback gives the fields of aodv.Interface.
-func (d *driver) feedback() (some, full bool) { return d.handsBack || d.links.Proven(), d.handsBack }
+func (d *driver) feedback() (some, full bool) {
+	return d.handsBack || d.belief == linkmon.Trusted, d.handsBack
+}
 
 func (d *driver) deadline() time.Duration {
 	if d.counters == nil {
@@ -106,17 +109,31 @@ func (n *node) pollDriver() {
 	if n.run.now < d.deadline() {
 		return
 	}
-	proven := d.links.Proven()
-	findings := d.links.Poll(n.run.now, n.config.Link.Failures, func(neighbor netip.Addr) (linkmon.Counters, bool) {
-		station, ok := n.run.plan.Index(neighbor)
-		return d.counters.read(station), ok
-	})
-	for _, f := range findings {
+	for _, f := range d.links.Poll(n.run.now, n.config.Link.Failures, counterSource{n}) {
 		n.passVerdict(f.Neighbor, f.Verdict)
 	}
-	if d.links.Proven() != proven {
+	if belief := d.links.Belief(n.run.now); belief != d.belief {
+		d.belief = belief
 		n.router.Do(func(r *router.Router, now time.Duration) { r.SetInterface(now, 0, n.iface()) })
 	}
+}
+
+// counterSource is a node as the judge of counters sees it.
+type counterSource struct{ *node }
+
+func (s counterSource) Counters(neighbor netip.Addr) (linkmon.Counters, bool) {
+	station, ok := s.run.plan.Index(neighbor)
+	return s.driver.counters.read(station), ok
+}
+
+func (s counterSource) AnswersForAnyone() bool {
+	_, totals := s.driver.counters.(*radioTotals)
+	return totals
+}
+
+func (s counterSource) Broken(neighbor netip.Addr) bool {
+	n, _ := s.router.Neighbor(0, neighbor)
+	return n.Lost
 }
 
 // handBack takes a frame that ran out of tries, if the driver hands such frames back.
@@ -135,12 +152,6 @@ func (n *node) handBack(e *record) {
 
 func (n *node) passVerdict(neighbor netip.Addr, verdict linkmon.Verdict) {
 	n.router.Do(func(r *router.Router, now time.Duration) {
-		switch verdict {
-		case linkmon.Doubted:
-			r.LinkDoubted(now, 0, neighbor)
-		case linkmon.Lost:
-			r.LinkLost(now, 0, neighbor, aodv.ByLinkLayer)
-		case linkmon.Fine:
-		}
+		verdict.Tell(r, now, 0, neighbor)
 	})
 }

@@ -28,7 +28,8 @@ func TestCounters(t *testing.T) {
 	}
 }
 
-// Relay 1 loses power under a flow from 0 to 4. Under rfc3561 only the driver can tell before hellos do.
+// Relay 1 loses power under a flow from 0 to 4. Under rfc3561 only the driver can tell before hellos do,
+// and the whole radio's totals do not say which link it is.
 //
 //	0 - 1 - 4
 //	 \     /
@@ -41,7 +42,7 @@ func TestWhatEachDriverTellsOfABreak(t *testing.T) {
 		"settings.link.feedback: frames": {0, 1},
 		"radio.driver: counters":         {2, 8},
 		"radio.driver: default":          {2, 8},
-		"radio.driver: totals":           {2, 8},
+		"radio.driver: totals":           {hellos, 4 * hellos},
 		"radio.driver: silent":           {hellos, 4 * hellos},
 		"settings.link.feedback: off":    {hellos, 4 * hellos},
 	} {

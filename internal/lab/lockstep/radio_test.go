@@ -24,7 +24,8 @@ func saturate(t *testing.T, p *lab.Plan) float64 {
 	return float64(count) / 3
 }
 
-const flatOut = "duration: 5s, linger: 0s, radio.driver: frames, traffic: {pairs: [[0, %d]], rate: 800, size: 1000}, "
+// flatOut measures the channel, and so leaves out the hellos that measure links.
+const flatOut = "duration: 5s, linger: 0s, radio.driver: frames, settings.link.metric: hops, traffic: {pairs: [[0, %d]], rate: 800, size: 1000}, "
 
 // apart puts the two nodes of a plan at a distance.
 func apart(p *lab.Plan, metres float64) *lab.Plan {
