@@ -83,11 +83,11 @@ func testFeedback(t *testing.T, mode hwsim.Mode) {
 	m.wantPath(0, 1, 4, 3)
 	m.wantBreaks(1, true)
 	t.Log(flow.Stop(time.Second))
-	if !strings.Contains(m.daemons[1].Log(), "reports lost frames") {
-		t.Error("the station's counters did not show the break")
+	if i := m.status(1).Interfaces[0]; i.Driver != "mac80211_hwsim" || i.Feedback != "trusted" {
+		t.Errorf("the station's counters did not show the break: %+v", i)
 	}
-	if strings.Contains(m.daemons[0].Log(), "reports lost frames") {
-		t.Error("a driver that has shown no loss is relied on")
+	if i := m.status(0).Interfaces[0]; i.Feedback != "untested" {
+		t.Errorf("a driver that has shown no loss is relied on: %+v", i)
 	}
 }
 

@@ -11,10 +11,15 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
+	"aodvd/internal/faultinject"
 	"aodvd/testbed/lab"
 )
 
-const logLines = 30
+const (
+	logLines = 30
+	// faultLead is how early a fault that drops from time 0 begins. Its rules take a moment, and the first packet is quick.
+	faultLead = 100 * time.Millisecond
+)
 
 // Config is what a node's settings come to.
 func Config(node lab.Node) (*config.Config, error) { return config.FromPairs(node.Settings) }
@@ -37,6 +42,11 @@ func SetFault(ctx context.Context, client *control.Client, node lab.Node, epoch 
 	}
 	fault := c.Fault.Fault
 	wait := time.Until(epoch.Add(fault.After))
+	if fault.After == 0 && fault.Mode != faultinject.Flood && fault.On == 0 {
+		if wait -= faultLead; fault.For > 0 {
+			fault.For += faultLead
+		}
+	}
 	if fault.After = max(0, wait); fault.For > 0 && wait < 0 {
 		// A node that was off joins its fault part of the way through.
 		if fault.For += wait; fault.For <= 0 {

@@ -76,7 +76,7 @@ sweeps:
   # The thesis's future work.
   transport:
     title: Every node drops packets, over TCP and UDP
-    media: [ns3, netns, hwsim]
+    media: [ns3, lockstep, netns, hwsim]
     vary:
       faults.percent: *percents
       traffic.transport: [tcp, udp]
@@ -87,14 +87,14 @@ sweeps:
       traffic.pattern: [cbr, vbr]
   queue:
     title: Every node drops packets, with and without a priority queue
-    media: [ns3, netns]
+    media: [ns3, lockstep, netns]
     set: {traffic.rate: 50}     # A queue's discipline matters only once it fills.
     vary:
       faults.percent: *percents
       queue: [priority, fifo]
   bandwidth:
     title: Every node drops packets, at several channel rates
-    media: [ns3, netns]
+    media: [ns3, lockstep, netns]
     vary:
       faults.percent: *percents
       channel_rate: [1Mb/s, 2Mb/s, 11Mb/s]

@@ -7,7 +7,7 @@ import (
 	"aodvd/testbed/scenario"
 )
 
-var media = []string{"netns", "ns3", "hwsim", "sim", "ssh", "ns2"}
+var media = []string{"netns", "ns3", "hwsim", "sim", "ssh", "ns2", "lockstep"}
 
 func planAll(t *testing.T, s *scenario.Scenario, err error) {
 	t.Helper()
