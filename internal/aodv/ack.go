@@ -38,6 +38,8 @@ type check struct {
 	// rtt is the smoothed time to an acknowledgment, lost tries included.
 	// slowest is the longest such time, which each later answer wears down.
 	rtt, slowest time.Duration
+	// mostTries is the most that any answer has taken.
+	mostTries int
 }
 
 // Check asks a neighbour for an acknowledgment, whatever the profile. The
@@ -124,7 +126,7 @@ func (a *acks) receive(from *neighbor) {
 	// An answer that comes after we gave up is the best sign that we were hasty.
 	if took := e.now - c.started; c.tries > 0 && took < e.params.ActiveRouteTimeout {
 		c.rtt = smooth(c.rtt, max(took, 1))
-		c.slowest = max(took, c.slowest-c.slowest/16)
+		c.slowest, c.mostTries = max(took, c.slowest-c.slowest/16), max(c.mostTries, c.tries)
 		if c.tries == 1 {
 			e.strategy.observeHop(took / 2)
 		}

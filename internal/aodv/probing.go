@@ -123,7 +123,7 @@ func (p *prober) givesUp(n *neighbor, now time.Duration) bool {
 		// When several neighbours are silent at once, the jam is likely to be in our own radio.
 	case n.heard <= c.started && (c.suspected || e.self.ifaces[n.iface].Wifi):
 		// A radio tries each frame several times, and holds up all others meanwhile.
-		tries = (tries + 1) / 2
+		tries = min(tries, max((tries+1)/2, c.mostTries+2))
 	}
 	return c.tries >= tries
 }

@@ -84,7 +84,7 @@ func credible(excess Cost, hops uint8) Cost {
 func (m *quality) routeUsed(r *route, f *Flow) {
 	m.beacons.dataSent(r.via, f)
 	if m.e.ext.entersHere(Packet{Src: f.Src}) {
-		m.searches.consider(r, m.routeCost(r))
+		m.searches.consider(r, m.routeCost(r), surveyHellos*m.beacons.survey.quickest())
 	}
 }
 

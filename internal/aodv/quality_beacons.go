@@ -15,7 +15,7 @@ const (
 	padCredit = 100
 	// minPadded is the size of data up to which a plain hello stands for it. A long
 	// broadcast is slow and often collides, so it is kept for nearly full frames.
-	minPadded = 1000
+	minPadded = 1280
 	// idleReceptions is how many neighbours a hello reports on, beside those that we exchange data with.
 	idleReceptions = 6
 	ipAndUDPHeader = 28

@@ -54,6 +54,8 @@ type linkQuality struct {
 	// last is the latest beacon, without its receptions, and heard is when it came.
 	last  wire.Beacon
 	heard time.Duration
+	// pause is the time between the hellos of its survey, which is longer in a crowd.
+	pause time.Duration
 	// out is the share of our hellos that the neighbour says it hears.
 	out float64
 }
@@ -67,6 +69,9 @@ func (l *linkQuality) take(now time.Duration, b *wire.Beacon, padded bool) {
 		if missed = 0; b.Left > 0 {
 			missed = max(0, surveyHellos-1-int(b.Left))
 		}
+	}
+	if l.last.Left > 0 {
+		l.pause = smooth(l.pause, (now-l.heard)/time.Duration(missed+1))
 	}
 	l.all = l.all.withLost(missed).withHeard()
 	if l.padded = l.padded.withLost(min(int(b.Padded-l.last.Padded-uint8(count(padded))), missed)); padded {
@@ -85,7 +90,7 @@ func count(yes bool) int {
 // in is the share of the neighbour's hellos that we hear, or of its padded ones if that is lower.
 func (l *linkQuality) in(now time.Duration) float64 {
 	// No later hello may come to show that the end of a survey was lost.
-	overdue := max(0, int((now-l.heard)/surveyPause)-2)
+	overdue := max(0, int((now-l.heard)/max(l.pause, surveyPause))-2)
 	share := l.all.withLost(min(int(l.last.Left), overdue)).share()
 	if samples := min(l.padded.samples, 8); samples > 0 {
 		share = min(share, 1-float64(l.padded.lostOf(8)-paddedGrace)/float64(samples))

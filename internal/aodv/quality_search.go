@@ -13,8 +13,8 @@ const (
 	// bounds. It starts anew once the route has not been poor for the longest.
 	minSearchPause = 2 * time.Second
 	maxSearchPause = 64 * time.Second
-	// searchCopies is how often each node sends a search on. The best path
-	// may have lossy links too, and a broadcast has only one try.
+	// searchCopies is how often a node with few neighbours sends a search on. The
+	// best path may have lossy links too, and a broadcast has only one try.
 	searchCopies = 3
 )
 
@@ -43,8 +43,9 @@ func (s *searches) routeMended(r *route) {
 	s.paused[r] = pause
 }
 
-// consider follows data that enters the mesh here along a route.
-func (s *searches) consider(r *route, cost Cost) {
+// consider follows data that enters the mesh here along a route. A second search
+// waits until the surveys that the first one began are half done.
+func (s *searches) consider(r *route, cost Cost, survey time.Duration) {
 	e, hops := s.e, Cost(r.hops)*HopCost
 	if cost-hops < max(poorExcess, hops/4) {
 		return
@@ -54,7 +55,7 @@ func (s *searches) consider(r *route, cost Cost) {
 		return
 	}
 	if pause.length = min(2*pause.length, maxSearchPause); pause.length == 0 || e.now > pause.until+maxSearchPause {
-		pause.length = minSearchPause
+		pause.length = max(minSearchPause, survey/2)
 	}
 	pause.until = e.now + pause.length
 	s.paused[r] = pause
@@ -68,9 +69,10 @@ func (s *searches) consider(r *route, cost Cost) {
 }
 
 // copies is how often a request is broadcast.
-func (q *request) copies() int {
+// In a crowd the neighbours' copies do as well as our own.
+func (q *request) copies(neighbors int) int {
 	if q.bound > 0 {
-		return searchCopies
+		return max(1, searchCopies-neighbors/(maxSpread*sparseCrowd))
 	}
 	return 1
 }

@@ -7,6 +7,9 @@ const (
 	// a second would take half a minute to show a link that loses a fifth of its frames.
 	surveyHellos = 32
 	surveyPause  = 100 * time.Millisecond
+	// crowdPause is the least pause for each neighbour. The surveys in one place then
+	// take about a fiftieth of a slow channel, and do not cause the loss that they measure.
+	crowdPause = 20 * time.Millisecond
 	// surveyAfter is how many packets a node carries before its links are worth a survey.
 	surveyAfter = 10
 	// A node surveys at most this often for its own data, and for others' searches.
@@ -40,14 +43,19 @@ func (s *survey) volunteer() {
 	s.begin(volunteerGap, surveyPause, true)
 }
 
+// quickest is the shortest pause that a survey may have here.
+func (s *survey) quickest() time.Duration {
+	return max(surveyPause, crowdPause*time.Duration(len(s.e.neighbors.all)))
+}
+
 // doneHere reports whether an earlier search has had the nodes around here surveyed.
 func (s *survey) doneHere() bool {
-	return s.e.now >= s.volunteered+surveyHellos*surveyPause && s.e.now < s.volunteered+qualityRetention
+	return s.e.now >= s.volunteered+surveyHellos*s.quickest() && s.e.now < s.volunteered+qualityRetention
 }
 
 func (s *survey) begin(gap, pause time.Duration, announced bool) {
 	if e := s.e; e.params.Hellos && e.now >= s.began+gap {
-		s.left, s.pause, s.announced, s.began, s.due = surveyHellos, pause, announced, e.now, e.now+e.jitter(pause)
+		s.left, s.pause, s.announced, s.began, s.due = surveyHellos, pause, announced, e.now, e.now+e.jitter(max(pause, s.quickest()))
 	}
 }
 
@@ -55,7 +63,8 @@ func (s *survey) begin(gap, pause time.Duration, announced bool) {
 func (s *survey) helloSent(iface int) (left uint8) {
 	if s.left > 0 && iface == s.e.self.firstUp() {
 		s.left--
-		s.due = s.e.now + s.pause/2 + s.e.jitter(s.pause)
+		pause := max(s.pause, s.quickest())
+		s.due = s.e.now + pause/2 + s.e.jitter(pause)
 	}
 	if s.announced {
 		return s.left

@@ -27,7 +27,7 @@ func (b *rebroadcasts) schedule(q *request) {
 		return
 	}
 	due := e.now
-	for range min(q.copies(), maxDelayedRequests-len(b.waiting)) {
+	for range min(q.copies(len(e.neighbors.all)), maxDelayedRequests-len(b.waiting)) {
 		due += e.jitter(e.strategy.maxJitter())
 		at := 0
 		for at < len(b.waiting) && b.waiting[at].due > due {

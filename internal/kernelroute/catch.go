@@ -166,15 +166,27 @@ func (r *Routes) catching(c Catch, prefix netip.Prefix, metric int) (routes []*n
 		if l.MTU > mtu {
 			route.MTU = mtu
 		}
-		divert := &netlink.BpfEncap{}
-		_ = divert.SetProg(nl.LWT_BPF_XMIT, c.Program, "aodvd") // It refuses only a descriptor of 0 or less.
 		route.MultiPath = []*netlink.NexthopInfo{
-			{LinkIndex: l.Index, Gw: standIn(l).AsSlice(), Flags: int(netlink.FLAG_ONLINK), Encap: divert},
+			{LinkIndex: l.Index, Gw: standIn(l).AsSlice(), Flags: int(netlink.FLAG_ONLINK), Encap: &diversion{program: c.Program}},
 			{LinkIndex: c.Anchor},
 		}
 		routes = append(routes, route)
 	}
 	return routes
+}
+
+// diversion runs a BPF program on each packet of a route. It encodes itself,
+// since BpfEncap's Encode writes a variable that all of netlink's calls read.
+type diversion struct {
+	netlink.BpfEncap
+	program int
+}
+
+func (d *diversion) Encode() ([]byte, error) {
+	hook := nl.NewRtAttr(nl.LWT_BPF_XMIT, nil)
+	hook.AddRtAttr(nl.LWT_BPF_PROG_FD, nl.Uint32Attr(uint32(d.program)))
+	hook.AddRtAttr(nl.LWT_BPF_PROG_NAME, nl.ZeroTerminated("aodvd"))
+	return hook.Serialize(), nil
 }
 
 // byNearness orders links by how likely they are to lead to the caught prefix.

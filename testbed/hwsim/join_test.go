@@ -33,7 +33,9 @@ func testJoin(t *testing.T, mode hwsim.Mode) {
 	m.ping(0, 2)
 
 	run(1, "iw wlan0 "+string(mode)+" leave")
-	m.await("the second join", func() bool { return strings.Contains(m.daemons[1].Log(), "has left the cell") && m.status(1).Join.Joined })
+	m.await("the second join", func() bool {
+		return strings.Contains(m.daemons[1].Log(), "has left the cell") && m.status(1).Join.Joined
+	})
 	m.ping(0, 2)
 
 	m.daemons[0].Kill()

@@ -22,7 +22,7 @@ var measurements = []struct {
 	run  func(context.Context, *table) error
 }{
 	{"mend", mend}, {"loaded", mendUnderLoad}, {"sparse", mendSparse}, {"typing", mendTyping}, {"spare", spare},
- {"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
+	{"liveness", livenessCost}, {"loss", lossyLine}, {"saturated", saturatedLink},
 	{"first", firstReply}, {"idle", idle}, {"forwarding", forwarding}, {"transfer", transfer},
 	{"honest", honestUnderFlood}, {"flood", flood}, {"scale", scale},
 }
