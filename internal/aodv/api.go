@@ -273,6 +273,8 @@ type Neighbor struct {
 	Acked time.Duration
 	// Multihomed says that it may forward on an interface that we do not hear.
 	Multihomed bool
+	// Border says that it has an uplink or a network of its own, which may take what we hand it for beyond the mesh.
+	Border bool
 	// Cost is the link's. If it is Measured, QualityIn and QualityOut are the shares
 	// of its hellos that we hear, and of ours that it hears.
 	Cost                  Cost

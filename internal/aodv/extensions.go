@@ -201,6 +201,9 @@ func (x *extensions) routeEnding(r *route) { x.external.routeEnding(r) }
 // routeExpired follows a route that has ended for want of use.
 func (x *extensions) routeExpired(r *route) { x.multipath.routeExpired(r) }
 
+// isBorder reports whether packets that we seem to relay may leave the mesh here.
+func (x *extensions) isBorder() bool { return x.external.isBorder() }
+
 // dataFromEnded follows data from a source whose route has ended.
 func (x *extensions) dataFromEnded(back *route) { x.external.dataFromEnded(back) }
 

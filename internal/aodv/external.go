@@ -150,6 +150,10 @@ func (x *external) routesAt(a netip.Addr) (routes []*route) {
 
 func (x *external) usesGateway() bool { return x.UseGateway && !x.OwnDefault && !x.Gateway }
 
+func (x *external) isBorder() bool {
+	return len(x.Announce) > 0 || x.Gateway || x.UseGateway && x.OwnDefault
+}
+
 // beyond reports whether a host outside the mesh can have the address a.
 func (x *external) beyond(a netip.Addr) bool { return unicast(a) && !x.e.self.withinMesh(a) }
 

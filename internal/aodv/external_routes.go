@@ -140,11 +140,11 @@ func offerIn(from *neighbor, p *reply) networkOffer {
 	return o
 }
 
-// update applies an offer, unless it would move traffic to another gateway. It
-// returns the entry, or nil if there is no room.
+// update applies an offer, unless it would move traffic to another gateway. If the
+// next hop names another, the traffic has moved already. It returns the entry, or nil if there is no room.
 func (x *external) update(o networkOffer) *network {
 	n := x.entry(o.prefix)
-	if n == nil || n.valid && o.gateway != n.gateway && x.e.traffic.inUse(n.route) {
+	if n == nil || n.valid && o.gateway != n.gateway && o.via != n.via && x.e.traffic.inUse(n.route) {
 		return n
 	}
 	if x.e.table.beats(o.offer, n.route) {

@@ -105,7 +105,7 @@ func (ns *neighbors) view(n *neighbor) Neighbor {
 	v := Neighbor{
 		Addr: n.addr, Iface: n.iface, Heard: n.heard, TwoWay: ns.twoWay(n), Lost: n.lost,
 		OneWayUntil: n.blacklistedUntil, RTT: n.check.rtt, Routes: n.routes, Busy: ns.e.traffic.busy(n),
-		Acked: n.acked, Multihomed: n.multihomed,
+		Acked: n.acked, Multihomed: n.multihomed, Border: n.border,
 	}
 	ns.e.metric.describe(n, &v)
 	return v

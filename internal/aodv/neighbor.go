@@ -23,6 +23,7 @@ type neighbor struct {
 	routes     int
 	lost       bool
 	multihomed bool
+	border     bool
 
 	// heard is when anything came from it, addressed is when something came
 	// that was sent to us alone, and acked is when it proved that it hears us.
@@ -148,6 +149,9 @@ func (ns *neighbors) hear(in *inbox) *neighbor {
 	}
 	if _, ok := in.Extensions.Find(wire.ExtMultihomed); ok {
 		n.multihomed = true
+	}
+	if _, ok := in.Extensions.Find(wire.ExtBorder); ok {
+		n.border = true
 	}
 	return n
 }

@@ -96,7 +96,7 @@ func (w *words) value(key, otherwise string) string {
 
 // extensionNames are by number, as those are fixed on the wire.
 var extensionNames = map[wire.ExtensionType]string{
-	2: "interval", 64: "avoid", 65: "multihomed", 66: "path", 67: "link", 68: "alternate", 69: "gateway", 70: "also",
+	2: "interval", 64: "avoid", 65: "multihomed", 66: "path", 67: "link", 68: "alternate", 69: "gateway", 70: "also", 71: "border",
 }
 
 func extensionText(x wire.Extension) string {

@@ -85,5 +85,8 @@ func (o *outbox) ack(to link) {
 	if len(o.e.self.ifaces) > 1 && o.e.params.Extensions {
 		b = wire.Extensions{{Type: wire.ExtMultihomed}}.Append(b)
 	}
+	if o.e.ext.isBorder() {
+		b = wire.Extensions{{Type: wire.ExtBorder}}.Append(b)
+	}
 	o.unicast(KindAck, to, 1, o.encoded(b))
 }

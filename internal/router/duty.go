@@ -20,7 +20,7 @@ func (r *Router) HandedOver(now time.Duration, iface int, via netip.Addr, statio
 	if !ok || route.State != aodv.Valid || route.Iface != iface || route.NextHop != via {
 		return
 	}
-	h := watchdog.Handover{Iface: iface, Via: via, Station: station, Dest: route.Dest, Key: key}
+	h := watchdog.Handover{Iface: iface, Via: via, Station: station, Dest: route.Dest, Beyond: route.Gateway.IsValid(), Key: key}
 	switch {
 	case route.Gateway == via:
 		// It leaves the mesh there, where nobody can overhear it.

@@ -54,12 +54,12 @@ func (r *Router) HearingTests() []HearingTest {
 
 func (r *Router) startWatchdog(_ time.Duration, c Config) {
 	r.watch.enabled = c.Watchdog.Enabled
-	r.watch.dog = watchdog.New(c.Watchdog, len(c.Interfaces), func(iface int, addr netip.Addr) (time.Duration, bool) {
+	r.watch.dog = watchdog.New(c.Watchdog, len(c.Interfaces), func(iface int, addr netip.Addr) watchdog.Link {
 		n, known := r.Neighbor(iface, addr)
 		if !known {
-			return -1, false
+			return watchdog.Link{Acked: -1}
 		}
-		return n.Acked, n.Multihomed
+		return watchdog.Link{Acked: n.Acked, Multihomed: n.Multihomed, Border: n.Border}
 	})
 }
 

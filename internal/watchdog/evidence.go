@@ -66,6 +66,8 @@ type node struct {
 	backlog backlog
 	// duties are the latest unsure destinations that it was heard to relay for.
 	duties []netip.Addr
+	// beyond says that the evidence includes packets for beyond the mesh.
+	beyond bool
 	// debt is the sightings owed for excuses.
 	debt         int
 	excusedUntil time.Duration
@@ -209,7 +211,7 @@ func (n *node) excuse(now time.Duration, dest netip.Addr) {
 	n.samples = n.samples[:from+len(kept)]
 }
 
-func (n *node) acquit() { n.samples, n.closed, n.trial = nil, tally{}, trial{} }
+func (n *node) acquit() { n.samples, n.closed, n.trial, n.beyond = nil, tally{}, trial{}, false }
 
 func (n *node) deadline(c *Config) time.Duration {
 	due := Never

@@ -51,12 +51,12 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 	c := &w.config
 	n.giveUp(now, c)
 	t := n.tally(c)
-	acked, multihomed := w.links(n.iface, n.addr)
+	link := w.links(n.iface, n.addr)
 	dropsMuch := t.score >= c.weigh(missesToMark) && t.span >= minSpan
 	dropsAll := t.run >= minRun && math.Pow(c.Tolerance/100, float64(t.run)) <= runOdds && t.runSpan >= minSpan
 	guilty := (dropsMuch || dropsAll) && t.fresh >= c.weigh(missesSinceAnswer)
 	switch tr := &n.trial; {
-	case multihomed:
+	case link.Multihomed, link.Border && n.beyond:
 		n.acquit()
 	case t.score < c.weigh(missesToAsk):
 		// A score that hovers about the line is not asked again and again.
@@ -72,12 +72,12 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 			tr.asking, tr.asked, tr.look = true, now, now+answerPoll
 			w.order(Check, n, 0)
 		}
-	case acked < tr.asked && now < tr.asked+answerWait:
+	case link.Acked < tr.asked && now < tr.asked+answerWait:
 		tr.look = now + answerPoll
-	case acked < tr.asked:
+	case link.Acked < tr.asked:
 		n.acquit()
 	case !tr.present:
-		*tr, n.closed.fresh = trial{present: true, answered: acked}, 0
+		*tr, n.closed.fresh = trial{present: true, answered: link.Acked}, 0
 		// A suspect's packets are due sooner.
 		n.giveUp(now, c)
 	case guilty && n.marked:

@@ -40,6 +40,8 @@ type Handover struct {
 	// itself or on a wire. A miss then counts only once the neighbour has been
 	// heard to send on a packet for it.
 	Unsure netip.Addr
+	// Beyond says that the packet is for an address beyond the mesh.
+	Beyond bool
 	// Key is a digest of what forwarding leaves unchanged.
 	Key uint64
 }
@@ -85,9 +87,17 @@ type Order struct {
 	For   time.Duration
 }
 
-// Links tells when a neighbour last acknowledged, and whether it may forward
-// on an interface that we do not hear.
-type Links func(iface int, addr netip.Addr) (acked time.Duration, multihomed bool)
+// Link is what a neighbour's acknowledgments have told.
+type Link struct {
+	// Acked is when the latest came.
+	Acked time.Duration
+	// Multihomed says that it may forward on an interface that we do not hear,
+	// and Border that packets for beyond the mesh may leave the mesh there.
+	Multihomed, Border bool
+}
+
+// Links describes the link to a neighbour.
+type Links func(iface int, addr netip.Addr) Link
 
 // Stats are the watchdog's counters.
 type Stats struct {
@@ -151,9 +161,10 @@ func (w *Watchdog) Sent(now time.Duration, h Handover) {
 		n.acquit()
 	}
 	n.use(now)
-	if h.Via == h.Dest {
+	if h.Via == h.Dest || h.Beyond && w.links(h.Iface, h.Via).Border {
 		return
 	}
+	n.beyond = n.beyond || h.Beyond
 	n.iface, n.station, n.watched = h.Iface, h.Station, now
 	if !n.active {
 		n.active, w.active = true, append(w.active, n)

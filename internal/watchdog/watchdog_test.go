@@ -21,6 +21,7 @@ type bench struct {
 	*Watchdog
 	now, acked         time.Duration
 	silent, multihomed bool
+	border, beyond     bool
 	key                uint64
 	marks              []time.Duration
 	forgiven, reroutes int
@@ -30,7 +31,7 @@ func newBench() *bench {
 	b := &bench{acked: -1}
 	config := Defaults()
 	config.Enabled = true
-	b.Watchdog = New(config, 1, func(int, netip.Addr) (time.Duration, bool) { return b.acked, b.multihomed })
+	b.Watchdog = New(config, 1, func(int, netip.Addr) Link { return Link{b.acked, b.multihomed, b.border} })
 	b.Heard(0, Sighting{Foreign: true})
 	return b
 }
@@ -62,7 +63,7 @@ func (b *bench) wait(d time.Duration) {
 func (b *bench) flow(count int, gap time.Duration, then func()) {
 	for range count {
 		b.key++
-		b.Sent(b.now, Handover{Via: relay, Dest: dest, Key: b.key})
+		b.Sent(b.now, Handover{Via: relay, Dest: dest, Beyond: b.beyond, Key: b.key})
 		then()
 		b.wait(gap)
 	}
@@ -84,6 +85,16 @@ func TestVerdicts(t *testing.T) {
 			b.flow(10, time.Second, b.drop)
 			b.flow(1, time.Second, b.forward)
 			b.flow(10, time.Second, b.drop)
+		}},
+		"drops what is for beyond the mesh":       {true, func(b *bench) { b.beyond = true; b.flow(30, gap, b.drop) }},
+		"has a LAN, and drops the mesh's packets": {true, func(b *bench) { b.border = true; b.flow(30, gap, b.drop) }},
+		"gains the LAN that it relayed for": {false, func(b *bench) {
+			b.beyond = true
+			b.flow(20, gap, b.drop)
+			b.border = true
+			b.flow(500, gap, b.drop)
+			b.beyond = false
+			b.flow(5, gap, b.drop)
 		}},
 		"is gone":         {false, func(b *bench) { b.silent = true; b.flow(500, gap, b.drop) }},
 		"is multihomed":   {false, func(b *bench) { b.multihomed = true; b.flow(500, gap, b.drop) }},

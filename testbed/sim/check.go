@@ -33,8 +33,7 @@ func (n *Node) checkLoop(dest netip.Addr) {
 	for hop := at.NextHop(dest); hop != at.Addr; hop = w.node(hop).NextHop(dest) {
 		path = append(path, hop)
 	}
-	// Only a running daemon can keep packets from falling back on a shorter prefix.
-	if !Prefix.Contains(dest) && slices.ContainsFunc(path, func(a netip.Addr) bool { return w.node(a).Router == nil }) {
+	if !Prefix.Contains(dest) && slices.ContainsFunc(path, func(a netip.Addr) bool { return !w.node(a).guardsNetworks() }) {
 		return
 	}
 	w.fail(fmt.Errorf("%w to %v through %v", ErrLoop, dest, path))

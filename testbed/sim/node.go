@@ -55,11 +55,14 @@ type Node struct {
 	// numbers holds the entries as of the last check, by their destination's index.
 	numbers []standing
 	// held are the packets in the engine's queue. They are kept only for OnDrop.
-	held []Packet
+	held    []Packet
+	outages map[*Node]outages
 	// added is when the node was first started.
 	added time.Duration
 	// networksChanged asks for a check once a batch of actions is done.
 	networksChanged bool
+	// knownReach is what the daemon has been told of config.Reach.
+	knownReach aodv.External
 }
 
 // Add starts a node that hears nobody yet.
@@ -71,7 +74,7 @@ func (w *Network) Add(c NodeConfig) *Node {
 }
 
 func (n *Node) start(past aodv.SavedState) {
-	n.powered, n.wake = true, aodv.Never
+	n.powered, n.wake, n.knownReach = true, aodv.Never, n.config.Reach
 	stale := n.kernel.takeOver(past.Wait == 0)
 	n.journal = newJournal(past)
 	var entropy [32]byte

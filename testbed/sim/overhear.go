@@ -28,6 +28,7 @@ func (p *Packet) key() (key uint64) {
 // overhear shows a unicast frame to its sender and to the bystanders.
 func (w *Network) overhear(f *Frame) {
 	if from, to := f.From, w.node(f.To); from.watches() && to != nil && f.Data != nil && f.Data.Hops < dataTTL {
+		from.noteOutage(to)
 		// The sender may be in the midst of its actions.
 		w.After(0, func() {
 			from.Do(func(r *router.Router, now time.Duration) {
@@ -41,6 +42,26 @@ func (w *Network) overhear(f *Frame) {
 			w.After(w.Radio.Delay+w.upTo(w.Radio.Spread), func() { n.sight(f) })
 		}
 	}
+}
+
+// outages counts how often a link has failed under a watching node's data.
+type outages struct {
+	count int
+	down  bool
+}
+
+func (n *Node) noteOutage(to *Node) {
+	o, down := n.outages[to], !n.carriesTo(to) || !to.carriesTo(n)
+	if down == o.down {
+		return
+	}
+	if o.down = down; down {
+		o.count++
+	}
+	if n.outages == nil {
+		n.outages = map[*Node]outages{}
+	}
+	n.outages[to] = o
 }
 
 // sight settles only if it has brought the node's deadline forward, which is rare.

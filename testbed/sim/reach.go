@@ -15,7 +15,16 @@ import (
 func (n *Node) SetReach(reach aodv.External) {
 	n.config.Reach = reach
 	n.traceConfig()
-	n.Do(func(r *router.Router, now time.Duration) { r.SetExternal(now, reach) })
+	n.Do(func(r *router.Router, now time.Duration) {
+		n.knownReach, n.networksChanged = reach, true
+		r.SetExternal(now, reach)
+	})
+}
+
+// guardsNetworks reports whether a daemon runs, and has heard of every network that the node has lost.
+// Only then can it keep their packets from falling back on a shorter prefix.
+func (n *Node) guardsNetworks() bool {
+	return n.Router != nil && slices.Equal(n.knownReach.Announce, n.config.Reach.Announce)
 }
 
 // lookup finds the longest prefix for an address beyond the mesh. Among equals

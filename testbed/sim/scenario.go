@@ -186,7 +186,9 @@ func (p *play) noticed(by *Node, a *aodv.Action) {
 	case aodv.Marked:
 		c.Marks++
 		// A packet goes unheard if it is lost on either hop. Past the tolerance, a mark is what was asked for.
-		if unheard := 1 - (1-p.loss)*(1-p.loss); 100*unheard <= by.config.Watchdog.Tolerance {
+		// So it is on a link that comes and goes, and is back each time that it is probed.
+		flaps := by.outages[p.net.node(a.Via)].count > 1
+		if unheard := 1 - (1-p.loss)*(1-p.loss); 100*unheard <= by.config.Watchdog.Tolerance && !flaps {
 			p.judge(by, a, p.drops)
 		}
 	case aodv.Banned:

@@ -35,6 +35,8 @@ const (
 	ExtGateway ExtensionType = 69
 	// ExtSought lists further destinations that a RREQ seeks.
 	ExtSought ExtensionType = 70
+	// ExtBorder, which is empty, says that packets for addresses beyond the mesh may leave it at the sender.
+	ExtBorder ExtensionType = 71
 	// ExtAuth ends every message of a node that has a key.
 	ExtAuth ExtensionType = 80
 	// ExtChallenge and ExtResponse prove that a sender's counter is fresh.
