@@ -122,6 +122,11 @@ func (x *external) takeReply(from *neighbor, p *reply) bool {
 	if n := x.update(o); n != nil {
 		forward, p.gateway = n.route, n.gateway
 	}
+	// While a longer prefix is held down we would refuse the very packets that the reply invites.
+	if longer := x.longestMatch(p.Dest); longer != nil && longer.route != forward && longer.caught && !longer.valid && !e.self.owns(p.Originator) {
+		e.drop(DropNoRoute)
+		return true
+	}
 	e.acceptReply(from, p, forward, offer{})
 	return true
 }

@@ -58,10 +58,10 @@ func (w passage) stoppedBy(lost []probe) bool {
 	has := func(protocol uint8) bool {
 		return slices.ContainsFunc(lost, func(p probe) bool { return p.protocol == protocol })
 	}
-	switch {
-	case w.kind == control || w.kind == arp:
+	if w.kind == control || w.kind == arp {
 		return len(lost) > 0
-	case w.kind == own:
+	}
+	if w.kind == own {
 		return len(lost) == len(w.probes)
 	}
 	return has(unix.IPPROTO_TCP) && (has(unix.IPPROTO_UDP) || w.first().role == strayReply)
