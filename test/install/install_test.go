@@ -4,6 +4,7 @@
 package install
 
 import (
+	"debug/buildinfo"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -156,6 +157,7 @@ func TestMakeDist(t *testing.T) {
 			contains(t, start("usr/bin/aodvctl", "--version"), version)
 			contains(t, start("usr/bin/aodvd", "--check", "--config", "."+config.DefaultFile), "valid")
 
+			noticesAreWhole(t, root)
 			t.Run("tarball", func(t *testing.T) { tarballMatches(t, strings.TrimSuffix(deb, ".deb"), root) })
 			if arch == "amd64" {
 				t.Run("routes", func(t *testing.T) { routes(t, root, "usr/bin") })
@@ -164,6 +166,19 @@ func TestMakeDist(t *testing.T) {
 				t.Run("completions", func(t *testing.T) { completionsWork(t, root) })
 			}
 		})
+	}
+}
+
+// noticesAreWhole goes by the libraries that each program itself records.
+func noticesAreWhole(t *testing.T, root string) {
+	for _, program := range []string{"aodvd", "aodvctl"} {
+		info, err := buildinfo.ReadFile(filepath.Join(root, "usr/bin", program))
+		meshtest.Check(t, err)
+		wanted := []string{"The Go standard library", "Apache License", "Redistribution and use"}
+		for _, module := range info.Deps {
+			wanted = append(wanted, module.Path+" "+module.Version+"\n")
+		}
+		contains(t, read(t, root, "usr/share/doc/aodvd/notices", program+".txt"), wanted...)
 	}
 }
 

@@ -1,5 +1,5 @@
 // Command gendoc writes the man pages and shell completions, from the commands
-// themselves and the reference config.
+// themselves and the reference config, and the notices of the linked libraries.
 package main
 
 import (
@@ -53,6 +53,11 @@ func run(referencePath, version, epoch, dir string) error {
 			return err
 		}
 		files[cmd.Name()+".bash"], files[cmd.Name()+".zsh"], files[cmd.Name()+".fish"] = bash.Bytes(), zsh.Bytes(), fish.Bytes()
+	}
+	for _, program := range []string{"aodvd", "aodvctl", "aodvlab"} {
+		if files[program+".notices"], err = notices(program); err != nil {
+			return err
+		}
 	}
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
