@@ -78,7 +78,9 @@ func (q *errorQueue) reportMisrouted(dest netip.Addr) {
 			return
 		}
 		q.reported[r] = e.now
-		q.tellAll(errorFor(r))
+		if !r.subnet || r.dest != dest || dest == Anywhere {
+			q.tellAll(errorFor(r))
+		}
 	}
 	// A network's first address may not name the route that the neighbour has.
 	q.tellAll(pendingError{Unreachable: wire.Unreachable{Dest: dest}})

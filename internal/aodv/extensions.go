@@ -208,10 +208,7 @@ func (x *extensions) isBorder() bool { return x.external.isBorder() }
 func (x *extensions) dataFromEnded(back *route) { x.external.dataFromEnded(back) }
 
 // dataUnrouted follows data from a neighbour for an address with no valid route.
-func (x *extensions) dataUnrouted(from *neighbor, dst netip.Addr) {
-	x.external.repeatWithdrawal(dst)
-	x.external.endRelaying(from, dst)
-}
+func (x *extensions) dataUnrouted(dst netip.Addr) { x.external.dataUnrouted(dst) }
 
 // trafficReported follows each traffic report, and returns when the next is wanted.
 func (x *extensions) trafficReported() time.Duration { return x.external.endHoldDowns() }
@@ -252,7 +249,8 @@ func (x *extensions) lookup(a netip.Addr) *route {
 	if len(x.external.networks) == 0 || x.e.self.withinMesh(a) {
 		return x.e.table.get(a)
 	}
-	if n := x.external.longestMatch(a); n != nil {
+	// A longer network of our own takes the packets, which then must not keep the shorter one's route alive.
+	if n := x.external.longestMatch(a); n != nil && n.prefix().Bits() >= x.external.served(a).Bits() {
 		return n.route
 	}
 	return nil

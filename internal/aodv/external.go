@@ -40,8 +40,6 @@ type external struct {
 	// withdrawn lists networks that we served, and a neighbour may count on until withdrawnUntil.
 	withdrawn      []netip.Prefix
 	withdrawnUntil time.Duration
-	// clients are the neighbours that we have answered as a gateway.
-	clients sideTable[*neighbor, struct{}]
 }
 
 // network is a subnet's entry, with what it has beyond the entry for a node.
@@ -57,7 +55,7 @@ type network struct {
 }
 
 func newExternal(e *Engine, part External) *external {
-	x := &external{e: e, External: part, clients: newSideTable[struct{}](e.neighbors.onForget, "gateway clients")}
+	x := &external{e: e, External: part}
 	e.table.onForget["external"] = func(r *route) {
 		if r.subnet {
 			x.networks = slices.DeleteFunc(x.networks, func(n *network) bool { return n.route == r })
@@ -78,7 +76,6 @@ func (x *external) configure(part External) {
 	old := x.External
 	x.External = part
 	if old.Gateway && !part.Gateway {
-		clear(x.clients)
 		x.withdraw(netip.PrefixFrom(Anywhere, 0))
 	}
 	for _, p := range old.Announce {

@@ -87,9 +87,9 @@ func (x *external) withdraw(p netip.Prefix) {
 	e.errors.reportMisrouted(p.Addr())
 }
 
-// repeatWithdrawal repeats the RERR for a withdrawn network, which a neighbour must
+// dataUnrouted repeats the RERR for a withdrawn network, which a neighbour must
 // have missed. The kernel may have no route that would hand us such packets.
-func (x *external) repeatWithdrawal(dst netip.Addr) {
+func (x *external) dataUnrouted(dst netip.Addr) {
 	if x.e.now >= x.withdrawnUntil {
 		return
 	}
@@ -97,17 +97,5 @@ func (x *external) repeatWithdrawal(dst netip.Addr) {
 		if x.beyond(dst) && p.Contains(dst) && !x.served(dst).IsValid() && !x.served(p.Addr()).IsValid() {
 			x.e.errors.reportMisrouted(p.Addr())
 		}
-	}
-}
-
-// endRelaying tells a neighbour that we no longer relay the default route, if
-// its packets leave by an uplink that we have gained since. They draw no RERR by
-// themselves, and its watchdog would wait in vain to hear them sent on.
-func (x *external) endRelaying(from *neighbor, dst netip.Addr) {
-	if _, knows := x.clients[from]; knows || !x.Gateway && !x.OwnDefault || !x.beyond(dst) || x.served(dst).IsValid() {
-		return
-	}
-	if slices.ContainsFunc(x.networks, (*network).isDefault) {
-		x.e.errors.reportMisrouted(Anywhere)
 	}
 }

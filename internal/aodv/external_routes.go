@@ -75,10 +75,9 @@ func (x *external) answer(reverse *route, q *request) bool {
 		if !q.UnknownSeq {
 			answer.DestSeq = q.DestSeq
 		}
-		if p.Bits() > 0 {
-			x.rememberServed(p)
-		} else {
-			x.clients[reverse.via] = struct{}{}
+		// Should we lose the network, a route with this number may be one that leads back to us.
+		if n := x.rememberServed(p); n != nil {
+			e.table.raise(n.route, answer.DestSeq+1)
 		}
 		e.sendReply(reverse, answer)
 	}

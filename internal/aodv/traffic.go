@@ -109,7 +109,7 @@ func (t *traffic) note(f *Flow, counted bool) bool {
 		e.ext.routeUsed(r)
 		e.metric.routeUsed(r, f)
 	case from != nil:
-		e.ext.dataUnrouted(from, f.Dst)
+		e.ext.dataUnrouted(f.Dst)
 	case !e.self.owns(f.Dst):
 		return false
 	}

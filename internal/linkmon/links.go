@@ -125,6 +125,10 @@ func (s *Links) judge(now time.Duration, l *followed, c Counters, limit int) Ver
 	if moved {
 		l.pause = minStationPause
 	}
+	if belief == Totals && len(s.links) > 1 {
+		// Probing every link for each loss would add to the jam that caused it.
+		return Fine
+	}
 	if belief == Totals || belief == Retries {
 		return min(verdict, Doubted)
 	}

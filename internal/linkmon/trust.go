@@ -12,7 +12,7 @@ const (
 	// Trusted counters have lately shown a break that a probe confirmed, and
 	// have missed none since. They take the place of routine watching.
 	Trusted Belief = "trusted"
-	// Totals are those of the whole radio, so a loss casts doubt on every busy link.
+	// Totals are those of the whole radio, so a loss casts doubt on a link only if no other is busy.
 	Totals Belief = "totals"
 	// Retries means that each retry counts as a failure, so only the rest is heeded.
 	Retries Belief = "retries"

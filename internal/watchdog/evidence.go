@@ -84,7 +84,8 @@ type node struct {
 
 // tally is the test's state after some samples.
 type tally struct {
-	score float64
+	// peak is the highest that the score has been since it was last 0.
+	score, peak float64
 	// span is the time that the misses behind the score cover, and last is when the latest was sent.
 	span, last time.Duration
 	// fresh is the score of the samples sent since the neighbour answered.
@@ -114,6 +115,10 @@ func (t *tally) add(s *sample, c *Config, answered time.Duration) {
 	}
 	// The cap lets a neighbour that could not be accused live its past down.
 	t.score = min(max(t.score+step, 0), 2*c.weigh(missesToMark))
+	// Misses that much forwarding has followed were an outage, and must not add to the next bad patch.
+	if t.peak = max(t.peak, t.score); t.score == 0 || t.peak-t.score >= c.weigh(missesToLiveDown) {
+		t.score, t.peak = 0, 0
+	}
 	if s.at > answered {
 		t.fresh = min(max(t.fresh+step, 0), t.score)
 	}

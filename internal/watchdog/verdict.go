@@ -13,6 +13,7 @@ const (
 	missesToAsk       = 6
 	missesSinceAnswer = 4
 	missesToMark      = 22
+	missesToLiveDown  = 8
 	// minRun misses with no sighting between are proof enough, if a neighbour
 	// at the tolerance would have such a run at odds no better than runOdds.
 	minRun  = 12

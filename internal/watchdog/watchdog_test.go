@@ -96,6 +96,15 @@ func TestVerdicts(t *testing.T) {
 			b.beyond = false
 			b.flow(5, gap, b.drop)
 		}},
+		"is back after an outage, and later has a bad patch": {false, func(b *bench) {
+			b.silent = true
+			b.flow(40, gap, b.drop)
+			b.flow(10, gap, b.forward)
+			b.silent, b.acked = false, b.now
+			b.flow(20, gap, b.forward)
+			b.flow(8, gap, b.drop)
+			b.flow(20, gap, b.forward)
+		}},
 		"is gone":         {false, func(b *bench) { b.silent = true; b.flow(500, gap, b.drop) }},
 		"is multihomed":   {false, func(b *bench) { b.multihomed = true; b.flow(500, gap, b.drop) }},
 		"cannot be heard": {false, func(b *bench) { b.ears[0].overhears = false; b.flow(500, gap, b.drop) }},
