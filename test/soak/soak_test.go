@@ -169,7 +169,7 @@ func (s *soak) wantRecovery() {
 	routes := 0
 	for node := range s.Nodes {
 		routes += s.wantEqualTables(node, true)
-		if catches := s.Run(node, "ip", "route", "show", "proto", "65"); strings.Count(catches, "/25") != 4 {
+		if catches := s.Run(node, "ip", "route", "show", "proto", "65"); strings.Count(catches, "/25") != 2 {
 			s.t.Errorf("node %d lacks catch routes:\n%s", node, catches)
 		}
 	}

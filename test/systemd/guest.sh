@@ -53,8 +53,9 @@ confined() {
 	local status
 	status=/proc/$(property MainPID)/status
 	says "^Uid:\s$(id -u aodvd)\s" cat "$status"
-	says '^CapEff:\s0+3400$' cat "$status"
+	says '^CapEff:\s0+8000003400$' cat "$status"
 	says '^Seccomp:\s2' cat "$status"
+	says '"catch": "below_firewall"' aodvctl --json status
 	says 'ermission denied|socket_group' as_user --clear-groups aodvctl status
 }
 
