@@ -1,4 +1,4 @@
-# Miller and So's three sweeps. As in the paper, every lost frame is reported, ARP is static, and nothing is repaired locally.
+# Miller and So's three sweeps. As in the paper, every lost frame is reported, and nothing is repaired locally.
 version: 1
 name: multipath
 medium: lockstep
