@@ -1,0 +1,2 @@
+// Package manual runs the commands of the manual's walk-throughs, and follows its links.
+package manual
