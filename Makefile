@@ -15,7 +15,8 @@ GO_BUILD   = CGO_ENABLED=0 $(GO) build -trimpath -ldflags "$(LDFLAGS)"
 FUZZTIME  ?= 10s
 SEEDS     ?= 1-1000000
 # Integration tests mostly wait, so many more run at once than there are cores.
-PARALLEL  ?= 24
+# With too many, a daemon on two cores can stall for long enough to lose a link.
+PARALLEL  ?= 14
 
 LINT_VERSION := v2.15.0
 LINT         := .cache/bin/golangci-lint-$(LINT_VERSION)

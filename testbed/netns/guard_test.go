@@ -116,7 +116,11 @@ func TestBlacklistByHand(t *testing.T) {
 	if out := m.Ctl(0, "blacklist", "add", relay); !strings.Contains(out, "manual") || !strings.Contains(out, "never") {
 		t.Errorf("after add:\n%s", out)
 	}
-	m.Ping(0, 2)
+	// Replies come by the short way until node 1 has found that we ignore it, which can outlast one discovery.
+	meshtest.Eventually(t, "a reply by the long way", func() bool {
+		_, err := m.Nodes[0].Ping(meshtest.Context(t), m.Nodes[2].Addr, 56)
+		return err == nil
+	})
 	if path := m.Route(0, 2); len(path) != 4 {
 		t.Errorf("the route is %v", path)
 	}
