@@ -199,7 +199,7 @@ func (x *external) concernsUs(m *wire.Message) bool {
 
 // isNetwork reports whether a saved number is that of a network.
 func (x *external) isNetwork(n Number) bool {
-	return n.HostBits > 0 || x.beyond(n.Dest) && x.target(n.Dest) == n.Dest
+	return n.HostBits > 0 || x.beyond(n.Dest) && x.target(n.Dest).IsValid()
 }
 
 // restoreEntry holds a saved network down, as neighbours may still route it here.
