@@ -10,26 +10,24 @@ import (
 	"aodvd/testbed/netns/meshtest"
 )
 
-// The flow begins on the direct link, which is all there is. Then the way through 1 comes into range.
+// The flow begins on the direct link, which then grows lossy.
 //
 //	0 ~~~~~ 2
 //	 \     /
 //	  - 1 -
 func TestFlowLeavesALossyLinkForTwoCleanOnes(t *testing.T) {
 	t.Parallel()
-	m := meshtest.Start(t, netns.Paths([]int{0, 2}, []int{0, 1}), netns.Options{}, "liveness.tries=32")
-	m.Set(0, 2, netns.Link{Loss: 30})
+	m := meshtest.Start(t, netns.Paths([]int{0, 2}, []int{0, 1, 2}), netns.Options{}, "liveness.tries=32")
 	flow := m.Flow(0, 2, 100)
+	check(t, flow.Await(meshtest.Context(t), 20))
+	wantRoute(t, m, 0, 2)
+	m.Set(0, 2, netns.Link{Loss: 30})
 	meshtest.Eventually(t, "the link shows as poor", func() bool {
 		neighbors, err := m.Daemons[0].Client().Neighbors(meshtest.Context(t))
 		return err == nil && slices.ContainsFunc(neighbors, func(n control.Neighbor) bool {
 			return n.Address == m.Nodes[2].Addr && n.Cost > 3 && n.QualityOut != nil && *n.QualityOut < 0.9
 		})
 	})
-	if _, received := flow.Counts(); received == 0 {
-		t.Error("the only link was not used")
-	}
-	m.Set(1, 2, netns.Link{})
 	meshtest.Eventually(t, "the flow takes the detour", func() bool {
 		routes, err := m.Daemons[0].Client().Routes(meshtest.Context(t))
 		return err == nil && slices.ContainsFunc(routes, func(r control.Route) bool {
