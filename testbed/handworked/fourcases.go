@@ -115,6 +115,7 @@ func check(p *lab.Plan, trace *lab.Trace) (wrong []string) {
 	o.Is("throughput_kbps", received*Size*8/1000/seconds)
 	o.Is("route_length", (40*3+passed*2)/received)
 	o.Is("route_stretch", 1)
+	o.Is("path_changes_per_minute", 0)
 	o.Is("detected_ratio", 0)
 	o.Is("false_accusations", 0)
 	o.Costs(transmitted, received, 3, 2, 2, 1, 0, 2, 1, 2, 1)

@@ -11,6 +11,7 @@ func Measure(p *Plan, t *Trace) Metrics {
 	var m Metrics
 	m.measureDelivery(p, t)
 	m.measurePaths(p, t)
+	m.measurePathChanges(p, t)
 	m.measureAir(p, t)
 	m.measureMessages(p, t)
 	m.measureLosses(p, t)
@@ -110,6 +111,25 @@ func (m *Metrics) measurePaths(p *Plan, t *Trace) {
 		}
 	}
 	m.ReachableDeliveryRatio, m.HonestDeliveryRatio, m.RouteStretch = reachable.value(), honest.value(), stretch.value()
+}
+
+// measurePathChanges passes over the moments without a whole path, so a route that is lost and found again is no change.
+func (m *Metrics) measurePathChanges(p *Plan, t *Trace) {
+	latest, changes, minutes := map[int][]int{}, 0.0, 0.0
+	for _, path := range t.Paths {
+		f := &p.Flows[path.Flow]
+		if len(path.Nodes) == 0 || path.Nodes[len(path.Nodes)-1] != f.To {
+			continue
+		}
+		if before := latest[path.Flow]; before != nil && !slices.Equal(before, path.Nodes) && path.At > f.Start && path.At <= f.Stop {
+			changes++
+		}
+		latest[path.Flow] = path.Nodes
+	}
+	for flow := range latest {
+		minutes += (p.Flows[flow].Stop - p.Flows[flow].Start).Minutes()
+	}
+	m.PathChangesPerMinute = ratio(changes, minutes)
 }
 
 // measureAir leaves its figures undefined if the medium could not watch the air.

@@ -88,6 +88,18 @@ func TestEveryMetricOfAHandWorkedTrace(t *testing.T) {
 	})
 }
 
+func TestPathChangesCountOnlyWholePathsWhileAFlowRuns(t *testing.T) {
+	p := &Plan{Duration: 40 * sec, Nodes: make([]Node, 4), Links: [][2]int{}, Flows: []Flow{{From: 0, To: 3, Stop: 30 * sec}}}
+	upper, lower := []int{0, 1, 3}, []int{0, 2, 3}
+	trace := &Trace{}
+	for i, nodes := range [][]int{{0}, upper, {0, 1}, upper, {0}, lower, upper, lower} {
+		trace.Paths = append(trace.Paths, Path{At: time.Duration(i) * 5 * sec, Nodes: nodes})
+	}
+	if got := Measure(p, trace).PathChangesPerMinute; got == nil || *got != 4 {
+		t.Errorf("two changes in half a minute gave %v a minute", got)
+	}
+}
+
 func TestUndefinedFiguresAreNull(t *testing.T) {
 	p := &Plan{Duration: sec, Router: Babeld, Nodes: make([]Node, 2), Links: [][2]int{}}
 	want := map[string]float64{"sent": 0, "received": 0, "delivery_ratio": 0, "throughput_kbps": 0}

@@ -44,6 +44,7 @@ type Metrics struct {
 	LostTTL                *float64 `json:"lost_ttl"`
 	LostPending            *float64 `json:"lost_pending"`
 	LostUnknown            *float64 `json:"lost_unknown"`
+	PathChangesPerMinute   *float64 `json:"path_changes_per_minute"`
 }
 
 // Metric describes one figure.
@@ -142,6 +143,8 @@ var AllMetrics = []Metric{
 		func(m *Metrics) (float64, bool) { return defined(m.LostPending) }},
 	{"lost_unknown", "Lost, cause unknown", "packets", "Lost packets for which the medium cannot tell the cause.",
 		func(m *Metrics) (float64, bool) { return defined(m.LostUnknown) }},
+	{"path_changes_per_minute", "Path changes", "per minute", "How often a flow's whole path gave way to another, for each minute that a flow ran.",
+		func(m *Metrics) (float64, bool) { return defined(m.PathChangesPerMinute) }},
 }
 
 // FindMetric looks a figure up by its name.

@@ -270,6 +270,7 @@ func checkLine(o *outcome) {
 		o.Is(name, 1)
 	}
 	o.Is("route_length", 3)
+	o.Is("path_changes_per_minute", 0)
 	o.Is("discoveries_per_second", 1/6.0)
 	o.Is("throughput_kbps", 100*4/6.0)
 	o.Is("bandwidth_utilization", 100*4/6.0/2000)
