@@ -50,6 +50,8 @@ func (d *demand) reserve(r request) float64 {
 // passed, and share with the part of that which was within its equal share.
 type account struct {
 	own, steady, relayed, admitted, share bucket
+	// strangers fills with the originators that it was the first to tell us of.
+	strangers bucket
 	// latest holds the times of its last own requests.
 	latest []time.Duration
 	// demand is like an originator's, but no forged request can fill it.
@@ -66,6 +68,14 @@ func (n *account) hasty(now time.Duration, limit float64) bool {
 	return hasty
 }
 
+// inventive notes a request from an unknown originator, and reports whether
+// there have been too many to be real. Refused ones count too, so a neighbour
+// that makes names up gets none through after the first few.
+func (n *account) inventive(now time.Duration, rate float64) bool {
+	n.strangers.level = min(n.strangers.drain(now, rate/minSharers)+1, 2*strangerDepth*rate)
+	return n.strangers.level > strangerDepth*rate
+}
+
 // A bucket's depth is given in seconds of its rate. A queue that empties
 // delivers honest requests faster than they were sent. So the depth for a ban
 // allows for queueDelay, and what lies between it and a refusal costs nothing
@@ -79,6 +89,7 @@ const (
 	ownDepth        = 1.5
 	ownBanDepth     = 1 + queueDelay
 	originatorDepth = 2.0
+	strangerDepth   = 0.25
 	shareDepth      = 0.5
 	borrowDepth     = 1.0
 	totalDepth      = 1.5
@@ -149,7 +160,12 @@ func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account) ruling
 		return a.share(now, r.sender, n, 0)
 	}
 	originator := addressed(byOriginator, r.Originator)
-	b, _ := a.originators.Get(originator)
+	b, known := a.originators.Get(originator)
+	if !known && n.inventive(r.arrived, a.rate) {
+		// A real node will ask again, and is no stranger then.
+		a.originators.Put(originator, b)
+		return refuse
+	}
 	if b.burst.drain(r.arrived, slack*a.limit)+1 > originatorDepth*a.limit {
 		return refuseFlood
 	}

@@ -125,6 +125,7 @@ func TestAdaptiveAgainstFloods(t *testing.T) {
 		{"slow", 60 * time.Millisecond, func(int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(2)} }, 12, OwnRequests},
 		{"one made-up name", time.Millisecond, func(int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(9)} }, 100, RelayedRequests},
 		{"made-up names", time.Millisecond, func(i int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(1000 + i)} }, 100, RelayedRequests},
+		{"made-up names, slowly", 5 * time.Millisecond, func(i int) aodv.Request { return aodv.Request{From: ip(2), Originator: ip(1000 + i)} }, 35, RelayedRequests},
 		{"an honest node's sender address", time.Millisecond, func(int) aodv.Request {
 			return aodv.Request{From: ip(3), Originator: ip(3), Station: station}
 		}, 100, OwnRequests},
@@ -149,6 +150,23 @@ func TestAdaptiveAgainstFloods(t *testing.T) {
 				t.Errorf("%d passed; blacklist %+v", passed, list)
 			}
 		})
+	}
+}
+
+func TestAStrangerThatAsksAgainIsAdmitted(t *testing.T) {
+	g, refused := newGuard(Adaptive, nil), 0
+	ask := func(now time.Duration, node int) bool {
+		return g.Admit(now, aodv.Request{From: ip(2), Originator: ip(100 + node)}) == aodv.Admit
+	}
+	for node := range 40 {
+		if !ask(0, node) {
+			if refused++; !ask(0, node) {
+				t.Errorf("node %d was refused twice", node)
+			}
+		}
+	}
+	if refused != 15 || !ask(time.Second, 41) {
+		t.Errorf("%d of 40 strangers were refused at first, want 15, and none a second later", refused)
 	}
 }
 
