@@ -40,8 +40,13 @@ func (e *Engine) receiveTransit(r *route, target netip.Addr, p Packet) {
 		e.discoveries.enqueue(d, p)
 		return
 	}
-	e.drop(DropNoRoute)
 	e.errors.reportMisrouted(target)
+	if e.ext.seeksForOthers(target) {
+		// If it came by a shorter prefix, no discovery of the sender's will mend our route.
+		e.discoveries.enqueue(e.discoveries.need(target, p.Src), p)
+		return
+	}
+	e.drop(DropNoRoute)
 	e.reboot.prolongWait()
 }
 

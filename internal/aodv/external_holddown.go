@@ -11,6 +11,8 @@ import (
 // down: for DELETE_PERIOD the kernel hands us its packets, and we answer them
 // with a RERR.
 
+func (n *network) heldDown() bool { return n.caught && !n.valid }
+
 // catch has the kernel hand us the packets within a network that have no route.
 // A default route has nothing shorter to fall back on.
 func (x *external) catch(n *network) {
@@ -47,7 +49,7 @@ func (x *external) endHoldDowns() time.Duration {
 	next := Never
 	for _, n := range x.networks {
 		switch {
-		case n.valid || !n.caught:
+		case !n.heldDown():
 		case x.e.now < n.holdDownUntil:
 			next = min(next, n.holdDownUntil)
 		default:

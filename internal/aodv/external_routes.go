@@ -122,7 +122,7 @@ func (x *external) takeReply(from *neighbor, p *reply) bool {
 		forward, p.gateway = n.route, n.gateway
 	}
 	// While a longer prefix is held down we would refuse the very packets that the reply invites.
-	if longer := x.longestMatch(p.Dest); longer != nil && longer.route != forward && longer.caught && !longer.valid && !e.self.owns(p.Originator) {
+	if longer := x.longestMatch(p.Dest); longer != nil && longer.route != forward && longer.heldDown() && !e.self.owns(p.Originator) {
 		e.drop(DropNoRoute)
 		return true
 	}

@@ -103,6 +103,12 @@ func TestUnsureDestinationNeedsASighting(t *testing.T) {
 	if send(500, "192.168.2.1", b.drop); len(b.marks) > 0 {
 		t.Error("packets that may have ended at the neighbour earned it a mark")
 	}
+	send(1, "192.168.1.1", b.drop)
+	b.RouteLost(b.now, dest)
+	if send(500, "192.168.1.1", b.drop); len(b.marks) > 0 {
+		t.Error("packets for a network that it has lost earned it a mark")
+	}
+	send(1, "192.168.1.1", b.forward)
 	if send(40, "192.168.1.1", b.drop); len(b.marks) == 0 {
 		t.Error("it stopped relaying for a destination, and has no mark")
 	}

@@ -200,7 +200,8 @@ func (n *node) excuse(now time.Duration, dest netip.Addr) {
 			if s.state == heard {
 				break
 			}
-			found = true
+			// Nor does it still owe us an address that it may have had no route to since.
+			found, n.duties = true, slices.DeleteFunc(n.duties, func(a netip.Addr) bool { return a == s.unsure })
 		}
 	}
 	if !found {
