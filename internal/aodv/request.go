@@ -86,6 +86,7 @@ func (e *Engine) updateReverseRoute(from *neighbor, q *request) *route {
 		e.reboot.remind(reverse, q)
 		return nil
 	}
+	reverse.requestID = q.ID
 	e.forwarded.forget(reverse)
 	e.ext.requestAccepted(reverse, q)
 	return reverse

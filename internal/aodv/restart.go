@@ -110,11 +110,18 @@ func (b *reboot) tick() {
 	e.out.emit(Action{Op: Notify, Event: WaitOver})
 }
 
+// straggles reports whether a request's ID is at or just below the last of its originator's.
+// It is then from the same run, and is stale only because it sat in a jammed radio's queue.
+func straggles(q *request, r *route) bool {
+	const near = 16
+	return r.requestID != 0 && r.requestID-q.ID <= near
+}
+
 // remind helps an originator that has lost its own number. Its requests look
 // stale to everyone who knew it, until a request for it tells it the number.
 func (b *reboot) remind(r *route, q *request) {
 	e := b.e
-	if !r.seq.After(q.OriginatorSeq+1) || e.now < b.reminded+reminderPause || e.discoveries.get(r.dest) != nil {
+	if !r.seq.After(q.OriginatorSeq+1) || straggles(q, r) || e.now < b.reminded+reminderPause || e.discoveries.get(r.dest) != nil {
 		return
 	}
 	b.reminded = e.now

@@ -24,6 +24,9 @@ type route struct {
 	// route ended (section 6.11).
 	hasSeq, seqKnown, raised bool
 
+	// requestID is that of the latest RREQ of dest's that we took, or 0.
+	requestID uint32
+
 	valid bool
 	hops  uint8
 	// via is the next hop with its interface, or the last one that the entry had.
