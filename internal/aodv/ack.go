@@ -23,6 +23,8 @@ type acks struct {
 	e *Engine
 	// pending lists the neighbours that owe us an acknowledgment.
 	pending []*neighbor
+	// congestion is that of the radios.
+	congestion congestion
 }
 
 // check is the latest question to one neighbour.
@@ -127,9 +129,17 @@ func (a *acks) receive(from *neighbor) {
 	if took := e.now - c.started; c.tries > 0 && took < e.params.ActiveRouteTimeout {
 		c.rtt = smooth(c.rtt, max(took, 1))
 		c.slowest, c.mostTries = max(took, c.slowest-c.slowest/16), max(c.mostTries, c.tries)
-		if c.tries == 1 {
+		// A radio tries each frame many times, so there a late answer has waited in a queue.
+		wifi := e.self.ifaces[from.iface].Wifi
+		if wifi {
+			a.congestion.observe(e.now, took)
+		}
+		if wifi || c.tries == 1 {
 			e.strategy.observeHop(took / 2)
 		}
+	}
+	if c.tries > 0 && from.frameLost >= c.started {
+		e.metric.linkLosesFrames()
 	}
 	a.end(from)
 	from.acked, c.tries = e.now, 0
@@ -191,14 +201,22 @@ func (a *acks) merelySlow(n *neighbor) bool {
 	return n.data.received > c.started && e.now < c.started+patience && !e.neighbors.blacklisted(n)
 }
 
+// seemsQueued reports whether a driver that watches the link has lost none of our
+// questions. They or their answers are then still waiting for the channel.
+func (a *acks) seemsQueued(n *neighbor) bool {
+	return a.e.self.ifaces[n.iface].CountsLoss && a.e.traffic.busy(n) && n.frameLost <= n.check.started
+}
+
 func (a *acks) tryAgain(n *neighbor) {
 	e, c := a.e, &n.check
 	// Only a probe of a silent link is in a hurry.
-	if len(c.replies) > 0 || c.tries >= e.params.AckTries || n.heard > c.started || len(a.pending) > 1 {
+	jammed := len(a.pending) > 1 || a.congestion.delay(e.now) > c.wait || c.tries > 2 && a.seemsQueued(n)
+	if jammed || len(c.replies) > 0 || c.tries >= e.params.AckTries || n.heard > c.started {
 		c.wait = min(c.wait*3/2, maxAckWait)
 	}
 	c.tries++
 	a.startTimer(n)
+	e.ext.linkAskedAgain(n)
 	if len(c.replies) == 0 && e.self.isUp(n.iface) {
 		a.sendProbe(n)
 	}

@@ -40,6 +40,9 @@ type Interface struct {
 	Feedback bool
 	// FullFeedback says that it reports every one, so that replies need no acknowledgment either.
 	FullFeedback bool
+	// CountsLoss says that the driver seems to count lost frames. While it counts
+	// none, an answer that is missing is likely to be only late.
+	CountsLoss bool
 	// Wifi says that a radio sends each unicast frame several times by itself.
 	// Beside such an interface, the others count as cables.
 	Wifi bool

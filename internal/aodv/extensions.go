@@ -22,6 +22,7 @@ type extensions struct {
 	multipath multipath
 	external  *external
 	salvage   salvage
+	pauses    pauses
 	batching  batching
 }
 
@@ -32,6 +33,7 @@ func newExtensions(e *Engine, c Config) extensions {
 		avoidance: newAvoidance(e),
 		external:  newExternal(e, c.External),
 		batching:  batching{e},
+		pauses:    newPauses(e),
 		salvage:   salvage{e: e, unsent: map[*neighbor][]Packet{}},
 	}
 }
@@ -215,11 +217,26 @@ func (x *extensions) trafficReported() time.Duration { return x.external.endHold
 
 // The points of sections 6.8, 6.10 and 6.11, where links and routes fail.
 
+// linkAskedAgain follows each further try of a check.
+func (x *extensions) linkAskedAgain(n *neighbor) { x.pauses.follow(n) }
+
+// holdsRoute reports whether a piece keeps the packets of a valid route.
+func (x *extensions) holdsRoute(r *route) bool { return x.pauses.of(r) != nil }
+
+// holdsPacket reports whether a piece keeps a packet that has a valid route.
+func (x *extensions) holdsPacket(r *route, p Packet) bool { return x.pauses.hold(r, p) }
+
 // linkConfirmed follows a neighbour's acknowledgment.
-func (x *extensions) linkConfirmed(n *neighbor) { x.salvage.linkConfirmed(n) }
+func (x *extensions) linkConfirmed(n *neighbor) {
+	x.pauses.end(n)
+	x.salvage.linkConfirmed(n)
+}
 
 // linkBroken follows the end of every route through a neighbour.
-func (x *extensions) linkBroken(n *neighbor) { x.salvage.linkBroken(n) }
+func (x *extensions) linkBroken(n *neighbor) {
+	x.pauses.end(n)
+	x.salvage.linkBroken(n)
+}
 
 // rescueRoute follows the loss of a route. It reports whether a piece has taken
 // care of it, so that no repair or RERR is needed.
@@ -269,8 +286,8 @@ func (x *extensions) entersHere(p Packet) bool {
 	return !x.target(p.Src).IsValid() || x.external.served(p.Src).IsValid()
 }
 
-// seeksForOthers reports whether a packet in transit may start a discovery for a
-// target that has no entry. A neighbour that knows no better sends a network's
+// seeksForOthers reports whether a packet in transit may start a discovery for its
+// target. A neighbour that knows no better sends a network's
 // packets here by its default route.
 func (x *extensions) seeksForOthers(target netip.Addr) bool {
 	return x.external.beyond(target) && !x.e.reboot.waiting()

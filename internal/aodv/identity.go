@@ -179,3 +179,17 @@ func key(a netip.Addr) uint32 {
 	b := a.As4()
 	return binary.BigEndian.Uint32(b[:])
 }
+
+// firstUp is the first interface that is up, or -1.
+func (s *identity) firstUp() int {
+	for i := range s.ifaces {
+		if s.isUp(i) {
+			return i
+		}
+	}
+	return -1
+}
+
+func (s *identity) hasWifi() bool {
+	return slices.ContainsFunc(s.ifaces, func(i Interface) bool { return i.Wifi })
+}

@@ -53,7 +53,7 @@ func (r *rig) input(w *words) {
 		index := number(w.next())
 		i := r.config.Interfaces[index]
 		i.Addr, i.Up, i.Feedback = address(w.value("address", name(i.Addr))), !w.flag("down"), w.flag("feedback")
-		i.Wifi = w.flag("wifi")
+		i.Wifi, i.CountsLoss = w.flag("wifi"), w.flag("counts")
 		i.FullFeedback = w.flag("every-frame")
 		r.SetInterface(r.now, index, i)
 	case "acking":
@@ -75,6 +75,8 @@ func (r *rig) input(w *words) {
 		r.LinkSuspected(r.now, 0, address(w.next()))
 	case "hellos":
 		r.hearBeacons(w)
+	case "implicated":
+		r.LinkImplicated(r.now, 0, address(w.next()))
 	case "doubted":
 		r.LinkDoubted(r.now, 0, address(w.next()))
 	case "discover":

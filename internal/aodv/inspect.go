@@ -37,6 +37,8 @@ type Entry struct {
 	Seq           wire.Seq
 	Hops          uint8
 	HasSeq        bool
+	// Paused says that the kernel may be without a valid route, while its link is checked.
+	Paused bool
 }
 
 // AppendEntries appends every entry for a node, in no order. It is quick enough to call after every input.
@@ -47,7 +49,8 @@ func (e *Engine) AppendEntries(list []Entry) []Entry {
 		}
 		list = append(list, Entry{Dest: r.dest.As4(), Seq: r.seq, Hops: r.hops, HasSeq: r.hasSeq})
 		if r.valid {
-			list[len(list)-1].NextHop = r.via.addr.As4()
+			last := &list[len(list)-1]
+			last.NextHop, last.Paused = r.via.addr.As4(), e.ext.holdsRoute(r)
 		}
 	}
 	return list

@@ -41,6 +41,8 @@ type metric interface {
 	heeds(n *neighbor, r *route) bool
 	// lossy reports whether a link is known to lose many frames, so that silence on it proves less.
 	lossy(n *neighbor) bool
+	// linkLosesFrames follows the answer of a neighbour to which the radio has just lost a frame.
+	linkLosesFrames()
 	// routeTaken follows an offer that has become the route, or has confirmed it.
 	routeTaken(r *route, o offer)
 	// excess is that of a valid route, for a message that passes the route on.
@@ -84,6 +86,7 @@ func (hopCount) cheaper(o offer, r *route) bool              { return o.hops < r
 func (hopCount) shortcut(*neighbor, *route) bool             { return true }
 func (hopCount) heeds(*neighbor, *route) bool                { return true }
 func (hopCount) lossy(*neighbor) bool                        { return false }
+func (hopCount) linkLosesFrames()                            {}
 func (hopCount) routeTaken(*route, offer)                    {}
 func (hopCount) excess(*route) Cost                          { return 0 }
 func (hopCount) routeUsed(*route, *Flow)                     {}

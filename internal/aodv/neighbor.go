@@ -28,6 +28,8 @@ type neighbor struct {
 	// heard is when anything came from it, addressed is when something came
 	// that was sent to us alone, and acked is when it proved that it hears us.
 	heard, addressed, acked time.Duration
+	// frameLost is when the driver last counted a lost frame that may have been for it.
+	frameLost time.Duration
 	// blacklistedUntil ends its time on the blacklist of section 6.8.
 	blacklistedUntil time.Duration
 
@@ -75,6 +77,7 @@ func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Dete
 func (e *Engine) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
 	e.step(now, func() {
 		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
+			n.frameLost = now
 			e.acks.probe(n)
 			n.check.suspected = n.check.pending
 		}
@@ -85,7 +88,18 @@ func (e *Engine) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
 func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 	e.step(now, func() {
 		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
+			n.frameLost = now
 			e.liveness.verify(n)
+		}
+	})
+}
+
+// LinkImplicated takes a lost frame that may as well have been for another
+// neighbour. That starts no check, but lets one that is under way end on time.
+func (e *Engine) LinkImplicated(now time.Duration, iface int, addr netip.Addr) {
+	e.step(now, func() {
+		if n := e.neighbors.get(link{addr, iface}); n != nil {
+			n.frameLost = now
 		}
 	})
 }
@@ -115,7 +129,7 @@ func (ns *neighbors) add(l link) *neighbor {
 	if len(ns.all) >= MaxNeighbors {
 		return nil
 	}
-	n := &neighbor{link: l, heard: longAgo, addressed: longAgo, acked: longAgo, hellos: heardHellos{last: longAgo}, data: noData}
+	n := &neighbor{link: l, heard: longAgo, addressed: longAgo, acked: longAgo, frameLost: longAgo, hellos: heardHellos{last: longAgo}, data: noData}
 	ns.byLink[l.key()] = n
 	ns.all = append(ns.all, n)
 	return n

@@ -30,6 +30,10 @@ const (
 	// A radio needs about this long to give up one frame.
 	minWifiWait, maxWifiWait = 30 * time.Millisecond, 60 * time.Millisecond
 	wifiReplyWait            = 150 * time.Millisecond
+	// driverPatience is how long a link stands on the word of a driver that has lost no frame to it.
+	driverPatience = time.Second
+	// answerTime is what data is allowed for drawing a packet back, where it did so before.
+	answerTime = 100 * time.Millisecond
 	// rateMemory is the time over which a link's rates are averaged.
 	rateMemory = 500 * time.Millisecond
 )
@@ -114,8 +118,10 @@ func (p *prober) ackWait(n *neighbor) time.Duration {
 func (p *prober) givesUp(n *neighbor, now time.Duration) bool {
 	e, c, tries := p.e, &n.check, p.e.params.AckTries
 	switch {
-	case now < c.started+min(2*c.slowest, e.params.ActiveRouteTimeout):
-		// It has been as slow as this before, and answered in the end.
+	case now < c.started+min(max(2*c.slowest, e.acks.congestion.delay(now)), e.params.ActiveRouteTimeout):
+		// Answers have been as slow as this before, and came in the end.
+		return false
+	case now < c.started+driverPatience && e.acks.seemsQueued(n):
 		return false
 	case e.metric.lossy(n) && len(c.replies) == 0:
 		tries += tries / 2
@@ -200,6 +206,10 @@ func (p *prober) watch(n *neighbor) time.Duration {
 	pace := p.pace(&l.budget)
 	quiet := pace + max(minAckWait, pace/8)
 	due := max(n.heard+quiet, p.affords(&l.budget, probeCost))
+	// In a dialogue, such as TCP's, a packet that draws nothing back is an earlier sign.
+	if n.data.received > n.acked && n.data.sent > n.heard+answerTime {
+		due = min(due, max(n.heard+2*answerTime, p.affords(&l.budget, 2*probeCost)))
+	}
 	// Only an answer shows that it still hears us. That question can wait, and
 	// leaves credit for the urgent one.
 	confirm := max(e.params.HelloInterval, seconds(min(confirmPackets/l.packetRate, maxConfirmPause.Seconds())))

@@ -35,8 +35,6 @@ func newQuality(e *Engine) *quality {
 
 func (m *quality) excess(r *route) Cost { return m.beyond[r] + m.links.excess(r.via) }
 
-func (m *quality) routeCost(r *route) Cost { return Cost(r.hops)*HopCost + m.excess(r) }
-
 // pathCost is the cost of a path that ends with the link from a neighbour.
 func (m *quality) pathCost(via *neighbor, hops uint8, beyond Cost) Cost {
 	return Cost(hops)*HopCost + beyond + m.links.excess(via)
@@ -45,13 +43,13 @@ func (m *quality) pathCost(via *neighbor, hops uint8, beyond Cost) Cost {
 func (m *quality) cheaper(o offer, r *route) bool {
 	offered := m.pathCost(o.via, o.hops, o.excess)
 	if o.hops < r.hops {
-		return offered < m.routeCost(r)
+		return offered < m.e.cost(r)
 	}
-	return o.via != r.via && offered+hysteresis <= m.routeCost(r)
+	return o.via != r.via && offered+hysteresis <= m.e.cost(r)
 }
 
 func (m *quality) shortcut(n *neighbor, r *route) bool {
-	return m.pathCost(n, 1, 0)+hysteresis <= m.routeCost(r)
+	return m.pathCost(n, 1, 0)+hysteresis <= m.e.cost(r)
 }
 
 // heeds refuses a number that comes over a link which a detour could beat. With
@@ -64,6 +62,8 @@ func (m *quality) heeds(n *neighbor, r *route) bool {
 }
 
 func (m *quality) lossy(n *neighbor) bool { return m.links.excess(n) >= poorExcess }
+
+func (m *quality) linkLosesFrames() { m.beacons.survey.volunteer() }
 
 func (m *quality) routeTaken(r *route, o offer) {
 	if !r.valid && m.e.traffic.inUse(r) {
@@ -84,7 +84,7 @@ func credible(excess Cost, hops uint8) Cost {
 func (m *quality) routeUsed(r *route, f *Flow) {
 	m.beacons.dataSent(r.via, f)
 	if m.e.ext.entersHere(Packet{Src: f.Src}) {
-		m.searches.consider(r, m.routeCost(r), surveyHellos*m.beacons.survey.quickest())
+		m.searches.consider(r, m.e.cost(r), surveyHellos*m.beacons.survey.quickest())
 	}
 }
 
@@ -97,11 +97,20 @@ func (m *quality) admitRequest(from *neighbor, q *request) bool {
 	if q.bound == 0 {
 		return true
 	}
-	if m.beacons.survey.volunteer(); m.links.get(from) == nil && m.beacons.survey.doneHere() {
+	if m.beacons.survey.volunteer(); m.links.get(from) == nil && m.beacons.survey.wouldHaveHeard() {
 		// The sender has most likely been surveyed too, and we heard none of it.
 		return false
 	}
-	return m.pathCost(from, q.Hops+1, q.excess) <= q.bound
+	cost := m.pathCost(from, q.Hops+1, q.excess)
+	// Its new number would move our route to the searcher as well, perhaps from under a flow.
+	r := m.e.table.active(q.Originator)
+	if cost > q.bound || r != nil && r.via != from && m.e.traffic.inUse(r) && cost > worthAChange(m.e.cost(r)) {
+		return false
+	}
+	if r != nil && m.e.self.owns(q.Dest) {
+		m.searches.searchedBy(r)
+	}
+	return true
 }
 
 func (m *quality) deferRequest(from *neighbor, q *request) bool {
@@ -137,7 +146,7 @@ func (m *quality) passOn(reverse *route, q *request) {
 	if reverse.seq == q.OriginatorSeq {
 		q.Hops = max(q.Hops, reverse.hops)
 	}
-	q.excess = m.routeCost(reverse) - Cost(q.Hops)*HopCost
+	q.excess = m.e.cost(reverse) - Cost(q.Hops)*HopCost
 }
 
 // completeHello tells the neighbours what our routes in use cost now, so that

@@ -95,7 +95,8 @@ func (b *beacons) complete(iface int, buf []byte, start int) []byte {
 		m.Receptions, m.reported = b.receptions(iface, m.Receptions), e.now
 	}
 	room := size - ipAndUDPHeader - e.out.overhead - (len(m.Append(buf)) - start)
-	if !b.carrying() || size <= minPadded || room <= 2 || m.Number%padEvery != 0 || b.survey.left == 0 && b.bytes < padCredit*uint64(size) {
+	earned := b.survey.left > 0 && !e.acks.congestion.overloaded(e.now) || b.bytes >= padCredit*uint64(size)
+	if !b.carrying() || size <= minPadded || room <= 2 || m.Number%padEvery != 0 || !earned {
 		return m.Append(buf)
 	}
 	m.Padded, b.bytes = m.Padded+1, 0
@@ -134,6 +135,10 @@ func (b *beacons) heard(from *neighbor, xs wire.Extensions) {
 	}
 	_, padded := xs.Find(wire.ExtPadding)
 	l := b.links.take(from, m, padded)
+	// A survey spreads as far as links are lossy, so that the next flood there finds them measured.
+	if l != nil && m.Left > 0 && l.all.patchy() {
+		b.survey.volunteer()
+	}
 	for _, r := range m.Receptions {
 		if l == nil || r.Neighbor != e.self.ifaces[from.iface].Addr {
 			continue

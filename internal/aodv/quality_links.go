@@ -3,7 +3,6 @@ package aodv
 import (
 	"maps"
 	"math/bits"
-	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -12,7 +11,7 @@ import (
 const (
 	// cableCost makes two cables cheaper than one radio link, as in Babel.
 	cableCost   Cost = 6
-	maxLinkCost      = 32 * HopCost
+	maxLinkCost      = 48 * HopCost
 	// maxMeasuredLinks bounds the links whose quality is kept. Any further one counts as perfect.
 	maxMeasuredLinks = 512
 	// qualityRetention is how long a measurement stands without a further hello.
@@ -22,6 +21,8 @@ const (
 	// outage is how many hellos in a row a good link must miss for us to take it
 	// that the neighbour was away, which says nothing of the link now.
 	outage = 8
+	// patchyGaps is how many separate runs of missed hellos make a link patchy.
+	patchyGaps = 3
 	// paddedGrace is how many of the latest padded hellos may be lost by chance.
 	paddedGrace = 2
 )
@@ -39,6 +40,9 @@ func (h history) withLost(n int) history {
 func (h history) withHeard() history { return history{h.lost << 1, min(h.samples+1, 64)} }
 
 func (h history) lostOf(latest int) int { return bits.OnesCount64(h.lost << (64 - latest)) }
+
+// patchy tells a lossy link from one that has come or gone, which misses hellos only in a row.
+func (h history) patchy() bool { return bits.OnesCount64(h.lost&^(h.lost<<1)) >= patchyGaps }
 
 // share takes the worse of a short and a long look back, so a link is quickly doubted and slowly forgiven.
 func (h history) share() float64 {
@@ -63,7 +67,7 @@ type linkQuality struct {
 // take counts a beacon, and those that were missed before it.
 func (l *linkQuality) take(now time.Duration, b *wire.Beacon, padded bool) {
 	missed := int(b.Number - l.last.Number - 1)
-	if missed >= 64 || missed >= outage && l.all.samples >= minSamples && l.all.share() > 0.75 {
+	if missed >= 64 || missed >= outage && l.all.samples >= 3 && l.all.share() > 0.75 {
 		// The neighbour is new, or has restarted or been away. We have missed only the start of its survey.
 		*l = linkQuality{out: 1, last: wire.Beacon{Padded: b.Padded - uint8(count(padded))}}
 		if missed = 0; b.Left > 0 {
@@ -100,9 +104,11 @@ func (l *linkQuality) in(now time.Duration) float64 {
 
 // penalty is what the link's losses add to its cost. ETX, the expected number of
 // tries, is too mild: a frame gets only so many, and a poor link is a slow one too.
+// So the cost is its cube at first. From two tries on it grows only as ETX does,
+// which keeps the poorest links apart without drowning all else in their noise.
 func (l *linkQuality) penalty(now time.Duration) Cost {
-	both := l.in(now) * l.out
-	return Cost(min(1/(both*both*both)-1, (maxLinkCost-HopCost).Hops()) * float64(HopCost))
+	etx := 1 / (l.in(now) * l.out)
+	return Cost((min(etx*etx*etx, 4*etx, maxLinkCost.Hops()) - 1) * float64(HopCost))
 }
 
 // linkQualities outlive the neighbour table, which forgets a silent node after a minute.
@@ -162,8 +168,7 @@ func (ls *linkQualities) excess(n *neighbor) (c Cost) {
 
 // isCable is false on a node without wifi, whose links are all alike.
 func (ls *linkQualities) isCable(iface int) bool {
-	all := ls.e.self.ifaces
-	return len(all) > 1 && !all[iface].Wifi && slices.ContainsFunc(all, func(i Interface) bool { return i.Wifi })
+	return !ls.e.self.ifaces[iface].Wifi && ls.e.self.hasWifi()
 }
 
 // cheapest is the least that a link of this node can cost.

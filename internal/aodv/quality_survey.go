@@ -8,17 +8,17 @@ const (
 	surveyHellos = 32
 	surveyPause  = 100 * time.Millisecond
 	// crowdPause is the least pause for each neighbour. The surveys in one place then
-	// take about a fiftieth of a slow channel, and do not cause the loss that they measure.
+	// take about a twentieth of a slow channel, and do not cause the loss that they measure.
 	crowdPause = 20 * time.Millisecond
 	// surveyAfter is how many packets a node carries before its links are worth a survey.
 	surveyAfter = 10
-	// A node surveys at most this often for its own data, and for others' searches.
+	// A node surveys at most this often for its own data, and as a volunteer.
 	ownSurveyGap, volunteerGap = time.Minute, 4 * time.Minute
 )
 
 // survey hurries our hellos for a while, so that the neighbours soon know how
 // well they hear us. For our own data it keeps to the data's pace, and so adds
-// little to the heartbeats. For another node's search it goes at a fixed pace,
+// little to the heartbeats. As a volunteer it goes at a fixed pace,
 // and each hello says how many are left, since no others may follow.
 type survey struct {
 	e *Engine
@@ -26,21 +26,23 @@ type survey struct {
 	left       uint8
 	pause, due time.Duration
 	announced  bool
-	// began is when the latest survey did, and volunteered when searches first reached us.
+	// began is when the latest survey did, and volunteered when the latest announced one did.
 	began, volunteered time.Duration
 }
 
 // forData begins a survey beside packets that come gap apart.
 func (s *survey) forData(gap time.Duration) {
-	s.begin(ownSurveyGap, max(surveyPause, heartbeatPackets*min(gap, s.e.params.HelloInterval)), false)
+	if s.e.now >= s.began+ownSurveyGap && !s.e.acks.congestion.overloaded(s.e.now) {
+		s.begin(max(surveyPause, heartbeatPackets*min(gap, s.e.params.HelloInterval)), false)
+	}
 }
 
-// volunteer follows a search, which has made every node that it reaches a candidate.
+// volunteer follows a sign that some flow near by needs better links than it has.
 func (s *survey) volunteer() {
-	if s.e.now >= s.volunteered+qualityRetention {
+	if s.e.now >= s.volunteered+volunteerGap {
 		s.volunteered = s.e.now
+		s.begin(surveyPause, true)
 	}
-	s.begin(volunteerGap, surveyPause, true)
 }
 
 // quickest is the shortest pause that a survey may have here.
@@ -48,13 +50,11 @@ func (s *survey) quickest() time.Duration {
 	return max(surveyPause, crowdPause*time.Duration(len(s.e.neighbors.all)))
 }
 
-// doneHere reports whether an earlier search has had the nodes around here surveyed.
-func (s *survey) doneHere() bool {
-	return s.e.now >= s.volunteered+surveyHellos*s.quickest() && s.e.now < s.volunteered+qualityRetention
-}
+// wouldHaveHeard reports whether a neighbour that volunteered with us must by now be measured, if its link is any good.
+func (s *survey) wouldHaveHeard() bool { return s.e.now >= s.volunteered+outage*s.quickest() }
 
-func (s *survey) begin(gap, pause time.Duration, announced bool) {
-	if e := s.e; e.params.Hellos && e.now >= s.began+gap {
+func (s *survey) begin(pause time.Duration, announced bool) {
+	if e := s.e; e.params.Hellos {
 		s.left, s.pause, s.announced, s.began, s.due = surveyHellos, pause, announced, e.now, e.now+e.jitter(max(pause, s.quickest()))
 	}
 }
@@ -91,14 +91,4 @@ func (s *survey) tick() {
 	for i := range e.self.ifaces {
 		e.hellos.send(i, false)
 	}
-}
-
-// firstUp is the first interface that is up, or -1.
-func (s *identity) firstUp() int {
-	for i := range s.ifaces {
-		if s.isUp(i) {
-			return i
-		}
-	}
-	return -1
 }

@@ -12,6 +12,7 @@ func (e *Engine) routePacket(p Packet) {
 	switch r, target := e.ext.lookup(p.Dst), e.ext.target(p.Dst); {
 	case !target.IsValid():
 		e.drop(DropAddress)
+	case r != nil && r.valid && e.ext.holdsPacket(r, p):
 	case r != nil && r.valid:
 		// The packet was caught just before the route went in, or the route has
 		// been taken out behind our back.

@@ -5,7 +5,7 @@ import "time"
 const (
 	// minHopTime is the least that is allowed for a hop.
 	minHopTime = 5 * time.Millisecond
-	// In a line, a node waits only this share of Jitter, and so a ring allows less for a hop.
+	// In a line, a node waits only this share of Jitter, or without wifi not at all. So a ring allows less for a hop.
 	lineJitterShare = 8
 	lineHopTime     = 1500 * time.Microsecond
 	// floodHops is the path length that the first wait for the whole network allows for.
@@ -63,7 +63,9 @@ func (s *adaptive) ringHopTime() time.Duration {
 }
 
 func (s *adaptive) maxJitter() time.Duration {
-	if s.inLine() {
+	if s.inLine() && !s.e.self.hasWifi() {
+		return 0
+	} else if s.inLine() {
 		return s.e.params.Jitter / lineJitterShare
 	}
 	crowd := min(max(s.e.neighbors.crowd, sparseCrowd), maxSpread*sparseCrowd)

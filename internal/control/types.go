@@ -70,7 +70,7 @@ type Interface struct {
 	// Driver is the kernel's name for it, if it has one.
 	Driver string `json:"driver"`
 	// Feedback is what is believed of the driver's reports of lost frames: "none",
-	// "untested", "trusted", "totals", "retries" or "frames".
+	// "untested", "trusted", "totals", "retries", "blind" or "frames".
 	Feedback string `json:"feedback"`
 }
 

@@ -55,7 +55,7 @@ func (f *feedback) follow(cfg *config.Config) {
 	if want == f.opened {
 		return
 	}
-	reported, wifi := f.reportsLoss(), f.radio != nil
+	reported, counted, wifi := f.reportsLoss(), f.countsLoss(), f.radio != nil
 	err := f.close()
 	f.opened, f.links, f.gate = want, linkmon.Links{}, linkmon.SignalGate{}
 	f.belief, f.driver = linkmon.Untested, linkmon.DriverName(f.ifc.Name)
@@ -66,7 +66,7 @@ func (f *feedback) follow(cfg *config.Config) {
 	if err != nil {
 		f.log.Warn("no link-layer feedback", "interface", f.ifc.Name, "error", err)
 	}
-	if f.reportsLoss() != reported || (f.radio != nil) != wifi {
+	if f.reportsLoss() != reported || f.countsLoss() != counted || (f.radio != nil) != wifi {
 		f.changed()
 	}
 }
@@ -75,6 +75,8 @@ func (f *feedback) follow(cfg *config.Config) {
 func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.belief == linkmon.Trusted }
 
 func (f *feedback) reportsEveryLoss() bool { return f.frames != nil }
+
+func (f *feedback) countsLoss() bool { return f.polled() && f.belief != linkmon.Blind }
 
 func (f *feedback) polled() bool { return f.radio != nil && f.opened.mode == config.FeedbackAuto }
 

@@ -36,7 +36,8 @@ type iface struct {
 func (ifc *iface) forEngine() aodv.Interface {
 	return aodv.Interface{
 		Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up,
-		Feedback: ifc.feedback.reportsLoss(), FullFeedback: ifc.feedback.reportsEveryLoss(), Wifi: ifc.feedback.radio != nil,
+		Feedback: ifc.feedback.reportsLoss(), FullFeedback: ifc.feedback.reportsEveryLoss(),
+		CountsLoss: ifc.feedback.countsLoss(), Wifi: ifc.feedback.radio != nil,
 	}
 }
 

@@ -14,6 +14,7 @@ var feedbackInWords = map[string]string{
 	"trusted":  "its counts of lost frames have shown a real break, and are trusted",
 	"totals":   "it counts lost frames for the whole radio only, so aodvd watches the links itself",
 	"retries":  "it counts each retry as a lost frame, so aodvd watches the links itself",
+	"blind":    "it has counted no lost frame, although a link broke, so aodvd watches the links itself",
 	"frames":   "it hands back every lost frame",
 }
 

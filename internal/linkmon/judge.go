@@ -14,7 +14,9 @@ type Verdict uint8
 const (
 	// Fine means that no frame was lost.
 	Fine Verdict = iota
-	// Doubted means that some were, as happens on working links too.
+	// Implicated means that the radio lost some, to this neighbour or another.
+	Implicated
+	// Doubted means that the link lost some, as happens on working links too.
 	Doubted
 	// Suspected means that a driver has counted too many, with no success between.
 	Suspected
@@ -24,6 +26,7 @@ const (
 
 // Listener is the router's side of a verdict.
 type Listener interface {
+	LinkImplicated(now time.Duration, iface int, addr netip.Addr)
 	LinkDoubted(now time.Duration, iface int, addr netip.Addr)
 	LinkSuspected(now time.Duration, iface int, addr netip.Addr)
 	LinkLost(now time.Duration, iface int, addr netip.Addr, by aodv.Detector)
@@ -33,6 +36,8 @@ type Listener interface {
 func (v Verdict) Tell(r Listener, now time.Duration, iface int, addr netip.Addr) {
 	switch v {
 	case Fine:
+	case Implicated:
+		r.LinkImplicated(now, iface, addr)
 	case Doubted:
 		r.LinkDoubted(now, iface, addr)
 	case Suspected:

@@ -127,7 +127,7 @@ func (s *Links) judge(now time.Duration, l *followed, c Counters, limit int) Ver
 	}
 	if belief == Totals && len(s.links) > 1 {
 		// Probing every link for each loss would add to the jam that caused it.
-		return Fine
+		return min(verdict, Implicated)
 	}
 	if belief == Totals || belief == Retries {
 		return min(verdict, Doubted)
@@ -171,5 +171,10 @@ func (s *Links) follow(addr netip.Addr, until time.Duration) *followed {
 }
 
 func (s *Links) dropIdle(now time.Duration) {
-	maps.DeleteFunc(s.links, func(_ netip.Addr, l *followed) bool { return now >= l.until })
+	for addr, l := range s.links {
+		if now >= l.until {
+			s.trust.linkEnded = s.trust.linkEnded || l.broken
+			delete(s.links, addr)
+		}
+	}
 }

@@ -16,6 +16,8 @@ const (
 	Totals Belief = "totals"
 	// Retries means that each retry counts as a failure, so only the rest is heeded.
 	Retries Belief = "retries"
+	// Blind counters have never shown a lost frame, although a link has broken for good.
+	Blind Belief = "blind"
 )
 
 const (
@@ -28,6 +30,8 @@ const (
 // trust is what one driver has shown of itself. Its zero value is Untested.
 type trust struct {
 	asked, totals bool
+	// counted says that it has shown a lost frame, and linkEnded that a broken link has not come back.
+	counted, linkEnded bool
 	// likeRetries counts the readings in a row in which no failure took more than one retry.
 	likeRetries int
 	until       time.Duration
@@ -35,6 +39,8 @@ type trust struct {
 
 func (t *trust) belief(now time.Duration) Belief {
 	switch {
+	case t.linkEnded && !t.counted:
+		return Blind
 	case t.totals:
 		return Totals
 	case t.likeRetries >= retryEvidence:
@@ -49,6 +55,7 @@ func (t *trust) belief(now time.Duration) Belief {
 // been retried several times first, so a failure for each retry is no failure.
 func (t *trust) compare(before, after Counters) {
 	failed, retries := int32(after.Failed-before.Failed), int32(after.Retries-before.Retries)
+	t.counted = t.counted || failed > 0
 	switch {
 	case retries <= 0 || t.likeRetries >= retryEvidence:
 	case failed >= retries:

@@ -167,3 +167,17 @@ func TestTrustIsEarnedByABreakAndLostByMissingOne(t *testing.T) {
 		t.Errorf("long after, the counters are %s", got)
 	}
 }
+
+func TestADriverThatMissesALastingBreakIsBlindUntilItCountsALoss(t *testing.T) {
+	l := newLink(aodv.ProfileDefault, rtw88, false)
+	l.run(5 * time.Second)
+	l.loss = 1
+	if l.run(5 * time.Second); l.links.Belief(l.now) != Blind {
+		t.Errorf("the counters are %s", l.links.Belief(l.now))
+	}
+	l.driver, l.loss = mac80211, 0.05
+	l.hear(&wire.RREP{Dest: peer, DestSeq: 9, Originator: self, Lifetime: time.Minute}, false)
+	if l.run(5 * time.Second); l.links.Belief(l.now) != Untested {
+		t.Errorf("after lost frames, the counters are %s", l.links.Belief(l.now))
+	}
+}

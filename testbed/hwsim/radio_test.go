@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -36,6 +37,7 @@ func TestRadios(t *testing.T) {
 		t.Run(string(mode), func(t *testing.T) {
 			t.Parallel()
 			t.Run("feedback", func(t *testing.T) { testFeedback(t, mode) })
+			t.Run("pause", func(t *testing.T) { testPause(t, mode) })
 			t.Run("watchdog", func(t *testing.T) { testWatchdog(t, mode) })
 			t.Run("signal", func(t *testing.T) { testSignal(t, mode) })
 			t.Run("join", func(t *testing.T) { testJoin(t, mode) })
@@ -89,6 +91,30 @@ func testFeedback(t *testing.T, mode hwsim.Mode) {
 	if i := m.status(0).Interfaces[0]; i.Feedback != "untested" {
 		t.Errorf("a driver that has shown no loss is relied on: %+v", i)
 	}
+}
+
+// A relay's daemon stalls. The data waits at the node before it, and goes on with the answer.
+func testPause(t *testing.T, mode hwsim.Mode) {
+	m := start(t, netns.Line(3), mode, "liveness.tries=32")
+	m.ping(0, 2)
+	flow := meshtest.StartFlow(t, m.Nodes[0].FlowTo(m.Nodes[2], 2))
+	check(t, flow.Await(m.ctx, 4))
+
+	relay := m.daemons[1].Process()
+	check(t, relay.Signal(syscall.SIGSTOP))
+	defer func() { _ = relay.Signal(syscall.SIGCONT) }()
+	m.await("a packet to wait", func() bool {
+		routes, err := m.Nodes[0].HostRoutes()
+		check(t, err)
+		sent, received := flow.Counts()
+		return !routes[m.Nodes[2].Addr].IsValid() && sent > received+1
+	})
+	check(t, relay.Signal(syscall.SIGCONT))
+	check(t, flow.Await(m.ctx, 4))
+	if result := flow.Stop(10 * time.Second); result.Received != result.Sent {
+		t.Errorf("packets were lost: %v", result)
+	}
+	m.wantBreaks(0, false)
 }
 
 func testWatchdog(t *testing.T, mode hwsim.Mode) {

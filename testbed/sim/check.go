@@ -54,7 +54,7 @@ func (n *Node) checkTable() {
 		if got != now.via && n.Router.Stale(netip.PrefixFrom(Addr(i), 32)) {
 			continue
 		}
-		if got != now.via {
+		if got != now.via && (got != 0 || !now.paused) {
 			w.fail(fmt.Errorf("%w: %v reaches %v through host %d, not %d", ErrOutOfStep, n.Addr, Addr(i), got, now.via))
 		}
 		before := n.numbers[i]
@@ -78,8 +78,8 @@ type standing struct {
 	// via is the next hop's host, or 0 unless the route is valid.
 	via  uint16
 	hops uint8
-	// known says that the entry has a number.
-	known bool
+	// known says that the entry has a number, and paused that the kernel may be without the route.
+	known, paused bool
 }
 
 // scratch is room that the checks use again and again.
@@ -95,7 +95,7 @@ func (n *Node) readTable() []standing {
 	s.table = append(s.table[:0], make([]standing, len(n.net.Nodes))...)
 	for i := range s.entries {
 		if e := &s.entries[i]; hostOf(e.Dest) > 0 && int(hostOf(e.Dest)) <= len(s.table) {
-			s.table[hostOf(e.Dest)-1] = standing{e.Seq, hostOf(e.NextHop), e.Hops, e.HasSeq}
+			s.table[hostOf(e.Dest)-1] = standing{e.Seq, hostOf(e.NextHop), e.Hops, e.HasSeq, e.Paused}
 		}
 	}
 	return s.table

@@ -24,6 +24,9 @@ type NodeConfig struct {
 	Seq wire.Seq
 	// Feedback makes the radio report unicast frames that did not arrive.
 	Feedback bool
+	// Wifi has the daemon take its interface for a radio. Counts gives that radio
+	// a driver that counts the frames which did not arrive, and hands none back.
+	Wifi, Counts bool
 }
 
 // Node is one machine: a daemon, and the kernel under it.
@@ -82,7 +85,7 @@ func (n *Node) start(past aodv.SavedState) {
 	n.Router = router.New(n.net.now, router.Config{
 		Settings:   n.settings(),
 		Entropy:    entropy,
-		Interfaces: []aodv.Interface{{Addr: n.Addr, MTU: 1500, Up: true, Feedback: n.config.Feedback, FullFeedback: n.config.Feedback}},
+		Interfaces: []aodv.Interface{n.iface()},
 		Prefixes:   []netip.Prefix{Prefix},
 		Seed:       n.net.Rand.Uint64(),
 		External:   n.config.Reach,
@@ -90,6 +93,11 @@ func (n *Node) start(past aodv.SavedState) {
 		Stale:      stale,
 	})
 	n.settle()
+}
+
+func (n *Node) iface() aodv.Interface {
+	c := &n.config
+	return aodv.Interface{Addr: n.Addr, MTU: 1500, Up: true, Feedback: c.Feedback, FullFeedback: c.Feedback, CountsLoss: c.Counts, Wifi: c.Wifi}
 }
 
 // settings are the configured ones, with a fault that keeps to its times across restarts.
@@ -177,17 +185,17 @@ func (n *Node) receive(f *Frame) {
 }
 
 func (n *Node) frameLost(f *Frame) {
-	if !n.config.Feedback {
+	if !n.config.Feedback && !n.config.Counts {
 		return
 	}
 	n.net.After(feedbackDelay, func() {
 		n.Do(func(r *router.Router, now time.Duration) {
-			if n.config.Params.Probes {
+			if n.config.Params.Probes || n.config.Counts {
 				r.LinkDoubted(now, 0, f.To)
 			} else {
 				r.LinkLost(now, 0, f.To, aodv.ByLinkLayer)
 			}
-			if f.Data != nil {
+			if f.Data != nil && n.config.Feedback {
 				p := *f.Data
 				p.Hops--
 				r.Undelivered(now, 0, f.To, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})

@@ -136,7 +136,7 @@ func (w *Network) radiate(f Frame) {
 		for try := range max(w.Radio.Tries, 1) {
 			if w.carry(&f, f.From.hearers[i:i+1], time.Duration(try+1)*w.Radio.Delay) {
 				// A frame that arrives is lost all the same to a sender that cannot hear the radio's acknowledgment.
-				if f.From.config.Feedback && to.hearerIndex(f.From) < 0 {
+				if to.hearerIndex(f.From) < 0 {
 					f.From.frameLost(&f)
 				}
 				return

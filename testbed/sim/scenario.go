@@ -157,10 +157,11 @@ func (p *play) populate() {
 		[]aodv.Profile{aodv.ProfileDefault, aodv.ProfileRFC})
 	feedback := w.chance(0.25)
 	hellos := !feedback || w.chance(0.5)
+	wifi := p.Mixed && w.chance(0.5)
 	for range p.Nodes {
 		params := aodv.Defaults(pick(w, profiles...))
 		params.Hellos, params.LocalRepair, params.Gratuitous, params.DestinationOnly = hellos, w.chance(0.8), w.chance(0.8), w.chance(0.1)
-		config := NodeConfig{Seq: p.base + wire.Seq(w.Rand.IntN(4)), Feedback: feedback}
+		config := NodeConfig{Seq: p.base + wire.Seq(w.Rand.IntN(4)), Feedback: feedback, Wifi: wifi, Counts: wifi && !feedback && w.chance(0.5)}
 		config.Params = params.Derive()
 		mix.apply(w, &config)
 		if p.Beyond {

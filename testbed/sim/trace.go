@@ -54,8 +54,8 @@ func (n *Node) note(what string) {
 
 func (n *Node) traceConfig() {
 	if c, p := &n.config, &n.config.Params; n.net.Trace != nil {
-		n.note(fmt.Sprintf("has probes %v, hellos %v, feedback %v, repair %v, multipath %s, guard %q, watchdog %v, keys %d, sampling above %d, %+v",
-			p.Probes, p.Hellos, c.Feedback, p.LocalRepair, p.Multipath, c.Guard.Policy, c.Watchdog.Enabled, len(c.Keys), p.RestAbove, c.Reach))
+		n.note(fmt.Sprintf("has probes %v, hellos %v, feedback %v, wifi %v, counts %v, repair %v, multipath %s, guard %q, watchdog %v, keys %d, sampling above %d, %+v",
+			p.Probes, p.Hellos, c.Feedback, c.Wifi, c.Counts, p.LocalRepair, p.Multipath, c.Guard.Policy, c.Watchdog.Enabled, len(c.Keys), p.RestAbove, c.Reach))
 	}
 }
 

@@ -80,9 +80,10 @@ func (d *driver) take(e *record) {
 	}
 }
 
-// feedback gives the fields of aodv.Interface.
-func (d *driver) feedback() (some, full bool) {
-	return d.handsBack || d.belief == linkmon.Trusted, d.handsBack
+// describe fills in what the daemon believes of the driver.
+func (d *driver) describe(i *aodv.Interface) {
+	i.Feedback, i.FullFeedback = d.handsBack || d.belief == linkmon.Trusted, d.handsBack
+	i.CountsLoss = d.counters != nil && d.belief != linkmon.Blind
 }
 
 func (d *driver) deadline() time.Duration {

@@ -61,7 +61,7 @@ func (n *node) start() {
 
 func (n *node) iface() aodv.Interface {
 	i := aodv.Interface{Addr: lab.Addr(n.index), Broadcast: netip.AddrFrom4([4]byte{10, 77, 255, 255}), MTU: mtu, Up: true, Wifi: true}
-	i.Feedback, i.FullFeedback = n.driver.feedback()
+	n.driver.describe(&i)
 	return i
 }
 
