@@ -46,6 +46,7 @@ type Engine struct {
 	errors       errorQueue       // 6.11
 	repair       localRepair      // 6.12
 	reboot       reboot           // 6.13
+	reminders    reminders        // 6.13
 
 	strategy strategy
 	liveness liveness
@@ -70,7 +71,8 @@ func New(now time.Duration, c Config) *Engine {
 	e.hellos = newHellos(e)
 	e.errors = newErrorQueue(e)
 	e.repair = localRepair{e: e}
-	e.reboot = reboot{e: e, reminded: longAgo}
+	e.reboot = reboot{e: e}
+	e.reminders = reminders{e: e}
 	e.ext = newExtensions(e, c)
 	e.configure(c.Params)
 	e.reboot.restore(c.Saved)

@@ -97,6 +97,7 @@ func (e *Engine) acceptReply(from *neighbor, p *reply, forward *route, loser off
 	}
 	if !forward.valid {
 		e.drop(DropStale)
+		e.reminders.staleReply(forward, p)
 		return
 	}
 	e.ext.replyAccepted(forward, p, loser)

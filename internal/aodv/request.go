@@ -83,7 +83,7 @@ func (e *Engine) updateReverseRoute(from *neighbor, q *request) *route {
 	}
 	if e.table.update(reverse, q.offer(from, &e.params)); !reverse.valid {
 		e.drop(DropStale)
-		e.reboot.remind(reverse, q)
+		e.reminders.staleRequest(reverse, q)
 		return nil
 	}
 	reverse.requestID = q.ID

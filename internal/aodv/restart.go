@@ -7,9 +7,6 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// reminderPause limits the requests that other nodes can make us send.
-const reminderPause = time.Second
-
 // reboot is section 6.13.
 //
 // A node that has forgotten its table can take a route back from a neighbour
@@ -20,7 +17,6 @@ type reboot struct {
 	e *Engine
 	// waitUntil is 0 once the node routes.
 	waitUntil time.Duration
-	reminded  time.Duration
 }
 
 func (b *reboot) restore(saved SavedState) {
@@ -108,22 +104,4 @@ func (b *reboot) tick() {
 		d.started = e.now
 	}
 	e.out.emit(Action{Op: Notify, Event: WaitOver})
-}
-
-// straggles reports whether a request's ID is at or just below the last of its originator's.
-// It is then from the same run, and is stale only because it sat in a jammed radio's queue.
-func straggles(q *request, r *route) bool {
-	const near = 16
-	return r.requestID != 0 && r.requestID-q.ID <= near
-}
-
-// remind helps an originator that has lost its own number. Its requests look
-// stale to everyone who knew it, until a request for it tells it the number.
-func (b *reboot) remind(r *route, q *request) {
-	e := b.e
-	if !r.seq.After(q.OriginatorSeq+1) || straggles(q, r) || e.now < b.reminded+reminderPause || e.discoveries.get(r.dest) != nil {
-		return
-	}
-	b.reminded = e.now
-	e.discoveries.start(&discovery{dest: r.dest, purpose: reminding, ttl: int(q.Hops)})
 }

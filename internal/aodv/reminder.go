@@ -1,0 +1,60 @@
+package aodv
+
+import (
+	"net/netip"
+	"time"
+
+	"aodvd/internal/aodv/wire"
+)
+
+const (
+	// reminderPause limits the requests that other nodes can make us send.
+	reminderPause = time.Second
+	// lateIDs is how far below its originator's last a late request's ID may be.
+	lateIDs = 16
+)
+
+// reminders tell a node the number that we hold for it, when its own is lower
+// and nothing else would raise it. A reminder is a request for that node.
+type reminders struct {
+	e    *Engine
+	next time.Duration
+	// refused is the latest stale reply, and attempt the number of the originator that it was for.
+	refused staleReply
+	attempt wire.Seq
+}
+
+type staleReply struct {
+	dest, originator netip.Addr
+	seq              wire.Seq
+}
+
+// staleRequest helps an originator that has lost its own number. Its requests look stale to everyone who knew it.
+func (rs *reminders) staleRequest(reverse *route, q *request) {
+	// Such an ID is from the same run, and the request has only sat in a jammed radio's queue.
+	late := reverse.requestID != 0 && reverse.requestID-q.ID <= lateIDs
+	if reverse.seq.After(q.OriginatorSeq+1) && !late {
+		rs.send(reverse, q.Hops)
+	}
+}
+
+// staleReply helps a discovery whose replies keep ending here. That happens when the
+// destination gets a copy of the request that has not passed us, and so lacks our number.
+func (rs *reminders) staleReply(forward *route, p *reply) {
+	reverse := rs.e.table.active(p.Originator)
+	if reverse == nil || forward.subnet {
+		return
+	}
+	refused := staleReply{p.Dest, p.Originator, p.DestSeq}
+	if refused == rs.refused && reverse.seq != rs.attempt {
+		rs.send(forward, p.Hops+1)
+	}
+	rs.refused, rs.attempt = refused, reverse.seq
+}
+
+func (rs *reminders) send(r *route, hops uint8) {
+	if e := rs.e; e.now >= rs.next && e.discoveries.get(r.dest) == nil {
+		rs.next = e.now + reminderPause
+		e.discoveries.start(&discovery{dest: r.dest, purpose: reminding, ttl: int(hops)})
+	}
+}
