@@ -56,6 +56,8 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 	dropsMuch := t.score >= c.weigh(missesToMark) && t.span >= minSpan
 	dropsAll := t.run >= minRun && math.Pow(c.Tolerance/100, float64(t.run)) <= runOdds && t.runSpan >= minSpan
 	guilty := (dropsMuch || dropsAll) && t.fresh >= c.weigh(missesSinceAnswer)
+	// An answer from long ago does not rule out an outage since, which has now ended.
+	recovered := n.backlog.reached > t.last && now > n.trial.answered+answerWait
 	switch tr := &n.trial; {
 	case link.Multihomed, link.Border && n.beyond:
 		n.acquit()
@@ -77,7 +79,7 @@ func (w *Watchdog) judge(now time.Duration, n *node) {
 		tr.look = now + answerPoll
 	case link.Acked < tr.asked:
 		n.acquit()
-	case !tr.present:
+	case !tr.present, guilty && recovered:
 		*tr, n.closed.fresh = trial{present: true, answered: link.Acked}, 0
 		// A suspect's packets are due sooner.
 		n.giveUp(now, c)

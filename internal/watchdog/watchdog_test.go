@@ -269,3 +269,16 @@ func BenchmarkPacket(b *testing.B) {
 		})
 	}
 }
+
+func TestAnOutageLongAfterTheFirstAnswerIsNoOffence(t *testing.T) {
+	b := newBench()
+	b.flow(7, gap, b.drop)
+	b.wait(4 * time.Second)
+	b.silent = true
+	b.flow(40, gap, b.drop)
+	b.flow(5, gap, b.forward)
+	b.silent, b.acked = false, b.now
+	if b.flow(50, gap, b.forward); len(b.marks) > 0 {
+		t.Error("a neighbour that was out of range, and forwards again, has a mark")
+	}
+}
