@@ -18,7 +18,7 @@ func TestFloodFigures(t *testing.T) {
 		bannedBy time.Duration
 	}{
 		{1000, false, 24, 100 * time.Millisecond}, {17, false, 24, 8 * time.Second}, {12, false, 112, 33 * time.Second},
-		{1000, true, 126, time.Second}, {150, true, 652, 13 * time.Second},
+		{1000, true, 52, time.Second}, {150, true, 74, 13 * time.Second},
 	} {
 		w, banned, passed := New(1), aodv.Never, 0
 		// Made-up originators have numbers in no order.

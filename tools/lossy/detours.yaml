@@ -5,7 +5,7 @@ duration: 30s
 channel_rate: 11Mb/s
 radio.tries: 1
 traffic: {pairs: [[0, 2]], rate: 50, size: 512}
-seeds: 10
+seeds: [21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
 sweeps:
   two-lossy-hops:
     set:

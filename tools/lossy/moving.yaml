@@ -7,7 +7,7 @@ duration: 60s
 channel_rate: 2Mb/s
 movement: {pause: 0s, speed: 20}
 traffic: {flows: 10, rate: 8, size: 512}
-seeds: [11, 12, 13, 14, 15, 16, 17, 18, 19, 20]
+seeds: [21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
 baseline: {system: silent}
 vary:
   system:
