@@ -17,7 +17,9 @@ const (
 	// or if that is still awaited, further packets go unwatched.
 	maxSamples = 2048
 	// maxExcuses is how many lost routes can explain misses, and excuseCost how
-	// many sightings earn one back. So route errors cannot shield a dropper.
+	// many sightings earn one back. So route errors cannot shield a dropper. An
+	// excuse for only a few packets costs two sightings for each, since a relay
+	// whose own next hop keeps failing needs many of those.
 	maxExcuses = 4
 	excuseCost = 16
 	// sameExcuse is the time within which lost routes count as one event.
@@ -194,24 +196,24 @@ func (n *node) giveUp(now time.Duration, c *Config) {
 
 // excuse forgets the packets for dest since the last one that was sent on.
 func (n *node) excuse(now time.Duration, dest netip.Addr) {
-	from, found := len(n.samples), false
+	from, found := len(n.samples), 0
 	for ; from > 0; from-- {
 		if s := &n.samples[from-1]; s.dest == dest {
 			if s.state == heard {
 				break
 			}
 			// Nor does it still owe us an address that it may have had no route to since.
-			found, n.duties = true, slices.DeleteFunc(n.duties, func(a netip.Addr) bool { return a == s.unsure })
+			found, n.duties = found+1, slices.DeleteFunc(n.duties, func(a netip.Addr) bool { return a == s.unsure })
 		}
 	}
-	if !found {
+	if found == 0 {
 		return
 	}
 	if now >= n.excusedUntil {
 		if n.debt >= maxExcuses*excuseCost {
 			return
 		}
-		n.debt, n.excusedUntil = n.debt+excuseCost, now+sameExcuse
+		n.debt, n.excusedUntil = n.debt+min(excuseCost, 2*found), now+sameExcuse
 	}
 	kept := slices.DeleteFunc(n.samples[from:], func(s sample) bool { return s.dest == dest })
 	n.samples = n.samples[:from+len(kept)]

@@ -129,6 +129,15 @@ func TestVerdicts(t *testing.T) {
 				b.RouteLost(b.now, dest)
 			}
 		}},
+		"loses many routes in a bad patch": {false, func(b *bench) {
+			for range 10 {
+				b.flow(3, 4*gap, b.drop)
+				b.RouteLost(b.now, dest)
+			}
+		}},
+		"sends a route error for every packet": {true, func(b *bench) {
+			b.flow(50, 4*gap, func() { b.RouteLost(b.now, dest) })
+		}},
 		"hides behind route errors": {true, func(b *bench) {
 			for range 8 {
 				b.flow(10, gap, b.drop)
