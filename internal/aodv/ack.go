@@ -138,6 +138,9 @@ func (a *acks) receive(from *neighbor) {
 			e.strategy.observeHop(took / 2)
 		}
 	}
+	if c.tries == 0 && e.now < c.started+e.params.ActiveRouteTimeout && e.self.ifaces[from.iface].Wifi {
+		a.congestion.observeQueued(e.now, from.acked-c.started)
+	}
 	if c.tries > 0 && from.frameLost >= c.started {
 		e.metric.linkLosesFrames()
 	}

@@ -5,7 +5,7 @@ import "time"
 const (
 	// congestionFade is how many times its own length a slow answer takes to be forgotten.
 	congestionFade = 16
-	// An answer that takes overloadedFrom shows an overloaded channel, for overloadedFor.
+	// An answer that is queued for overloadedFrom shows an overloaded channel, for overloadedFor.
 	overloadedFrom = 100 * time.Millisecond
 	overloadedFor  = 10 * time.Second
 )
@@ -19,6 +19,11 @@ type congestion struct {
 
 func (c *congestion) observe(now, took time.Duration) {
 	c.took, c.at = max(took, c.delay(now)), now
+}
+
+// observeQueued follows a further answer to a check that has taken so long. On a
+// lossy link an answer is late too, but there the earlier questions are never answered.
+func (c *congestion) observeQueued(now, took time.Duration) {
 	if took >= overloadedFrom {
 		c.overloadedUntil = now + overloadedFor
 	}

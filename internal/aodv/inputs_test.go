@@ -75,8 +75,6 @@ func (r *rig) input(w *words) {
 		r.LinkSuspected(r.now, 0, address(w.next()))
 	case "hellos":
 		r.hearBeacons(w)
-	case "implicated":
-		r.LinkImplicated(r.now, 0, address(w.next()))
 	case "doubted":
 		r.LinkDoubted(r.now, 0, address(w.next()))
 	case "discover":

@@ -28,7 +28,7 @@ type neighbor struct {
 	// heard is when anything came from it, addressed is when something came
 	// that was sent to us alone, and acked is when it proved that it hears us.
 	heard, addressed, acked time.Duration
-	// frameLost is when the driver last counted a lost frame that may have been for it.
+	// frameLost is when the driver last counted a frame for it as lost.
 	frameLost time.Duration
 	// blacklistedUntil ends its time on the blacklist of section 6.8.
 	blacklistedUntil time.Duration
@@ -90,16 +90,6 @@ func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
 			n.frameLost = now
 			e.liveness.verify(n)
-		}
-	})
-}
-
-// LinkImplicated takes a lost frame that may as well have been for another
-// neighbour. That starts no check, but lets one that is under way end on time.
-func (e *Engine) LinkImplicated(now time.Duration, iface int, addr netip.Addr) {
-	e.step(now, func() {
-		if n := e.neighbors.get(link{addr, iface}); n != nil {
-			n.frameLost = now
 		}
 	})
 }

@@ -76,7 +76,7 @@ func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.belief 
 
 func (f *feedback) reportsEveryLoss() bool { return f.frames != nil }
 
-func (f *feedback) countsLoss() bool { return f.polled() && f.belief != linkmon.Blind }
+func (f *feedback) countsLoss() bool { return f.polled() && f.belief.CountsLoss() }
 
 func (f *feedback) polled() bool { return f.radio != nil && f.opened.mode == config.FeedbackAuto }
 

@@ -14,9 +14,7 @@ type Verdict uint8
 const (
 	// Fine means that no frame was lost.
 	Fine Verdict = iota
-	// Implicated means that the radio lost some, to this neighbour or another.
-	Implicated
-	// Doubted means that the link lost some, as happens on working links too.
+	// Doubted means that some were, as happens on working links too.
 	Doubted
 	// Suspected means that a driver has counted too many, with no success between.
 	Suspected
@@ -26,7 +24,6 @@ const (
 
 // Listener is the router's side of a verdict.
 type Listener interface {
-	LinkImplicated(now time.Duration, iface int, addr netip.Addr)
 	LinkDoubted(now time.Duration, iface int, addr netip.Addr)
 	LinkSuspected(now time.Duration, iface int, addr netip.Addr)
 	LinkLost(now time.Duration, iface int, addr netip.Addr, by aodv.Detector)
@@ -36,8 +33,6 @@ type Listener interface {
 func (v Verdict) Tell(r Listener, now time.Duration, iface int, addr netip.Addr) {
 	switch v {
 	case Fine:
-	case Implicated:
-		r.LinkImplicated(now, iface, addr)
 	case Doubted:
 		r.LinkDoubted(now, iface, addr)
 	case Suspected:

@@ -7,7 +7,7 @@ import (
 )
 
 // letters writes Fine, Doubted and Lost.
-const letters = ".~?XX"
+const letters = ".?XX"
 
 func TestJudgeCounters(t *testing.T) {
 	const top = math.MaxUint32

@@ -127,7 +127,7 @@ func (s *Links) judge(now time.Duration, l *followed, c Counters, limit int) Ver
 	}
 	if belief == Totals && len(s.links) > 1 {
 		// Probing every link for each loss would add to the jam that caused it.
-		return min(verdict, Implicated)
+		return Fine
 	}
 	if belief == Totals || belief == Retries {
 		return min(verdict, Doubted)

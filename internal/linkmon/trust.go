@@ -20,6 +20,9 @@ const (
 	Blind Belief = "blind"
 )
 
+// CountsLoss reports whether counters that stand still speak for a link.
+func (b Belief) CountsLoss() bool { return b != Blind && b != Totals }
+
 const (
 	// trustLasts is how long one confirmed break vouches for a driver.
 	trustLasts = 10 * time.Minute
@@ -39,10 +42,10 @@ type trust struct {
 
 func (t *trust) belief(now time.Duration) Belief {
 	switch {
-	case t.linkEnded && !t.counted:
-		return Blind
 	case t.totals:
 		return Totals
+	case t.linkEnded && !t.counted:
+		return Blind
 	case t.likeRetries >= retryEvidence:
 		return Retries
 	case now < t.until:

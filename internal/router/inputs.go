@@ -34,11 +34,6 @@ func (r *Router) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 	r.engine.LinkDoubted(now, iface, addr)
 }
 
-// LinkImplicated reports that the radio lost some frames, perhaps to this neighbour.
-func (r *Router) LinkImplicated(now time.Duration, iface int, addr netip.Addr) {
-	r.engine.LinkImplicated(now, iface, addr)
-}
-
 // LinkLost reports that the link to a neighbour is broken.
 func (r *Router) LinkLost(now time.Duration, iface int, addr netip.Addr, by aodv.Detector) {
 	r.engine.LinkLost(now, iface, addr, by)

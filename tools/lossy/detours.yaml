@@ -5,7 +5,7 @@ duration: 30s
 channel_rate: 11Mb/s
 radio.tries: 1
 traffic: {pairs: [[0, 2]], rate: 50, size: 512}
-seeds: [21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
+seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]
 sweeps:
   two-lossy-hops:
     set:

@@ -5,4 +5,4 @@ duration: 60s
 channel_rate: 11Mb/s
 radio.tries: 4
 traffic: {flows: 16, rate: 5, size: 256}
-seeds: [21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
+seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]

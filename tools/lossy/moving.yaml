@@ -7,7 +7,7 @@ duration: 60s
 channel_rate: 2Mb/s
 movement: {pause: 0s, speed: 20}
 traffic: {flows: 10, rate: 8, size: 512}
-seeds: [21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
+seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]
 baseline: {system: silent}
 vary:
   system:

@@ -83,7 +83,7 @@ func (d *driver) take(e *record) {
 // describe fills in what the daemon believes of the driver.
 func (d *driver) describe(i *aodv.Interface) {
 	i.Feedback, i.FullFeedback = d.handsBack || d.belief == linkmon.Trusted, d.handsBack
-	i.CountsLoss = d.counters != nil && d.belief != linkmon.Blind
+	i.CountsLoss = d.counters != nil && d.belief.CountsLoss()
 }
 
 func (d *driver) deadline() time.Duration {
