@@ -97,19 +97,23 @@ func testFeedback(t *testing.T, mode hwsim.Mode) {
 func testPause(t *testing.T, mode hwsim.Mode) {
 	m := start(t, netns.Line(3), mode, "liveness.tries=32")
 	m.ping(0, 2)
-	flow := meshtest.StartFlow(t, m.Nodes[0].FlowTo(m.Nodes[2], 2))
-	check(t, flow.Await(m.ctx, 4))
+	flow := meshtest.StartFlow(t, m.Nodes[0].FlowTo(m.Nodes[2], 20))
+	check(t, flow.Await(m.ctx, 20))
 
 	relay := m.daemons[1].Process()
-	check(t, relay.Signal(syscall.SIGSTOP))
-	defer func() { _ = relay.Signal(syscall.SIGCONT) }()
+	// A pause is short, so a slow machine may need another stall to see one.
 	m.await("a packet to wait", func() bool {
-		routes, err := m.Nodes[0].HostRoutes()
-		check(t, err)
-		sent, received := flow.Counts()
-		return !routes[m.Nodes[2].Addr].IsValid() && sent > received+1
+		check(t, relay.Signal(syscall.SIGSTOP))
+		defer func() { check(t, relay.Signal(syscall.SIGCONT)) }()
+		for end := time.Now().Add(2 * time.Second); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
+			routes, err := m.Nodes[0].HostRoutes()
+			check(t, err)
+			if sent, received := flow.Counts(); !routes[m.Nodes[2].Addr].IsValid() && sent > received+1 {
+				return true
+			}
+		}
+		return false
 	})
-	check(t, relay.Signal(syscall.SIGCONT))
 	check(t, flow.Await(m.ctx, 4))
 	if result := flow.Stop(10 * time.Second); result.Received != result.Sent {
 		t.Errorf("packets were lost: %v", result)
