@@ -1,6 +1,7 @@
 package lockstep
 
 import (
+	"strings"
 	"testing"
 
 	"aodvd/testbed/handworked"
@@ -79,4 +80,12 @@ func TestTCPConnectsOnceItCan(t *testing.T) {
 	m := measure(t, "nodes: 3, topology: line, duration: 60s, traffic: {transport: tcp, rate: 1}, outages: {nodes: [1], start: 0s, stop: 20s}")
 	within(t, "received", float64(m.Received), 60, 60)
 	within(t, "the longest delay", *m.DelayP99MS, 20_000, 45_000)
+}
+
+// The relay goes off while some of the flows are halfway through their handshake.
+func TestTCPCompletesAnInterruptedHandshake(t *testing.T) {
+	t.Parallel()
+	m := measure(t, `nodes: 3, topology: line, duration: 40s, outages: {nodes: [1], start: 1050ms, stop: 12s},
+		traffic: {transport: tcp, rate: 1, start: 1s, stagger: 100ms, pairs: [`+strings.Repeat("[0, 2], ", 20)+"]}")
+	within(t, "received", float64(m.Received), 20*39, 20*39)
 }

@@ -20,6 +20,8 @@ const uint32_t kSegmentSize = 1448, kNumberSize = 8;
 // These are as on the media with real sockets.
 const int kRedialPauseMs = 250;
 const uint32_t kMaxRecords = 10'000'000;
+// The pause doubles with each SYN-ACK, so these outlast any run.
+const uint32_t kHandshakeAnswers = 24;
 
 struct Flow {
     unsigned index, from, to, size;
@@ -91,6 +93,8 @@ class Stream {
         : m_flow(std::move(flow)), m_node(nodes.Get(m_flow.from)),
           m_listener(Socket::CreateSocket(nodes.Get(m_flow.to), TcpSocketFactory::GetTypeId()))
     {
+        // ns-3 would forget a connection whose handshake is not completed soon, and unlike Linux never reset it.
+        m_listener->SetAttribute("ConnCount", UintegerValue(kHandshakeAnswers));
         m_listener->Bind(InetSocketAddress(Ipv4Address::GetAny(), m_flow.port));
         m_listener->Listen();
         m_listener->SetAcceptCallback(MakeNullCallback<bool, Ptr<Socket>, const Address&>(), MakeCallback(&Stream::Accept, this));
