@@ -72,7 +72,7 @@ func New(now time.Duration, c Config) *Engine {
 	e.errors = newErrorQueue(e)
 	e.repair = localRepair{e: e}
 	e.reboot = reboot{e: e}
-	e.reminders = reminders{e: e}
+	e.reminders = newReminders(e)
 	e.ext = newExtensions(e, c)
 	e.configure(c.Params)
 	e.reboot.restore(c.Saved)

@@ -19,14 +19,18 @@ const (
 type reminders struct {
 	e    *Engine
 	next time.Duration
-	// refused is the latest stale reply, and attempt the number of the originator that it was for.
-	refused staleReply
-	attempt wire.Seq
+	// refused has the latest stale reply for each destination.
+	refused sideTable[*route, refusedReply]
 }
 
-type staleReply struct {
-	dest, originator netip.Addr
-	seq              wire.Seq
+type refusedReply struct {
+	originator netip.Addr
+	// attempt is the originator's number in the request that was answered.
+	seq, attempt wire.Seq
+}
+
+func newReminders(e *Engine) reminders {
+	return reminders{e: e, refused: newSideTable[refusedReply](e.table.onForget, "stale replies")}
 }
 
 // staleRequest helps an originator that has lost its own number. Its requests look stale to everyone who knew it.
@@ -45,11 +49,10 @@ func (rs *reminders) staleReply(forward *route, p *reply) {
 	if reverse == nil || forward.subnet {
 		return
 	}
-	refused := staleReply{p.Dest, p.Originator, p.DestSeq}
-	if refused == rs.refused && reverse.seq != rs.attempt {
+	if last := rs.refused[forward]; last.originator == p.Originator && last.seq == p.DestSeq && last.attempt != reverse.seq {
 		rs.send(forward, p.Hops+1)
 	}
-	rs.refused, rs.attempt = refused, reverse.seq
+	rs.refused[forward] = refusedReply{p.Originator, p.DestSeq, reverse.seq}
 }
 
 func (rs *reminders) send(r *route, hops uint8) {
