@@ -48,6 +48,7 @@ func (ds *discoveries) sendRequest(d *discovery, backlog bool) {
 	q.DestinationOnly = q.DestinationOnly || e.strategy.destinationOnly(d)
 	if q.ttl = uint8(d.ttl); !e.ext.originateRequest(d, q, backlog) {
 		e.out.flood(q)
+		e.rebroadcasts.repeat(q)
 	}
 	if d.ttl >= p.NetDiameter {
 		d.floods++

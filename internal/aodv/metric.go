@@ -58,6 +58,8 @@ type metric interface {
 	// then goes to acceptRequest later. takeCopy reports whether q is such a copy.
 	deferRequest(from *neighbor, q *request) bool
 	takeCopy(from *neighbor, q *request) bool
+	// copies is how often a request is broadcast.
+	copies(q *request) int
 	// passOn makes a request describe the reverse route that we hold.
 	passOn(reverse *route, q *request)
 
@@ -94,6 +96,7 @@ func (hopCount) readCosts(wire.Extensions) (_, _ Cost)       { return 0, 0 }
 func (hopCount) admitRequest(*neighbor, *request) bool       { return true }
 func (hopCount) deferRequest(*neighbor, *request) bool       { return false }
 func (hopCount) takeCopy(*neighbor, *request) bool           { return false }
+func (hopCount) copies(*request) int                         { return 1 }
 func (hopCount) passOn(*route, *request)                     {}
 func (hopCount) completeHello(_ int, b []byte, _ int) []byte { return b }
 func (hopCount) helloHeard(*neighbor, wire.Extensions)       {}

@@ -1,13 +1,18 @@
 package aodv
 
 import (
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
 )
 
-// hysteresis is how much cheaper a route must be to replace one that is no longer.
-const hysteresis = HopCost / 2
+const (
+	// hysteresis is how much cheaper a route must be to replace one that is no longer.
+	hysteresis = HopCost / 2
+	// maxCopies is how often a node with few neighbours broadcasts a request that has lossy links to cross.
+	maxCopies = 3
+)
 
 // quality is the metric that prices a link by the hellos that it loses. This
 // file keeps the costs of routes. The links are measured in quality_links.go,
@@ -138,6 +143,19 @@ func (m *quality) handicap(from *neighbor, q *request) time.Duration {
 		return 0
 	}
 	return min(2*m.e.strategy.hopTime(), searchDelay) * time.Duration(min(over, maxHandicap)) / time.Duration(HopCost)
+}
+
+// copies makes up for the retries that a broadcast lacks. A search always needs
+// them, since the best path may have lossy links too. A discovery gets them once a
+// flood has failed, where we know of a neighbour that misses many of our hellos.
+// In a crowd the neighbours' copies do as well as our own.
+func (m *quality) copies(q *request) int {
+	e := m.e
+	retry := !q.DestinationOnly && !e.acks.congestion.overloaded(e.now)
+	if q.bound > 0 || retry && slices.ContainsFunc(e.neighbors.all, m.links.hardOfHearing) {
+		return max(1, maxCopies-len(e.neighbors.all)/(maxSpread*sparseCrowd))
+	}
+	return 1
 }
 
 // passOn takes the hops from the route too. We may have turned this copy down

@@ -166,6 +166,12 @@ func (ls *linkQualities) excess(n *neighbor) (c Cost) {
 	return c
 }
 
+// hardOfHearing reports whether a neighbour says that it misses a third of our hellos or more.
+func (ls *linkQualities) hardOfHearing(n *neighbor) bool {
+	l := ls.get(n)
+	return l != nil && l.out <= 2.0/3
+}
+
 // isCable is false on a node without wifi, whose links are all alike.
 func (ls *linkQualities) isCable(iface int) bool {
 	return !ls.e.self.ifaces[iface].Wifi && ls.e.self.hasWifi()

@@ -17,9 +17,6 @@ const (
 	// A flow's own collisions make its path look worse than an idle one, and it would
 	// move for ever. So after quickSearches, a route that is not dire waits for the next survey.
 	quickSearches = 3
-	// searchCopies is how often a node with few neighbours sends a search on. The
-	// best path may have lossy links too, and a broadcast has only one try.
-	searchCopies = 3
 )
 
 // searches look for a better path while a poor route goes on carrying data.
@@ -102,12 +99,3 @@ func (s *searches) send(r *route, cost Cost) {
 
 // worthAChange is the most that a path may cost to take the place of one in use.
 func worthAChange(cost Cost) Cost { return cost - max(hysteresis, cost/8) }
-
-// copies is how often a request is broadcast.
-// In a crowd the neighbours' copies do as well as our own.
-func (q *request) copies(neighbors int) int {
-	if q.bound > 0 {
-		return max(1, searchCopies-neighbors/(maxSpread*sparseCrowd))
-	}
-	return 1
-}

@@ -26,8 +26,20 @@ func (b *rebroadcasts) schedule(q *request) {
 		e.out.flood(q)
 		return
 	}
-	due := e.now
-	for range min(q.copies(len(e.neighbors.all)), maxDelayedRequests-len(b.waiting)) {
+	b.add(q, e.metric.copies(q), e.now)
+}
+
+// repeat follows a request of our own, which has left at once, with any further copies.
+func (b *rebroadcasts) repeat(q *request) {
+	if e := b.e; e.params.Jitter > 0 {
+		b.add(q, e.metric.copies(q)-1, e.now+minHopTime)
+	}
+}
+
+// add has a request broadcast so many times from due on, with a random wait before each.
+func (b *rebroadcasts) add(q *request, times int, due time.Duration) {
+	e := b.e
+	for range min(times, maxDelayedRequests-len(b.waiting)) {
 		due += e.jitter(e.strategy.maxJitter())
 		at := 0
 		for at < len(b.waiting) && b.waiting[at].due > due {
