@@ -37,6 +37,8 @@ sweeps:
         slower channel: {channel_rate: 1Mb/s}
         limit on relaying: {settings.guard.limit_forwarded: true}
         small batteries: {battery: 1}     # The thesis's flooded nodes end with as little as 0.3 J. Ours spend about 1 J.
+        longer range: {range: 500}        # The thesis delivers 93% among 20 nodes, so its network was in one piece.
+        longer range and three flooders: {range: 500, faults.count: 3}
       guard: {no flooder: *calm, no guard: {}, mrreqf: *mrreqf}
     plots: *plots
   heavy:

@@ -5,7 +5,7 @@ duration: 30s
 channel_rate: 11Mb/s
 radio.tries: 1
 traffic: {pairs: [[0, 2]], rate: 50, size: 512}
-seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]
+seeds: [41, 42, 43, 44, 45, 46, 47, 48, 49, 50]
 sweeps:
   two-lossy-hops:
     set:

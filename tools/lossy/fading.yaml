@@ -6,6 +6,6 @@ duration: 90s
 channel_rate: 2Mb/s
 radio.fading: nakagami
 traffic: {pairs: [[9, 17]], pattern: bulk}
-seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]
+seeds: [41, 42, 43, 44, 45, 46, 47, 48, 49, 50]
 vary: {settings.link.metric: [hops, quality]}
 plots: [throughput_kbps, path_changes_per_minute]

@@ -5,4 +5,4 @@ duration: 60s
 channel_rate: 11Mb/s
 radio.tries: 4
 traffic: {flows: 16, rate: 5, size: 256}
-seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]
+seeds: [41, 42, 43, 44, 45, 46, 47, 48, 49, 50]

@@ -7,7 +7,7 @@ duration: 60s
 channel_rate: 2Mb/s
 movement: {pause: 0s, speed: 20}
 traffic: {flows: 10, rate: 8, size: 512}
-seeds: [31, 32, 33, 34, 35, 36, 37, 38, 39, 40]
+seeds: [41, 42, 43, 44, 45, 46, 47, 48, 49, 50]
 baseline: {system: silent}
 vary:
   system:
