@@ -15,10 +15,15 @@ type stopwatch struct {
 	base  time.Duration
 }
 
+// newStopwatch takes a fix on the kernel's clock, since we could be preempted between any two single readings.
 func newStopwatch() stopwatch {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
-	return stopwatch{time.Now(), time.Duration(now.Nano())}
+	start := time.Now()
+	f, _ := takeFix(func() time.Duration { return time.Since(start) }, func() (time.Duration, error) {
+		var now unix.Timespec
+		err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now)
+		return time.Duration(now.Nano()), err
+	})
+	return stopwatch{start, f.offset()}
 }
 
 func (s stopwatch) read(t time.Time) time.Duration       { return s.base + t.Sub(s.start) }
