@@ -168,11 +168,11 @@ func (ds *discoveries) tick() {
 		return
 	}
 	for _, d := range slices.Clone(ds.all) {
-		timedOut := d.underWay && d.due <= e.now
-		if timedOut {
+		timedOut, givenUp := d.underWay && d.due <= e.now, ds.givesUp(d) <= e.now
+		if timedOut || givenUp {
 			e.ext.attemptOver(d)
 		}
-		if ds.get(d.dest) == d && (ds.givesUp(d) <= e.now || timedOut && !ds.prepareRetry(d)) {
+		if ds.get(d.dest) == d && (givenUp || timedOut && !ds.prepareRetry(d)) {
 			ds.fail(d)
 		}
 	}
