@@ -115,7 +115,7 @@ func (m *Metrics) measurePaths(p *Plan, t *Trace) {
 
 // measurePathChanges passes over the moments without a whole path, so a route that is lost and found again is no change.
 func (m *Metrics) measurePathChanges(p *Plan, t *Trace) {
-	latest, changes, minutes := map[int][]int{}, 0.0, 0.0
+	latest, changes := map[int][]int{}, 0.0
 	for _, path := range t.Paths {
 		f := &p.Flows[path.Flow]
 		if len(path.Nodes) == 0 || path.Nodes[len(path.Nodes)-1] != f.To {
@@ -126,10 +126,12 @@ func (m *Metrics) measurePathChanges(p *Plan, t *Trace) {
 		}
 		latest[path.Flow] = path.Nodes
 	}
+	// A sum of floats would depend on the map's order.
+	var ran time.Duration
 	for flow := range latest {
-		minutes += (p.Flows[flow].Stop - p.Flows[flow].Start).Minutes()
+		ran += p.Flows[flow].Stop - p.Flows[flow].Start
 	}
-	m.PathChangesPerMinute = ratio(changes, minutes)
+	m.PathChangesPerMinute = ratio(changes, ran.Minutes())
 }
 
 // measureAir leaves its figures undefined if the medium could not watch the air.

@@ -100,6 +100,20 @@ func TestPathChangesCountOnlyWholePathsWhileAFlowRuns(t *testing.T) {
 	}
 }
 
+func TestPathChangesRepeatToTheLastDigit(t *testing.T) {
+	p, trace := &Plan{Duration: 40 * sec, Nodes: make([]Node, 3), Links: [][2]int{}}, &Trace{}
+	for i := range 50 {
+		p.Flows = append(p.Flows, Flow{To: 2, Stop: 3*sec + time.Duration(i*i)*12345679})
+		trace.Paths = append(trace.Paths, Path{Flow: i, Nodes: []int{0, 2}}, Path{Flow: i, At: sec, Nodes: []int{0, 1, 2}})
+	}
+	first := *Measure(p, trace).PathChangesPerMinute
+	for range 100 {
+		if again := *Measure(p, trace).PathChangesPerMinute; again != first {
+			t.Fatalf("one trace gave %v and then %v", first, again)
+		}
+	}
+}
+
 func TestUndefinedFiguresAreNull(t *testing.T) {
 	p := &Plan{Duration: sec, Router: Babeld, Nodes: make([]Node, 2), Links: [][2]int{}}
 	want := map[string]float64{"sent": 0, "received": 0, "delivery_ratio": 0, "throughput_kbps": 0}
