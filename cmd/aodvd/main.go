@@ -7,15 +7,15 @@ import (
 	"os/signal"
 	"syscall"
 
-	"aodvd/internal/daemoncmd"
+	"aodvd/internal/daemon/command"
 )
 
 func main() {
-	daemoncmd.TuneRuntime()
+	command.TuneRuntime()
 	// A closed log must not leave routes behind.
 	signal.Ignore(syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
-	code := daemoncmd.Run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	code := command.Run(ctx, os.Args[1:], os.Stdout, os.Stderr)
 	stop()
 	os.Exit(code)
 }

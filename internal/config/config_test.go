@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 )
 
 const (

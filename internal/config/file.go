@@ -12,7 +12,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"go.yaml.in/yaml/v3"
 
-	"aodvd/internal/yamlfile"
+	"aodvd/internal/text/yamlfile"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
 
-	"aodvd/internal/spelling"
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/spelling"
+	"aodvd/internal/text/textfile"
 )
 
 const envFile = envPrefix + "CONFIG"

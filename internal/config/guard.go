@@ -8,8 +8,8 @@ import (
 	"os"
 	"time"
 
-	"aodvd/internal/auth"
 	"aodvd/internal/guard"
+	"aodvd/internal/router/auth"
 )
 
 var guardSettings = []setting{

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"aodvd/internal/cell"
-	"aodvd/internal/identity"
+	"aodvd/internal/host/cell"
+	"aodvd/internal/roster/identity"
 )
 
 // DefaultPrefix holds the automatic addresses, unless prefix is set.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"aodvd/internal/spelling"
+	"aodvd/internal/text/spelling"
 )
 
 func foldKey(key string) string { return strings.ToLower(strings.TrimSpace(key)) }

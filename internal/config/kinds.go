@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode"
 
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 )
 
 // Limits on lists.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/auth"
 	"aodvd/internal/guard"
+	"aodvd/internal/router/auth"
 )
 
 // BlacklistBackend is the part of Backend that deals with the blacklist.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"aodvd/internal/router"
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 )
 
 const (

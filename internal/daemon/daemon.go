@@ -17,10 +17,10 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
-	"aodvd/internal/logqueue"
-	"aodvd/internal/metrics"
+	"aodvd/internal/daemon/logqueue"
+	"aodvd/internal/daemon/metrics"
+	"aodvd/internal/host/state"
 	"aodvd/internal/router"
-	"aodvd/internal/state"
 	"aodvd/internal/version"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"aodvd/internal/config"
 	"aodvd/internal/control"
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 func check(t *testing.T, err error) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/linkmon"
+	"aodvd/internal/host/radio"
 	"aodvd/internal/router"
 )
 
@@ -27,23 +27,23 @@ type events struct {
 	// These say which routes and which table are of interest.
 	protocol int
 	ownPort  uint32
-	others   linkmon.Others
+	others   radio.Others
 	table    string
 	// ours recognises the interfaces that the daemon depends on by their index.
 	ours func(index int) bool
 	// failed is told of each neighbour that ARP gives up on.
-	failed func(linkmon.FailedNeighbor)
+	failed func(radio.FailedNeighbor)
 
-	kernel  *linkmon.Kernel
-	ruleset *linkmon.Ruleset
+	kernel  *radio.Kernel
+	ruleset *radio.Ruleset
 }
 
 // subscribe opens the subscriptions, but nobody reads them before watch.
 func (e *events) subscribe() (err error) {
-	if e.kernel, err = linkmon.OpenKernel(e.protocol, e.ownPort, e.others); err != nil {
+	if e.kernel, err = radio.OpenKernel(e.protocol, e.ownPort, e.others); err != nil {
 		return err
 	}
-	e.ruleset, err = linkmon.OpenRuleset(e.table)
+	e.ruleset, err = radio.OpenRuleset(e.table)
 	return err
 }
 
@@ -100,7 +100,7 @@ func (e *events) watch() {
 	}, failed)
 }
 
-func (e *events) hear(news linkmon.KernelNews) {
+func (e *events) hear(news radio.KernelNews) {
 	if news.Missed {
 		e.log.Info("missed some of the kernel's events, so everything is checked")
 	}
@@ -127,7 +127,7 @@ func (e *events) hear(news linkmon.KernelNews) {
 	}
 }
 
-func (d *daemon) neighborFailed(failed linkmon.FailedNeighbor) {
+func (d *daemon) neighborFailed(failed radio.FailedNeighbor) {
 	ifc := d.ifaces.at(failed.Index)
 	if ifc == nil {
 		return

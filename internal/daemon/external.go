@@ -8,8 +8,8 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
+	"aodvd/internal/host/radio"
 	"aodvd/internal/kernelroute"
-	"aodvd/internal/linkmon"
 )
 
 // external is the node's part in routing beyond the mesh: what the settings ask
@@ -26,14 +26,14 @@ type external struct {
 }
 
 // othersRoutes says which of the node's own routes matter to the settings.
-func (e *external) othersRoutes() linkmon.Others {
+func (e *external) othersRoutes() radio.Others {
 	switch {
 	case len(e.subnets.Announce) > 0:
-		return linkmon.AllRoutes
+		return radio.AllRoutes
 	case e.gateway.Use || e.gateway.Offer != "":
-		return linkmon.DefaultRoutes
+		return radio.DefaultRoutes
 	}
-	return linkmon.NoRoutes
+	return radio.NoRoutes
 }
 
 // survey looks at the host again. ours recognises the daemon's interfaces by their index.
@@ -42,7 +42,7 @@ func (e *external) survey(routes *kernelroute.Routes, ours func(int) bool, log *
 	if err != nil {
 		return err
 	}
-	if e.hasOtherLinks = others; e.othersRoutes() == linkmon.NoRoutes {
+	if e.hasOtherLinks = others; e.othersRoutes() == radio.NoRoutes {
 		return nil
 	}
 	border, err := routes.Border(e.gateway.Offer, e.subnets.Announce)

@@ -12,14 +12,14 @@ import (
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
-	"aodvd/internal/linkmon"
+	"aodvd/internal/host/radio"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
 )
 
 // feedback tells the router what one interface's link layer knows: lost frames,
 // and weak signals. With neither radio nor frames, that is nothing, and the node
-// still routes. The judging is linkmon's.
+// still routes. The judging is the radio package's.
 type feedback struct {
 	loop   *eventLoop
 	log    *slog.Logger
@@ -31,13 +31,13 @@ type feedback struct {
 
 	opened feedbackSetup
 	driver string
-	radio  *linkmon.Radio
-	frames *linkmon.FailureFrames
+	radio  *radio.Radio
+	frames *radio.FailureFrames
 	// timer runs only while links has any to poll.
-	links  linkmon.Links
-	belief linkmon.Belief
+	links  radio.Links
+	belief radio.Belief
 	timer  *time.Timer
-	gate   linkmon.SignalGate
+	gate   radio.SignalGate
 	// weak counts the messages that link.min_signal kept out.
 	weak uint64
 }
@@ -57,8 +57,8 @@ func (f *feedback) follow(cfg *config.Config) {
 	}
 	reported, counted, wifi := f.reportsLoss(), f.countsLoss(), f.radio != nil
 	err := f.close()
-	f.opened, f.links, f.gate = want, linkmon.Links{}, linkmon.SignalGate{}
-	f.belief, f.driver = linkmon.Untested, linkmon.DriverName(f.ifc.Name)
+	f.opened, f.links, f.gate = want, radio.Links{}, radio.SignalGate{}
+	f.belief, f.driver = radio.Untested, radio.DriverName(f.ifc.Name)
 	// A missing interface has the index 0, which to a packet socket means all.
 	if want.index != 0 {
 		err = errors.Join(err, f.openRadio(), f.openFailureFrames())
@@ -72,7 +72,7 @@ func (f *feedback) follow(cfg *config.Config) {
 }
 
 // reportsLoss says that lost frames are known to be reported.
-func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.belief == linkmon.Trusted }
+func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.belief == radio.Trusted }
 
 func (f *feedback) reportsEveryLoss() bool { return f.frames != nil }
 
@@ -81,8 +81,8 @@ func (f *feedback) countsLoss() bool { return f.polled() && f.belief.CountsLoss(
 func (f *feedback) polled() bool { return f.radio != nil && f.opened.mode == config.FeedbackAuto }
 
 func (f *feedback) openRadio() error {
-	radio, err := linkmon.OpenRadio(f.opened.index)
-	if errors.Is(err, linkmon.ErrNotWifi) {
+	opened, err := radio.OpenRadio(f.opened.index)
+	if errors.Is(err, radio.ErrNotWifi) {
 		if f.config.Link.MinSignal != 0 {
 			f.log.Warn("link.min_signal has no effect on an interface that is not wifi", "interface", f.ifc.Name)
 		}
@@ -90,8 +90,8 @@ func (f *feedback) openRadio() error {
 	} else if err != nil {
 		return fmt.Errorf("open nl80211: %w", err)
 	}
-	f.radio, f.timer = radio, f.loop.after(aodv.Never, f.poll)
-	relay(f.loop, radio.Next, f.stationEvents)
+	f.radio, f.timer = opened, f.loop.after(aodv.Never, f.poll)
+	relay(f.loop, opened.Next, f.stationEvents)
 	return nil
 }
 
@@ -99,7 +99,7 @@ func (f *feedback) openFailureFrames() (err error) {
 	if f.opened.mode != config.FeedbackFrames {
 		return nil
 	}
-	if f.frames, err = linkmon.OpenFailureFrames(f.opened.index); err != nil {
+	if f.frames, err = radio.OpenFailureFrames(f.opened.index); err != nil {
 		return fmt.Errorf("listen for reports of lost frames: %w", err)
 	}
 	relay(f.loop, f.frames.Next, f.frameLost)
@@ -118,20 +118,20 @@ func (f *feedback) close() (err error) {
 	return err
 }
 
-func (f *feedback) stationEvents(_ time.Duration, events []linkmon.StationEvent) {
+func (f *feedback) stationEvents(_ time.Duration, events []radio.StationEvent) {
 	if !f.polled() {
 		return
 	}
 	for _, event := range events {
-		verdict := linkmon.Doubted
+		verdict := radio.Doubted
 		if event.Gone || event.Failures >= f.config.Link.Failures {
-			verdict = linkmon.Suspected
+			verdict = radio.Suspected
 		}
 		f.pass(f.ifc.senders.addrOf(event.MAC), verdict)
 	}
 }
 
-func (f *feedback) frameLost(now time.Duration, failure linkmon.Failure) {
+func (f *feedback) frameLost(now time.Duration, failure radio.Failure) {
 	addr := f.ifc.senders.addrOf(failure.Station)
 	if n, ok := f.router.Neighbor(f.ifc.position, addr); ok {
 		f.pass(addr, f.links.Failed(now, &f.config.Params, n, f.config.Link.Failures))
@@ -173,11 +173,11 @@ func (f *feedback) poll(now time.Duration) {
 	}
 }
 
-// Counters, AnswersForAnyone and Broken make feedback a linkmon.Source.
-func (f *feedback) Counters(addr netip.Addr) (linkmon.Counters, bool) {
+// Counters, AnswersForAnyone and Broken make feedback a radio.Source.
+func (f *feedback) Counters(addr netip.Addr) (radio.Counters, bool) {
 	address, ok := f.ifc.senders.stationOf(addr)
 	if !ok {
-		return linkmon.Counters{}, false
+		return radio.Counters{}, false
 	}
 	station, err := f.radio.Station(address)
 	return station.Counters, err == nil
@@ -190,8 +190,8 @@ func (f *feedback) Broken(addr netip.Addr) bool {
 	return n.Lost
 }
 
-func (f *feedback) pass(addr netip.Addr, verdict linkmon.Verdict) {
-	if verdict != linkmon.Fine {
+func (f *feedback) pass(addr netip.Addr, verdict radio.Verdict) {
+	if verdict != radio.Fine {
 		f.router.Do(func(r *router.Router, now time.Duration) { verdict.Tell(r, now, f.ifc.position, addr) })
 	}
 }

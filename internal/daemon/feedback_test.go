@@ -5,13 +5,13 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
-	"aodvd/internal/linkmon"
+	"aodvd/internal/host/radio"
 )
 
 func TestWeakRequestsAreCounted(t *testing.T) {
 	f := &feedback{config: settings(t, "link.min_signal=-70")}
 	weak, strong := mac{1}, mac{2}
-	f.gate.Survey(0, []linkmon.Station{{MAC: weak, Signal: -80}, {MAC: strong, Signal: -60}}, -70)
+	f.gate.Survey(0, []radio.Station{{MAC: weak, Signal: -80}, {MAC: strong, Signal: -60}}, -70)
 	admits := func(from mac, kind wire.Type) bool {
 		return f.admits(0, &aodv.Datagram{Station: from, Payload: []byte{byte(kind)}})
 	}

@@ -6,10 +6,10 @@ import (
 	"net/netip"
 	"path/filepath"
 
-	"aodvd/internal/address"
-	"aodvd/internal/cell"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
+	"aodvd/internal/host/address"
+	"aodvd/internal/host/cell"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/rawsock"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"aodvd/internal/directory"
-	"aodvd/internal/mdns"
+	"aodvd/internal/host/mdns"
+	"aodvd/internal/roster/directory"
 	"aodvd/internal/router"
 )
 

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"aodvd/internal/config"
-	"aodvd/internal/resolvconf"
+	"aodvd/internal/host/resolvconf"
+	"aodvd/internal/host/state"
 	"aodvd/internal/router"
-	"aodvd/internal/state"
 )
 
 // resolvConfPause is how often a gateway reads its own name server again. DHCP

@@ -9,7 +9,7 @@ import (
 	"aodvd/internal/control"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 )
 
 // overhearing shows the watchdog a sample of the frames on one interface, while

@@ -12,14 +12,14 @@ import (
 	"slices"
 	"time"
 
-	"aodvd/internal/address"
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
-	"aodvd/internal/directory"
 	"aodvd/internal/doctor"
-	"aodvd/internal/duplicate"
-	"aodvd/internal/identity"
+	"aodvd/internal/host/address"
 	"aodvd/internal/rawsock"
+	"aodvd/internal/roster/directory"
+	"aodvd/internal/roster/duplicate"
+	"aodvd/internal/roster/identity"
 	"aodvd/internal/router"
 )
 

@@ -13,12 +13,12 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
-	"aodvd/internal/identity"
+	"aodvd/internal/daemon/metrics"
+	"aodvd/internal/host/state"
 	"aodvd/internal/kernelroute"
-	"aodvd/internal/metrics"
 	"aodvd/internal/rawsock"
+	"aodvd/internal/roster/identity"
 	"aodvd/internal/router"
-	"aodvd/internal/state"
 	"aodvd/internal/version"
 )
 

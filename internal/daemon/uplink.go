@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"reflect"
 
+	"aodvd/internal/host/uplink"
 	"aodvd/internal/kernelroute"
-	"aodvd/internal/uplink"
 )
 
 // uplinkChecks ask whether an uplink that looks ready leads anywhere.

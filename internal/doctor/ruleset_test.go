@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 // The kernel holds these rules, so they come in the form that nft really gives them.

@@ -14,7 +14,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 func sendUDP(t *testing.T, from *nstest.Namespace, to ...string) {

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 func TestFixedAddressWinsAndHasAliases(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 var ip = netip.MustParseAddr

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 // The socket is empty at 10 s and read at 14 s. The wall clock jumps at 12 s.

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/net/icmp"
 	"golang.org/x/sys/unix"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 func catching(t *testing.T) (a, b *nstest.Namespace, c *Catcher) {

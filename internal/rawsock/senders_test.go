@@ -10,7 +10,7 @@ import (
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 func TestSendersComeFromTheLog(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aodvd/internal/nstest"
+	"aodvd/internal/host/nstest"
 )
 
 var ip = netip.MustParseAddr

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 )
 
 // sharedAddresses is the range of carrier-grade NAT, which VPNs use too.

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/directory"
-	"aodvd/internal/duplicate"
-	"aodvd/internal/identity"
+	"aodvd/internal/roster/directory"
+	"aodvd/internal/roster/duplicate"
+	"aodvd/internal/roster/identity"
 )
 
 // roster joins the two pieces that know who is in the mesh: the directory, and

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/auth"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/guard"
-	"aodvd/internal/identity"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/roster/identity"
+	"aodvd/internal/router/auth"
+	"aodvd/internal/router/watchdog"
 )
 
 // Settings are all that can change while the node runs.

@@ -6,10 +6,10 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
-	"aodvd/internal/auth"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/guard"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/auth"
+	"aodvd/internal/router/watchdog"
 )
 
 // View is the part of a Router from which no action follows.

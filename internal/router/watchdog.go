@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 )
 
 // witnessAge is how lately a neighbour must have been heard to take part in a

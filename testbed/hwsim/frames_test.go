@@ -7,7 +7,7 @@ import (
 
 	"github.com/mdlayher/packet"
 
-	"aodvd/internal/linkmon"
+	"aodvd/internal/host/radio"
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"
 )
@@ -28,7 +28,7 @@ func TestFailureFramesCountOnlyWhenAskedFor(t *testing.T) {
 	}
 	var conn *packet.Conn
 	check(t, m.Nodes[1].Do(func() (err error) {
-		conn, err = packet.Listen(ifaces[1], packet.Datagram, linkmon.FailureEtherType, nil)
+		conn, err = packet.Listen(ifaces[1], packet.Datagram, radio.FailureEtherType, nil)
 		return err
 	}))
 	defer conn.Close()

@@ -16,9 +16,9 @@ import (
 	"golang.org/x/net/dns/dnsmessage"
 	"golang.org/x/net/ipv4"
 
-	"aodvd/internal/address"
 	"aodvd/internal/control"
-	"aodvd/internal/identity"
+	"aodvd/internal/host/address"
+	"aodvd/internal/roster/identity"
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"
 )

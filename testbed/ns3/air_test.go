@@ -13,8 +13,8 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 
+	"aodvd/internal/host/radio"
 	"aodvd/internal/lab/ns3glue"
-	"aodvd/internal/linkmon"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"
@@ -242,7 +242,7 @@ func TestEveryFailedFrameComesBack(t *testing.T) {
 	b.burst(frame(0, 1, plainType, 100), frame(0, 1, plainType, 100), frame(0, 2, plainType, 100), frame(0, 3, plainType, 100))
 	b.settle(0, 4)
 	var from []byte
-	for _, f := range b.heard(0, linkmon.FailureEtherType) {
+	for _, f := range b.heard(0, radio.FailureEtherType) {
 		from = append(from, f[11]-1)
 	}
 	if sent := b.await(6); !bytes.Equal(from, []byte{1, 1, 3}) || len(sent) != 6 {

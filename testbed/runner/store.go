@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/scenario"
 )

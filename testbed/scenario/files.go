@@ -10,7 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 )
 
 // files reads each file once, however many points name it.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 )
 
 // jsonID is a node's name, written as a number or a string.

@@ -12,7 +12,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"aodvd/internal/textfile"
+	"aodvd/internal/text/textfile"
 	"aodvd/testbed/lab"
 )
 

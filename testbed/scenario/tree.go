@@ -8,8 +8,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"aodvd/internal/spelling"
-	"aodvd/internal/yamlfile"
+	"aodvd/internal/text/spelling"
+	"aodvd/internal/text/yamlfile"
 )
 
 // place is where something was written: in a file, or in a flag if line is 0.

@@ -11,9 +11,9 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
-	"aodvd/internal/directory"
-	"aodvd/internal/duplicate"
-	"aodvd/internal/identity"
+	"aodvd/internal/roster/directory"
+	"aodvd/internal/roster/duplicate"
+	"aodvd/internal/roster/identity"
 	"aodvd/internal/router"
 )
 

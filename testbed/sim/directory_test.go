@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"aodvd/internal/directory"
+	"aodvd/internal/roster/directory"
 	"aodvd/internal/router"
 )
 

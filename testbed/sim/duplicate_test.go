@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"aodvd/internal/duplicate"
+	"aodvd/internal/roster/duplicate"
 )
 
 var merges = flag.Uint64("merges", 3, "how many seeds TestAHundredAutomaticAddresses runs")

@@ -8,7 +8,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/guard"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 )
 
 const (

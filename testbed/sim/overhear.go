@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"aodvd/internal/router"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 )
 
 // This file feeds the watchdog. Every packet is watched: nothing is sampled.

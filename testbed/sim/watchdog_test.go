@@ -8,7 +8,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/router"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 )
 
 func withWatchdog(_ *Network, c *NodeConfig) {

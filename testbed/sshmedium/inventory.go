@@ -11,9 +11,9 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"aodvd/internal/spelling"
-	"aodvd/internal/textfile"
-	"aodvd/internal/yamlfile"
+	"aodvd/internal/text/spelling"
+	"aodvd/internal/text/textfile"
+	"aodvd/internal/text/yamlfile"
 )
 
 const (

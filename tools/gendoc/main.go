@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"aodvd/internal/ctl"
-	"aodvd/internal/daemoncmd"
+	"aodvd/internal/daemon/command"
 )
 
 func main() {
@@ -47,7 +47,7 @@ func run(referencePath, version, epoch, dir string) error {
 			return err
 		}
 	}
-	for _, cmd := range []*cobra.Command{daemoncmd.Root(), ctl.Root()} {
+	for _, cmd := range []*cobra.Command{command.Root(), ctl.Root()} {
 		var bash, zsh, fish bytes.Buffer
 		if err := errors.Join(cmd.GenBashCompletionV2(&bash, true), cmd.GenZshCompletion(&zsh), cmd.GenFishCompletion(&fish, true)); err != nil {
 			return err

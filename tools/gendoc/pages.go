@@ -9,11 +9,11 @@ import (
 
 	"aodvd/internal/config"
 	"aodvd/internal/ctl"
-	"aodvd/internal/daemoncmd"
+	"aodvd/internal/daemon/command"
 )
 
 func daemonPage(r release) string {
-	cmd := daemoncmd.Root()
+	cmd := command.Root()
 	p := commandPage(r, cmd, cmd.Use)
 	p.section("SERVICE")
 	p.item("systemctl enable --now aodvd@wlan0", "Route on one interface, now and at every boot.")

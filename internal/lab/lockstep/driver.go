@@ -6,7 +6,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
-	"aodvd/internal/linkmon"
+	"aodvd/internal/host/radio"
 	"aodvd/internal/router"
 	"aodvd/testbed/lab"
 )
@@ -17,33 +17,33 @@ type counters interface {
 	sent(to int)
 	acked()
 	failed(to int)
-	read(station int) linkmon.Counters
+	read(station int) radio.Counters
 }
 
 // stationCounters are mac80211's. A frame counts as sent once the radio has it, whatever becomes of it.
-type stationCounters map[int]linkmon.Counters
+type stationCounters map[int]radio.Counters
 
 func (c stationCounters) sent(to int) {
-	c[to] = linkmon.Counters{Sent: c[to].Sent + 1, Failed: c[to].Failed}
+	c[to] = radio.Counters{Sent: c[to].Sent + 1, Failed: c[to].Failed}
 }
 func (c stationCounters) acked() {}
 func (c stationCounters) failed(to int) {
-	c[to] = linkmon.Counters{Sent: c[to].Sent, Failed: c[to].Failed + 1}
+	c[to] = radio.Counters{Sent: c[to].Sent, Failed: c[to].Failed + 1}
 }
-func (c stationCounters) read(station int) linkmon.Counters { return c[station] }
+func (c stationCounters) read(station int) radio.Counters { return c[station] }
 
 // radioTotals are brcmfmac's in an ad hoc cell. Every station gets the whole
 // radio's counts, and the frames that failed are not among those sent.
-type radioTotals struct{ totals linkmon.Counters }
+type radioTotals struct{ totals radio.Counters }
 
 func (c *radioTotals) sent(to int) {
 	if to == nobody {
 		c.totals.Sent++
 	}
 }
-func (c *radioTotals) acked()                    { c.totals.Sent++ }
-func (c *radioTotals) failed(int)                { c.totals.Failed++ }
-func (c *radioTotals) read(int) linkmon.Counters { return c.totals }
+func (c *radioTotals) acked()                  { c.totals.Sent++ }
+func (c *radioTotals) failed(int)              { c.totals.Failed++ }
+func (c *radioTotals) read(int) radio.Counters { return c.totals }
 
 // driver is a node's wifi driver, with the daemon's judge of what it reports.
 type driver struct {
@@ -51,8 +51,8 @@ type driver struct {
 	counters counters
 	// handsBack says that each lost frame comes back.
 	handsBack bool
-	links     linkmon.Links
-	belief    linkmon.Belief
+	links     radio.Links
+	belief    radio.Belief
 }
 
 func newDriver(kind lab.Driver, c *config.Config) *driver {
@@ -82,7 +82,7 @@ func (d *driver) take(e *record) {
 
 // describe fills in what the daemon believes of the driver.
 func (d *driver) describe(i *aodv.Interface) {
-	i.Feedback, i.FullFeedback = d.handsBack || d.belief == linkmon.Trusted, d.handsBack
+	i.Feedback, i.FullFeedback = d.handsBack || d.belief == radio.Trusted, d.handsBack
 	i.CountsLoss = d.counters != nil && d.belief.CountsLoss()
 }
 
@@ -122,7 +122,7 @@ func (n *node) pollDriver() {
 // counterSource is a node as the judge of counters sees it.
 type counterSource struct{ *node }
 
-func (s counterSource) Counters(neighbor netip.Addr) (linkmon.Counters, bool) {
+func (s counterSource) Counters(neighbor netip.Addr) (radio.Counters, bool) {
 	station, ok := s.run.plan.Index(neighbor)
 	return s.driver.counters.read(station), ok
 }
@@ -151,7 +151,7 @@ func (n *node) handBack(e *record) {
 	}
 }
 
-func (n *node) passVerdict(neighbor netip.Addr, verdict linkmon.Verdict) {
+func (n *node) passVerdict(neighbor netip.Addr, verdict radio.Verdict) {
 	n.router.Do(func(r *router.Router, now time.Duration) {
 		verdict.Tell(r, now, 0, neighbor)
 	})

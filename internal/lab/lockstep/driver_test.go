@@ -5,14 +5,14 @@ import (
 	"time"
 
 	"aodvd/internal/config"
-	"aodvd/internal/linkmon"
+	"aodvd/internal/host/radio"
 	"aodvd/testbed/lab"
 )
 
 // Three frames go to station 1, of which one fails. One goes to station 2, and one to everyone.
 func TestCounters(t *testing.T) {
 	t.Parallel()
-	for kind, want := range map[lab.Driver][3]linkmon.Counters{
+	for kind, want := range map[lab.Driver][3]radio.Counters{
 		"":                 {{Sent: 3, Failed: 1}, {Sent: 1}, {}},
 		lab.DriverCounters: {{Sent: 3, Failed: 1}, {Sent: 1}, {}},
 		lab.DriverTotals:   {{Sent: 4, Failed: 1}, {Sent: 4, Failed: 1}, {Sent: 4, Failed: 1}},
@@ -22,7 +22,7 @@ func TestCounters(t *testing.T) {
 			d.take(&record{kind: eventTransmitted, peer: f.to})
 			d.take(&record{kind: f.end, peer: f.to})
 		}
-		if got := [3]linkmon.Counters{d.counters.read(1), d.counters.read(2), d.counters.read(3)}; got != want {
+		if got := [3]radio.Counters{d.counters.read(1), d.counters.read(2), d.counters.read(3)}; got != want {
 			t.Errorf("the driver %q gives stations 1 to 3 %v, want %v", kind, got, want)
 		}
 	}

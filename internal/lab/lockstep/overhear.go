@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"aodvd/internal/router"
-	"aodvd/internal/watchdog"
+	"aodvd/internal/router/watchdog"
 	"aodvd/testbed/lab"
 )
 

@@ -1,0 +1,131 @@
+package directory
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/wire"
+	"aodvd/internal/roster/flood"
+	"aodvd/internal/roster/identity"
+)
+
+type testHost struct{}
+
+func (testHost) InMesh(a netip.Addr) bool          { return netip.MustParsePrefix("10.0.0.0/16").Contains(a) }
+func (testHost) LinkCost(int, netip.Addr) uint8    { return 1 }
+func (testHost) IsGateway() bool                   { return false }
+func (testHost) CensusHeard(time.Duration, uint32) {}
+
+var neighborAddr = netip.MustParseAddr("10.0.0.2")
+
+// asking returns a directory whose census has begun, and the id that answers must have.
+func asking() (*Directory, uint64) {
+	d := New(identity.Node{ID: 1, Name: "self"}, "1.0", 1, testHost{}, rand.New(rand.NewPCG(1, 1)))
+	d.SetAddress(0, 0, netip.MustParseAddr("10.0.0.1"))
+	d.TakeCensus(0)
+	d.Tick(0)
+	q, _ := decodeQuery(d.Sends()[0].Data)
+	return d, q.id
+}
+
+func sound(id uint64) answer {
+	return answer{id: id, Entry: Entry{Node: identity.Node{ID: 2, Name: "pi2"}, Version: "1.2.0~rc1", Addrs: []netip.Addr{neighborAddr}, Hears: []Neighbor{{1, 1}}}}
+}
+
+func (d *Directory) feed(payload []byte) {
+	if Handles(payload) {
+		d.Receive(0, aodv.Datagram{From: neighborAddr, TTL: 255, Payload: payload})
+	}
+}
+
+func (d *Directory) finish() *Census {
+	for d.Deadline() != flood.Never {
+		d.Tick(d.Deadline())
+	}
+	return d.EndedCensus()
+}
+
+func TestHostileAnswersAreRefused(t *testing.T) {
+	for name, spoil := range map[string]func(*answer){
+		"":                  func(*answer) {},
+		"escape in name":    func(a *answer) { a.Name = "pi\x1b[2J" },
+		"quote in name":     func(a *answer) { a.Name = `pi"` },
+		"option as name":    func(a *answer) { a.Name = "-oproxycommand" },
+		"long name":         func(a *answer) { a.Name = strings.Repeat("a", 64) },
+		"markup in version": func(a *answer) { a.Version = "<b>" },
+		"foreign address":   func(a *answer) { a.Addrs[0] = netip.MustParseAddr("192.168.1.1") },
+		"unasked":           func(a *answer) { a.id++ },
+		"too far":           func(a *answer) { a.hops = 255 },
+	} {
+		d, id := asking()
+		a := sound(id)
+		spoil(&a)
+		d.feed(a.encode())
+		if listed := len(d.finish().Members) == 2; listed != (name == "") || listed == (d.Stats().Refused == 1) {
+			t.Errorf("%q: listed %t, %+v", name, listed, d.Stats())
+		}
+	}
+}
+
+func TestACensusHasALimit(t *testing.T) {
+	d, id := asking()
+	for i := range 3 * MaxNodes {
+		a := sound(id)
+		a.ID = identity.ID(2 + i)
+		d.feed(a.encode())
+	}
+	if n := len(d.finish().Members); n != MaxNodes {
+		t.Errorf("%d nodes", n)
+	}
+}
+
+// 2 is next door over a poor link, and two good links away through 3.
+func TestCostIsThatOfTheCheapestPath(t *testing.T) {
+	d, id := asking()
+	for node, hears := range map[identity.ID][]Neighbor{2: {{1, 5}, {3, 1}}, 3: {{1, 1}, {2, 1}}} {
+		d.feed((&query{id: id, sender: node}).encode())
+		a := sound(id)
+		a.ID, a.Hears = node, hears
+		d.feed(a.encode())
+	}
+	if c := d.finish(); c.Members[1].Hops != 1 || c.Members[1].Cost != 2 || !slices.Contains(c.Links, Link{0, 1, 5}) {
+		t.Errorf("%+v", c)
+	}
+}
+
+// A node that knows only RFC 3561 must find nothing in them that it could take for a route.
+func TestTheEngineTakesNeitherMessage(t *testing.T) {
+	a := sound(1)
+	for _, data := range [][]byte{a.encode(), (&query{topic: topicCensus}).encode()} {
+		if err := wire.Decode(data, new(wire.Message)); err == nil || !Handles(data) {
+			t.Errorf("%x decodes as a route message", data)
+		}
+	}
+}
+
+func FuzzReceive(f *testing.F) {
+	_, id := asking()
+	a := sound(id)
+	f.Add(a.encode())
+	for topic := range topicOffer + 2 {
+		f.Add((&query{topic: topic, id: 5, sender: 2, name: "self", server: neighborAddr, strict: true, heard: []identity.ID{1}}).encode())
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		d, _ := asking()
+		d.feed(data)
+		for _, m := range d.finish().Members {
+			if strings.ContainsFunc(m.Name+m.Version, func(r rune) bool { return r <= '*' || r > '~' || strings.ContainsRune(`<>\;|`, r) }) || !d.host.InMesh(m.Addrs[0]) {
+				t.Errorf("listed %+v", m)
+			}
+		}
+		// Beside our two rounds, one query may be passed on and answered.
+		if sends := d.Sends(); len(sends) > 4 || slices.ContainsFunc(sends, func(a aodv.Action) bool { return a.TTL > maxHops }) {
+			t.Errorf("sent %v", sends)
+		}
+	})
+}
