@@ -11,4 +11,4 @@ studies: build ## Run the studies of docs/results again, and rewrite their page 
 	$(MAKE) --no-print-directory experiments
 
 experiments: ## Write the tables and plots of docs/experiments.md from docs/results
-	$(GO) run ./tools/experiments
+	$(GO) run ./testbed/tools/experiments

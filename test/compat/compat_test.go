@@ -15,6 +15,7 @@ import (
 // releases are the commits or tags that have been released. Add a line for each new one.
 var releases = []string{
 	"ebaa996",
+	"f09372b",
 }
 
 // A check looks at the subject. Any files or neighbours that it needs come from the release.

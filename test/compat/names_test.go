@@ -22,7 +22,7 @@ func exportedNames(t *testing.T, _, subject *build) (seen []string) {
 	compiled := map[string]string{}
 	const format = `{{if ne .Name "main"}}{{.ImportPath}} {{.Export}}{{end}}`
 	for line := range strings.Lines(run(t, subject.source, "go", "list", "-export", "-f", format, "./testbed/...")) {
-		if path, file, _ := strings.Cut(strings.TrimSpace(line), " "); file != "" {
+		if path, file, _ := strings.Cut(strings.TrimSpace(line), " "); file != "" && !strings.Contains(path, "/internal/") {
 			compiled[path] = file
 		}
 	}

@@ -45,7 +45,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{"the basics serve all, and know none", basics, slices.Concat(pure, adapters, daemon, front, lab)},
 		{"aodvctl leaves changes to the daemon", []string{"cmd/aodvctl"}, slices.Concat(adapters, daemon)},
 		{"what runs on a node links none of the lab, and runs no other program", []string{"cmd/aodvd", "cmd/aodvctl"}, slices.Concat(lab, []string{"os/exec"})},
-		{"tests and tools are never shipped", []string{"cmd/aodvd", "cmd/aodvctl", "cmd/aodvlab"}, []string{"test", "tools", "testing"}},
+		{"tests and tools are never shipped", []string{"cmd/aodvd", "cmd/aodvctl", "cmd/aodvlab"}, []string{"test", "tools", "testbed/tools", "testing"}},
 	} {
 		for _, from := range packagesOf(t, rule.from...) {
 			if chain := importChain(t, from, rule.forbidden, map[string]bool{}); chain != nil {

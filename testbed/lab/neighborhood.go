@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"aodvd/internal/lab/vicinity"
+	"aodvd/testbed/internal/vicinity"
 )
 
 // GeometryStep is how often measurements look where the nodes are. A node at

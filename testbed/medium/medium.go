@@ -6,8 +6,8 @@ import (
 	"io"
 	"strings"
 
-	"aodvd/internal/lab/lockstep"
 	"aodvd/testbed/hwsimmedium"
+	"aodvd/testbed/internal/lockstep"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/ns2"
 	"aodvd/testbed/ns3"

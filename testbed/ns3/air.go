@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 	"aodvd/testbed/netns"

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"aodvd/internal/host/radio"
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
 	"aodvd/testbed/netns/meshtest"

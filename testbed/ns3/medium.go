@@ -6,7 +6,7 @@ import (
 	"io"
 	"time"
 
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 )

@@ -7,7 +7,7 @@ package ns3
 import (
 	"context"
 
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 )
 
 // CacheVariable names the folder for compiled programs, in place of aodvlab's

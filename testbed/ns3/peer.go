@@ -12,7 +12,7 @@ import (
 	"os/exec"
 	"sync"
 
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/netns"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

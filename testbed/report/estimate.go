@@ -1,7 +1,7 @@
 package report
 
 import (
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

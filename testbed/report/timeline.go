@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

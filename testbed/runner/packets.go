@@ -5,7 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"aodvd/internal/lab/tables"
+	"aodvd/testbed/internal/tables"
 	"aodvd/testbed/lab"
 )
 

@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"slices"
 
-	"aodvd/internal/lab/stats"
-	"aodvd/internal/lab/tables"
 	"aodvd/internal/version"
+	"aodvd/testbed/internal/stats"
+	"aodvd/testbed/internal/tables"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/report"
 	"aodvd/testbed/scenario"

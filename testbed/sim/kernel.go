@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/lab/virtual"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
 

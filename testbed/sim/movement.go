@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"aodvd/internal/lab/vicinity"
+	"aodvd/testbed/internal/vicinity"
 )
 
 // Point is a position in metres.

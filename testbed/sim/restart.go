@@ -9,8 +9,8 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
-	"aodvd/internal/lab/virtual"
 	"aodvd/internal/router"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv/wire"
-	"aodvd/internal/lab/virtual"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/sim"
 )

@@ -8,8 +8,8 @@ import (
 	"fmt"
 
 	"aodvd/internal/config"
-	"aodvd/internal/lab/virtual"
 	"aodvd/internal/version"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/sim"
 )

@@ -1,7 +1,7 @@
 package simmedium
 
 import (
-	"aodvd/internal/lab/virtual"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/sim"
 )
 

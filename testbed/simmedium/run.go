@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/lab/virtual"
 	"aodvd/internal/router"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/sim"
 )

@@ -9,8 +9,8 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
-	"aodvd/internal/lab/virtual"
 	"aodvd/internal/version"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
 

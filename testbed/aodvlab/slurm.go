@@ -1,4 +1,4 @@
-package main
+package aodvlab
 
 import (
 	"errors"
@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"aodvd/internal/lab/slurm"
+	"aodvd/testbed/internal/slurm"
 	"aodvd/testbed/runner"
 	"aodvd/testbed/scenario"
 )

@@ -13,8 +13,8 @@ import (
 	"sync"
 
 	"aodvd/internal/config"
-	"aodvd/internal/lab/ns3glue"
-	"aodvd/internal/lab/virtual"
+	"aodvd/testbed/internal/ns3glue"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 )

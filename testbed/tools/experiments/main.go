@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 
-	"aodvd/internal/lab/tables"
+	"aodvd/testbed/internal/tables"
 )
 
 const pageName = "experiments.md"

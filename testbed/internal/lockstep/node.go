@@ -8,8 +8,8 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
-	"aodvd/internal/lab/virtual"
 	"aodvd/internal/router"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
 

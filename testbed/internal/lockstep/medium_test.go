@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns/meshtest"
 )

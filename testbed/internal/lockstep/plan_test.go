@@ -3,7 +3,7 @@ package lockstep
 import (
 	"testing"
 
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns/meshtest"
 	"aodvd/testbed/scenario"

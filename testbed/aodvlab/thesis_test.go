@@ -1,4 +1,4 @@
-package main
+package aodvlab
 
 import (
 	"encoding/csv"
@@ -31,7 +31,7 @@ func aodvlab(t *testing.T, code int, line string) string {
 	defer terminal.Close()
 	args, stdout, stderr := os.Args, os.Stdout, os.Stderr
 	os.Args, os.Stdout, os.Stderr = strings.Fields("aodvlab "+line), terminal, terminal
-	got := run()
+	got := Main()
 	os.Args, os.Stdout, os.Stderr = args, stdout, stderr
 	if got != code {
 		t.Fatalf("%s exited with %d:\n%s", line, got, contents(t, terminal.Name()))

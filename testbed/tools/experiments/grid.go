@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/report"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

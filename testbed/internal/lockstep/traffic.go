@@ -3,7 +3,7 @@ package lockstep
 import (
 	"time"
 
-	"aodvd/internal/lab/virtual"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 )

@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"aodvd/internal/config"
-	"aodvd/internal/lab/ns3glue"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/live"
 )

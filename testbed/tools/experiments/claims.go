@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 )
 
 // span is the values that a claim allows.

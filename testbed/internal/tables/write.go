@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 )
 

@@ -6,13 +6,13 @@ import (
 	"path/filepath"
 	"testing"
 
-	"aodvd/internal/lab/stats"
+	"aodvd/testbed/internal/stats"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/medium"
 	"aodvd/testbed/scenario"
 )
 
-const docs = "../../docs"
+const docs = "../../../docs"
 
 func TestPageShowsTheStoredRuns(t *testing.T) {
 	files, err := render(docs)

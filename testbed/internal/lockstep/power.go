@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"aodvd/internal/lab/virtual"
+	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
 

@@ -1,4 +1,4 @@
-package main
+package aodvlab
 
 import (
 	"encoding/json"
@@ -30,7 +30,7 @@ func TestCommandsAndExitCodes(t *testing.T) {
 		{1, []string{"report", dir}},
 	} {
 		os.Args = append([]string{"aodvlab"}, step.args...)
-		if code := run(); code != step.code {
+		if code := Main(); code != step.code {
 			t.Fatalf("%q exited with %d, want %d", step.args, code, step.code)
 		}
 	}
