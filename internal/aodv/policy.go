@@ -40,6 +40,10 @@ type Request struct {
 	Duplicate bool
 	// Age is as in Datagram.
 	Age time.Duration
+	// Radio says that the request came over a shared radio channel, and Load is
+	// the share of the time, from 0 to 1, for which that channel is busy.
+	Radio bool
+	Load  float64
 }
 
 // Verdict is a guard's answer.
@@ -77,6 +81,7 @@ func (p *policies) admit(in *inbox) bool {
 	verdict := p.Guard.Admit(e.now, Request{
 		From: in.datagram.From, Originator: q.Originator, ID: q.ID, Station: in.datagram.Station, Age: in.datagram.Age,
 		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
+		Radio:     e.self.ifaces[in.datagram.Iface].Wifi,
 	})
 	if verdict == RefuseFlood {
 		e.firstSight(q)
