@@ -4,6 +4,8 @@ import (
 	"net"
 	"net/netip"
 	"time"
+
+	"aodvd/internal/doctor/firewall"
 )
 
 // Facts are all that Judge goes by.
@@ -13,7 +15,7 @@ type Facts struct {
 	NoDaemon error
 	Links    []Link
 	Host     Host
-	Firewall Firewall
+	Firewall firewall.Ruleset
 }
 
 // Daemon is what a running aodvd knows.

@@ -5,9 +5,9 @@ package doctor
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
+
+	"aodvd/internal/text/shellquote"
 )
 
 // Severity says how much a finding matters.
@@ -68,7 +68,9 @@ func (f *Finding) fix(format string, args ...any) *Finding {
 	return f
 }
 
-func (f *Finding) run(format string, words ...string) { f.Command = shell(format, words...) }
+func (f *Finding) run(format string, words ...string) {
+	f.Command = shellquote.Format(format, words...)
+}
 
 // remedy is a fix, and the command that carries it out, if one can.
 type remedy struct{ fix, command string }
@@ -90,24 +92,6 @@ func (n *notes) advises(severity Severity, r remedy) bool {
 }
 
 func (r remedy) isThatOf(f Finding) bool { return f.Fix == r.fix && f.Command == r.command }
-
-// shell formats a command. Each word stays one word, whatever it holds.
-func shell(format string, words ...string) string {
-	quoted := make([]any, len(words))
-	for i, word := range words {
-		quoted[i] = shellWord(word)
-	}
-	return fmt.Sprintf(format, quoted...)
-}
-
-var plainWord = regexp.MustCompile(`^[\w./=:,-]+$`)
-
-func shellWord(word string) string {
-	if plainWord.MatchString(word) {
-		return word
-	}
-	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-}
 
 func errorIf(stops bool) Severity {
 	if stops {

@@ -2,15 +2,14 @@ package doctor
 
 import (
 	"encoding/binary"
-	"slices"
 	"testing"
 
 	"github.com/google/nftables/expr"
 	"github.com/google/nftables/xt"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/doctor/firewall"
 )
 
 type rule = []expr.Any
@@ -18,8 +17,8 @@ type rule = []expr.Any
 func TestIptablesRulesets(t *testing.T) {
 	accept, drop, back := &expr.Verdict{Kind: expr.VerdictAccept}, &expr.Verdict{Kind: expr.VerdictDrop}, &expr.Verdict{Kind: expr.VerdictReturn}
 	jump := func(chain string) expr.Any { return &expr.Verdict{Kind: expr.VerdictJump, Chain: chain} }
-	base := func(hook uint32, drops bool, rules ...rule) Chain {
-		return Chain{Base: true, Hook: hook, DropPolicy: drops, Rules: rules}
+	base := func(hook uint32, drops bool, rules ...rule) firewall.Chain {
+		return firewall.Chain{Base: true, Hook: hook, DropPolicy: drops, Rules: rules}
 	}
 	from := func(name string, then expr.Any) rule {
 		return rule{&expr.Meta{Key: expr.MetaKeyIIFNAME, Register: 1}, &expr.Cmp{Register: 1, Data: []byte(name + "\x00")}, then}
@@ -40,22 +39,22 @@ func TestIptablesRulesets(t *testing.T) {
 		binary.NativeEndian.PutUint16(data[4:], high)
 		return &expr.Match{Name: "multiport", Rev: 1, Info: &data}
 	}
-	ufw := func(user ...rule) map[string]Chain {
-		return map[string]Chain{
+	ufw := func(user ...rule) map[string]firewall.Chain {
+		return map[string]firewall.Chain{
 			"INPUT":            base(unix.NF_INET_LOCAL_IN, true, rule{jump("ufw-before-input")}, rule{&expr.Limit{}, &expr.Target{Name: "LOG"}}),
 			"ufw-before-input": {Rules: []rule{from("lo", accept), {established, accept}, {jump("ufw-not-local")}, {jump("ufw-user-input")}}},
 			"ufw-not-local":    {Rules: []rule{{to(unix.RTN_LOCAL), back}, {to(unix.RTN_BROADCAST), back}, {drop}}},
 			"ufw-user-input":   {Rules: user},
 		}
 	}
-	docker := func(user ...rule) map[string]Chain {
-		return map[string]Chain{"FORWARD": base(unix.NF_INET_FORWARD, true, rule{jump("DOCKER-USER")}, from("docker0", accept)), "DOCKER-USER": {Rules: user}}
+	docker := func(user ...rule) map[string]firewall.Chain {
+		return map[string]firewall.Chain{"FORWARD": base(unix.NF_INET_FORWARD, true, rule{jump("DOCKER-USER")}, from("docker0", accept)), "DOCKER-USER": {Rules: user}}
 	}
-	input := func(rules ...rule) map[string]Chain {
-		return map[string]Chain{"INPUT": base(unix.NF_INET_LOCAL_IN, false, append([]rule{{established, accept}}, rules...)...)}
+	input := func(rules ...rule) map[string]firewall.Chain {
+		return map[string]firewall.Chain{"INPUT": base(unix.NF_INET_LOCAL_IN, false, append([]rule{{established, accept}}, rules...)...)}
 	}
 	for name, c := range map[string]struct {
-		chains     map[string]Chain
+		chains     map[string]firewall.Chain
 		want, says string
 	}{
 		"ufw":               {ufw(rule{port(53), accept}), "error firewall_port", "ufw prepend allow in on wlan0 to any port 654 proto udp"},
@@ -69,12 +68,12 @@ func TestIptablesRulesets(t *testing.T) {
 		"unknown match":     {input(rule{&expr.Match{Name: "recent"}, drop}), "warning firewall_port", "iptables-nft -I INPUT -i wlan0 -p udp --dport 654 -j ACCEPT"},
 		"unknown, then no":  {input(rule{&expr.Match{Name: "recent"}, port(22), drop}), "", ""},
 		"either way a drop": {input(rule{&expr.Limit{}, drop}, rule{drop}), "error firewall_port", ""},
-		"unknown load":      {input(rule{opaque{name: "rt"}, &expr.Cmp{Register: 1, Data: []byte{1}}, drop}), "warning firewall_port", ""},
+		"unknown load":      {input(rule{&expr.Rt{Register: 1}, &expr.Cmp{Register: 1, Data: []byte{1}}, drop}), "warning firewall_port", ""},
 		"endless jumps":     {input(rule{jump("INPUT")}), "warning firewall_port", "cannot be read"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := healthy()
-			f.Firewall.Tables = []Table{{Family: "ip", Name: "filter", Chains: c.chains}}
+			f.Firewall.Tables = []firewall.Table{{Family: "ip", Name: "filter", Chains: c.chains}}
 			want(t, f, c.want, c.says)
 		})
 	}
@@ -86,79 +85,10 @@ func TestADaemonWithoutBPF(t *testing.T) {
 	want(t, f, "", "")
 	toMesh := rule{&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: 1}, &expr.Cmp{Register: 1, Data: []byte("wlan0\x00")}, &expr.Verdict{Kind: expr.VerdictAccept}}
 	for closed, problem := range map[bool]string{false: "warning catch", true: "error catch"} {
-		forward := Chain{Base: true, Hook: unix.NF_INET_FORWARD, DropPolicy: closed, Rules: []rule{toMesh}}
-		f.Firewall.Tables = []Table{{Family: "inet", Name: "filter", Chains: map[string]Chain{"forward": forward}}}
+		forward := firewall.Chain{Base: true, Hook: unix.NF_INET_FORWARD, DropPolicy: closed, Rules: []rule{toMesh}}
+		f.Firewall.Tables = []firewall.Table{{Family: "inet", Name: "filter", Chains: map[string]firewall.Chain{"forward": forward}}}
 		want(t, f, problem, "CAP_BPF")
 	}
-}
-
-// legacyEntry is a rule for one incoming interface, or for any.
-func legacyEntry(iface, target string, data []byte) []byte {
-	entry := make([]byte, iptEntrySize+xtHeaderSize+32)
-	for i := range len(iface) {
-		entry[16+i], entry[48+i] = iface[i], 0xff
-	}
-	binary.NativeEndian.PutUint16(entry[88:], iptEntrySize)
-	binary.NativeEndian.PutUint16(entry[90:], uint16(len(entry)))
-	copy(entry[iptEntrySize+2:], target)
-	copy(entry[iptEntrySize+xtHeaderSize:], data)
-	return entry
-}
-
-// legacyTable drops what it would forward, unless a chain of its own accepts iface.
-func legacyTable(iface string) (legacyInfo, []byte) {
-	verdict := func(iface string, code int) []byte { return legacyEntry(iface, "", native32(uint32(code))) }
-	size := len(verdict("", 0))
-	info := legacyInfo{hooks: 1 << unix.NF_INET_FORWARD}
-	info.underflow[unix.NF_INET_FORWARD] = uint32(size)
-	return info, slices.Concat(verdict("", 3*size), verdict("", -1),
-		legacyEntry("", "ERROR", []byte("mine")), verdict(iface, -2), verdict("", -5), legacyEntry("", "ERROR", []byte("ERROR")))
-}
-
-func TestLegacyTables(t *testing.T) {
-	for iface, c := range map[string][2]string{"wlan": {}, "eth0": {"error firewall_forward", "iptables-legacy -I FORWARD"}} {
-		info, entries := legacyTable(iface)
-		table, err := parseLegacy("filter", info, entries)
-		if err != nil {
-			t.Fatal(err)
-		}
-		f := healthy()
-		f.Firewall.Tables = []Table{table}
-		want(t, f, c[0], c[1])
-	}
-}
-
-func FuzzLegacy(f *testing.F) {
-	info, entries := legacyTable("eth0")
-	f.Add(entries)
-	f.Fuzz(func(_ *testing.T, entries []byte) {
-		if table, err := parseLegacy("filter", info, entries); err == nil {
-			facts := healthy()
-			facts.Firewall.Tables = []Table{table}
-			Judge(facts)
-		}
-	})
-}
-
-func FuzzNftables(f *testing.F) {
-	for _, e := range []expr.Any{&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Len: 4, Size: 4}, &expr.Ct{Register: 1}, &expr.Cmp{Register: 1, Data: []byte{1}}} {
-		data, err := expr.Marshal(unix.NFPROTO_IPV4, e)
-		if err != nil {
-			f.Fatal(err)
-		}
-		f.Add(nl.NewRtAttr(unix.NFTA_LIST_ELEM, data).Serialize())
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		parseChain("netdev", data)
-		facts := healthy()
-		input := Chain{Base: true, Hook: unix.NF_INET_LOCAL_IN, DropPolicy: true, Rules: []rule{parseRule(unix.NFPROTO_IPV4, data)}}
-		facts.Firewall.Tables = []Table{{Family: "ip", Name: "t", Chains: map[string]Chain{"input": input}}}
-		for _, finding := range Judge(facts).Findings {
-			if finding.Severity != Info && finding.Fix == "" {
-				t.Errorf("no fix in %+v", finding)
-			}
-		}
-	})
 }
 
 func FuzzSenders(f *testing.F) {

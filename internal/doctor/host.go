@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -195,9 +196,10 @@ func getRoute(q Question, flags uint32) (Route, error) {
 	request.AddData(header)
 	add := func(kind int, value []byte) { request.AddData(nl.NewRtAttr(kind, value)) }
 	add(unix.RTA_DST, q.Dst.AsSlice())
-	add(unix.RTA_IIF, native32(uint32(q.In)))
-	add(unix.RTA_MARK, native32(q.Mark))
-	add(unix.RTA_UID, native32(q.User))
+	number := func(v uint32) []byte { return binary.NativeEndian.AppendUint32(nil, v) }
+	add(unix.RTA_IIF, number(uint32(q.In)))
+	add(unix.RTA_MARK, number(q.Mark))
+	add(unix.RTA_UID, number(q.User))
 	if q.Src.IsValid() {
 		header.Src_len = 32
 		add(unix.RTA_SRC, q.Src.AsSlice())
@@ -212,9 +214,13 @@ func getRoute(q Question, flags uint32) (Route, error) {
 	if len(replies) == 0 || len(replies[0]) < unix.SizeofRtMsg {
 		return Route{}, errors.New("the kernel gave no route")
 	}
-	found, attrs := nl.DeserializeRtMsg(replies[0]), replies[0][unix.SizeofRtMsg:]
+	found := nl.DeserializeRtMsg(replies[0])
+	attrs, err := nl.ParseRouteAttrAsMap(replies[0][unix.SizeofRtMsg:])
+	if err != nil {
+		return Route{}, err
+	}
 	word := func(kind uint16) int {
-		return int(binary.NativeEndian.Uint32(append(attribute(attrs, kind), 0, 0, 0, 0)))
+		return int(binary.NativeEndian.Uint32(append(slices.Clip(attrs[kind].Value), 0, 0, 0, 0)))
 	}
 	dst, _ := q.Dst.Prefix(int(found.Dst_len))
 	return Route{Dst: dst, Table: word(unix.RTA_TABLE), Type: found.Type, Protocol: found.Protocol, Exit: word(unix.RTA_OIF)}, nil

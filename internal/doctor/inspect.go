@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"aodvd/internal/doctor/firewall"
+
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -22,7 +24,7 @@ func Inspect(names, legacyTables []string) Facts {
 		f.Links = append(f.Links, inspectLink(name))
 	}
 	if len(names) > 0 {
-		f.Host, f.Firewall = readHost(), readFirewall(legacyTables)
+		f.Host, f.Firewall = readHost(), firewall.Read(legacyTables)
 	}
 	return f
 }
@@ -92,11 +94,20 @@ func describeLink(link netlink.Link) Link {
 // readAddresses puts link-local addresses last, as the daemon does.
 func readAddresses(link netlink.Link) (prefixes []netip.Prefix, err error) {
 	addrs, err := retry(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
+	rank := func(a netlink.Addr) int {
+		if a.IP.IsLinkLocalUnicast() {
+			return 1
+		}
+		return 0
+	}
 	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int {
-		return cmp.Or(cmp.Compare(is(a.IP.IsLinkLocalUnicast()), is(b.IP.IsLinkLocalUnicast())), a.Scope-b.Scope)
+		return cmp.Or(rank(a)-rank(b), a.Scope-b.Scope)
 	})
 	for _, a := range addrs {
 		prefixes = append(prefixes, prefixOf(a.IPNet))
 	}
 	return prefixes, err
 }
+
+// LegacyTables lists the tables of legacy iptables, which only root may do.
+func LegacyTables() ([]string, error) { return firewall.LegacyTables() }

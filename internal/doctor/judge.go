@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"aodvd/internal/text/shellquote"
 )
 
 // Judge says what the facts mean.
@@ -115,7 +117,7 @@ func (n *notes) address(f Facts, l Link) bool {
 	switch {
 	case len(l.Addrs) == 0:
 		n.add(Error, "address", "%s has no IPv4 address", l.Name).
-			fix("Give it one that no other node has, with the same prefix on all, as in `ip address add 10.0.0.1/24 dev %s`.", shellWord(l.Name))
+			fix("Give it one that no other node has, with the same prefix on all, as in `ip address add 10.0.0.1/24 dev %s`.", shellquote.Word(l.Name))
 	case !addr.IsValid():
 		n.add(Error, "address", "%s has %v, outside the mesh %v", l.Name, l.Addrs, mesh).fix("Give it an address inside the mesh, or change the setting `prefix`.")
 	case addr.IsSingleIP() && f.Daemon == nil:
@@ -145,7 +147,7 @@ func (n *notes) attachments(f Facts, l Link) {
 	}
 	for _, program := range l.Programs {
 		n.add(Warning, "unjudged", "%s has %s, which may drop or divert packets", l.Name, program).
-			fix("See `ip link show %s` and `tc filter show dev %[1]s ingress`, or `egress`.", shellWord(l.Name))
+			fix("See `ip link show %s` and `tc filter show dev %[1]s ingress`, or `egress`.", shellquote.Word(l.Name))
 	}
 }
 
@@ -162,16 +164,16 @@ func (n *notes) sysctls(l Link) {
 }
 
 func (n *notes) forwarding(l Link) {
-	on := remedy{"Turn it on, and look in /etc/sysctl.d for what turned it off.", shell("sysctl -w %s", sysctlOf(l.Name, "forwarding=1"))}
+	on := remedy{"Turn it on, and look in /etc/sysctl.d for what turned it off.", shellquote.Format("sysctl -w %s", sysctlOf(l.Name, "forwarding=1"))}
 	n.advise(Error, "forwarding", on, "forwarding is off on %s, so this node draws traffic and relays none", l.Name)
 }
 
 func looseRPFilter(iface string) remedy {
-	return remedy{"Make it loose, and look in /etc/sysctl.d for what made it strict.", shell("sysctl -w %s", sysctlOf(iface, "rp_filter=2"))}
+	return remedy{"Make it loose, and look in /etc/sysctl.d for what made it strict.", shellquote.Format("sysctl -w %s", sysctlOf(iface, "rp_filter=2"))}
 }
 
 func (n *notes) wifi(l Link) {
-	w, name := l.Wifi, shellWord(l.Name)
+	w, name := l.Wifi, shellquote.Word(l.Name)
 	joinIBSS := fmt.Sprintf("`iw dev %s ibss join NAME 2412 fixed-freq 02:12:34:56:78:9a`", name)
 	switch {
 	case w.Mode != IBSS && w.Mode != Mesh:

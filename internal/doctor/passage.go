@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"aodvd/internal/doctor/firewall"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -20,9 +22,11 @@ var (
 type passage struct {
 	kind passageKind
 	what string
+	// in is nil for the node's own packets, and out for those that are meant for it.
+	in, out *Link
 	// from and to cover all its sources and destinations.
 	from, to netip.Prefix
-	probes   []probe
+	probes   []firewall.Probe
 }
 
 type passageKind int
@@ -38,7 +42,7 @@ const (
 	crossing
 )
 
-func (w passage) first() probe { return w.probes[0] }
+func (w passage) first() firewall.Probe { return w.probes[0] }
 
 // end is a place that packets come from or go to, through one interface.
 type end struct {
@@ -66,7 +70,7 @@ func (d duties) passages() (all []passage) {
 		for j := range d.mesh {
 			for _, far := range d.behind(&d.mesh[j], near.host) {
 				all = append(all, exchange(relayed, near, far)...)
-				all = append(all, data(relayed, near, far, strayReply), data(relayed, far, near, strayReply))
+				all = append(all, data(relayed, near, far, firewall.StrayReply), data(relayed, far, near, firewall.StrayReply))
 			}
 		}
 		for _, network := range d.attached() {
@@ -75,7 +79,7 @@ func (d duties) passages() (all []passage) {
 		all = append(all, d.uplink(near)...)
 	}
 	// A rule that lets connections open lets their replies through too, so its finding should come first.
-	slices.SortStableFunc(all, func(a, b passage) int { return int(a.first().role - b.first().role) })
+	slices.SortStableFunc(all, func(a, b passage) int { return int(a.first().Role - b.first().Role) })
 	return all
 }
 
@@ -176,7 +180,7 @@ func (d duties) uplink(near end) []passage {
 	ways := exchange(crossing, near, end{uplink, everywhere, outside[0]})
 	if replies := ways[1].probes; reach.Masquerade && len(uplink.Addrs) > 0 {
 		for i := range replies {
-			replies[i].masqueradedAs = uplink.Addrs[0].Addr()
+			replies[i].MasqueradedAs = uplink.Addrs[0].Addr()
 		}
 	}
 	return ways
@@ -184,37 +188,37 @@ func (d duties) uplink(near end) []passage {
 
 func (d duties) messages(self, near end) []passage {
 	l := near.link
-	message := func(from, to end) []probe {
-		p := probe{in: from.link, out: to.link, src: from.host, dst: to.host, protocol: unix.IPPROTO_UDP, srcPort: aodvPort, dstPort: aodvPort}
+	message := func(from, to end) []firewall.Probe {
+		p := firewall.Probe{In: from.link.inRules(), Out: to.link.inRules(), Src: from.host, Dst: to.host, Protocol: unix.IPPROTO_UDP, SrcPort: aodvPort, DstPort: aodvPort}
 		toAll := p
-		toAll.dst, toAll.broadcast = broadcastOf(l.Address(d.prefixes())), true
+		toAll.Dst, toAll.Broadcast = broadcastOf(l.Address(d.prefixes())), true
 		if d.Daemon != nil && d.Daemon.AllOnes {
-			toAll.dst = allOnes
+			toAll.Dst = allOnes
 		}
-		return []probe{p, toAll}
+		return []firewall.Probe{p, toAll}
 	}
 	mesh := near.prefix
 	return []passage{
-		{control, "AODV messages (UDP port 654) that come in on " + l.Name, mesh, mesh, message(near, self)},
-		{control, "AODV messages (UDP port 654) that go out on " + l.Name, mesh, mesh, message(self, near)},
-		{arp, "ARP packets that come in on " + l.Name, mesh, mesh, []probe{{in: l, arp: true, broadcast: true}}},
-		{arp, "ARP packets that go out on " + l.Name, mesh, mesh, []probe{{out: l, arp: true, broadcast: true}}},
+		{control, "AODV messages (UDP port 654) that come in on " + l.Name, l, nil, mesh, mesh, message(near, self)},
+		{control, "AODV messages (UDP port 654) that go out on " + l.Name, nil, l, mesh, mesh, message(self, near)},
+		{arp, "ARP packets that come in on " + l.Name, l, nil, mesh, mesh, []firewall.Probe{{In: l.inRules(), ARP: true, Broadcast: true}}},
+		{arp, "ARP packets that go out on " + l.Name, nil, l, mesh, mesh, []firewall.Probe{{Out: l.inRules(), ARP: true, Broadcast: true}}},
 	}
 }
 
 // exchange is the packets that open connections, and their replies.
 func exchange(kind passageKind, from, to end) []passage {
-	return []passage{data(kind, from, to, opening), data(kind, to, from, reply)}
+	return []passage{data(kind, from, to, firewall.Opening), data(kind, to, from, firewall.Reply)}
 }
 
 // data is a ping, a TCP segment and a UDP datagram, in that order.
-func data(kind passageKind, from, to end, r role) passage {
-	w := passage{kind: kind, from: from.prefix, to: to.prefix}
+func data(kind passageKind, from, to end, r firewall.Role) passage {
+	w := passage{kind: kind, in: from.link, out: to.link, from: from.prefix, to: to.prefix}
 	for _, protocol := range []uint8{unix.IPPROTO_ICMP, unix.IPPROTO_TCP, unix.IPPROTO_UDP} {
-		w.probes = append(w.probes, probe{in: from.link, out: to.link, src: from.host, dst: to.host, protocol: protocol, srcPort: 50000, dstPort: 50001, role: r})
+		w.probes = append(w.probes, firewall.Probe{In: from.link.inRules(), Out: to.link.inRules(), Src: from.host, Dst: to.host, Protocol: protocol, SrcPort: 50000, DstPort: 50001, Role: r})
 	}
 	noun := "packets"
-	if r != opening {
+	if r != firewall.Opening {
 		noun = "replies"
 	}
 	switch {
@@ -225,7 +229,7 @@ func data(kind passageKind, from, to end, r role) passage {
 	default:
 		w.what = fmt.Sprintf("%s forwarded from %s to %s, for %s", noun, from.link.Name, to.link.Name, place(to.prefix))
 	}
-	if r == strayReply {
+	if r == firewall.StrayReply {
 		w.what += ", whenever the two directions of a connection take different paths"
 	}
 	return w

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strconv"
 
+	"aodvd/internal/doctor/firewall"
+	"aodvd/internal/text/shellquote"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -59,19 +62,18 @@ func (n *notes) overlap(d duties, l Link, meshes []netip.Prefix) {
 }
 
 // route asks the kernel where it would send the packets of a passage.
-func (n *notes) route(d duties, way passage, trails []trail) {
-	p := way.first()
+func (n *notes) route(d duties, way passage, trails []firewall.Trail) {
 	// AODV's own messages are bound to their interface. A VPN over the mesh's gateway is the user's wish.
-	if d.Host.Ask == nil || way.kind == control || way.kind == arp || p.out == nil || way.kind == own && way.to == everywhere {
+	if d.Host.Ask == nil || way.kind == control || way.kind == arp || way.out == nil || way.kind == own && way.to == everywhere {
 		return
 	}
-	if !p.out.Up || !p.out.Carrier || p.in != nil && (!p.in.Up || !p.in.Carrier) {
+	if !way.out.Up || !way.out.Carrier || way.in != nil && (!way.in.Up || !way.in.Carrier) {
 		return
 	}
-	if p.in != nil && p.in.NoForwarding {
+	if way.in != nil && way.in.NoForwarding {
 		// Without a daemon that is as it should be.
-		if d.Daemon != nil && way.kind == crossing && !d.serves(p.in.Name) {
-			n.forwarding(*p.in)
+		if d.Daemon != nil && way.kind == crossing && !d.serves(way.in.Name) {
+			n.forwarding(*way.in)
 		}
 		return
 	}
@@ -79,7 +81,7 @@ func (n *notes) route(d duties, way passage, trails []trail) {
 		route, err := d.Host.Ask(q)
 		switch {
 		case errors.Is(err, unix.EXDEV):
-			n.advise(Error, "rp_filter", looseRPFilter(p.in.Name), "strict reverse-path filtering on %s drops %s", p.in.Name, way.what)
+			n.advise(Error, "rp_filter", looseRPFilter(way.in.Name), "strict reverse-path filtering on %s drops %s", way.in.Name, way.what)
 		case err != nil:
 			n.refusal(d, way, q, err)
 		case !d.isRight(way, route):
@@ -90,27 +92,25 @@ func (n *notes) route(d duties, way passage, trails []trail) {
 
 // questions covers the marks that the firewall gives the packets, and each part
 // of the passage's addresses that a route or a rule singles out.
-func (d duties) questions(way passage, trails []trail) (all []Question) {
+func (d duties) questions(way passage, trails []firewall.Trail) (all []Question) {
 	p := way.first()
-	base := Question{Src: p.src, Dst: p.dst}
-	if p.in != nil {
-		base.In = p.in.Index
+	base := Question{Src: p.Src, Dst: p.Dst}
+	if p.In != nil {
+		base.In = p.In.Index
 	}
 	var kinds []Question
 	for _, t := range trails {
-		for _, s := range t.routed {
+		for _, mark := range t.Marks() {
 			q := base
-			q.Protocol, q.Mark = t.probe.protocol, s.packet.value
-			if !s.packet.unknown && s.translation != redirected {
-				kinds = append(kinds, q)
-			}
+			q.Protocol, q.Mark = t.Probe.Protocol, mark
+			kinds = append(kinds, q)
 		}
 	}
 	if all = kinds; len(kinds) == 0 {
 		return nil
 	}
 	base = kinds[0]
-	if p.in == nil {
+	if p.In == nil {
 		unbound, user := base, base
 		unbound.Src, user.User = netip.Addr{}, ordinaryUser
 		all = append(all, unbound, user)
@@ -131,7 +131,7 @@ func (d duties) questions(way passage, trails []trail) (all []Question) {
 		}
 	}
 	for _, addr := range d.within(way, way.from, sources) {
-		if q := base; p.in != nil && addr != q.Dst {
+		if q := base; p.In != nil && addr != q.Dst {
 			q.Src = addr
 			all = append(all, q)
 		}
@@ -168,7 +168,7 @@ func (f Facts) isOurs(r Route) bool { return f.Daemon != nil && r.Protocol == f.
 
 // isRight reports whether a route does for a passage, or has a finding elsewhere.
 func (d duties) isRight(way passage, r Route) bool {
-	out := way.first().out
+	out := way.first().Out
 	switch {
 	case r.Type == unix.RTN_BROADCAST:
 		return true
@@ -203,7 +203,7 @@ func withoutRoute(r Route, way passage) remedy {
 	}
 	return remedy{
 		"Delete that route, and stop what makes it, or move the mesh to other addresses.",
-		shell("ip route del %s proto %s", r.Dst.String(), strconv.Itoa(int(r.Protocol))),
+		shellquote.Format("ip route del %s proto %s", r.Dst.String(), strconv.Itoa(int(r.Protocol))),
 	}
 }
 
@@ -238,12 +238,12 @@ func (d duties) mainFirst(way passage) remedy {
 	if way.to == everywhere {
 		return remedy{
 			"If the mesh's traffic may bypass that rule, which is often a VPN's, put one before it, at every boot.",
-			shell("ip rule add pref %s iif %s lookup main", pref, way.first().in.Name),
+			shellquote.Format("ip rule add pref %s iif %s lookup main", pref, way.first().In.Name),
 		}
 	}
 	return remedy{
 		"Put a rule before it that keeps these addresses in the main table, at every boot. `ip rule` lists the rules; a VPN often adds one.",
-		shell("ip rule add pref %s to %s lookup main", pref, way.to.String()),
+		shellquote.Format("ip rule add pref %s to %s lookup main", pref, way.to.String()),
 	}
 }
 
@@ -254,11 +254,11 @@ func (n *notes) ipsec(d duties, way passage) {
 	if way.kind == arp || way.kind == own && external {
 		return
 	}
-	for _, direction := range p.directions() {
+	for _, direction := range way.directions() {
 		var best *Policy
 		for i, policy := range d.Host.Policies {
-			selects := policy.Direction == direction && policy.Src.Contains(p.src) && policy.Dst.Contains(p.dst) &&
-				(policy.Protocol == 0 || policy.Protocol == int(p.protocol)) && (policy.Port == 0 || policy.Port == int(p.dstPort))
+			selects := policy.Direction == direction && policy.Src.Contains(p.Src) && policy.Dst.Contains(p.Dst) &&
+				(policy.Protocol == 0 || policy.Protocol == int(p.Protocol)) && (policy.Port == 0 || policy.Port == int(p.DstPort))
 			if selects && (best == nil || policy.Priority < best.Priority) {
 				best = &d.Host.Policies[i]
 			}
@@ -269,7 +269,7 @@ func (n *notes) ipsec(d duties, way passage) {
 		}
 		bypass := remedy{
 			"Let the mesh bypass IPsec, with a passthrough connection in its settings. The command lasts until the next boot.",
-			shell("ip xfrm policy update src %s dst %s dir %s priority 0", way.from.String(), way.to.String(), direction),
+			shellquote.Format("ip xfrm policy update src %s dst %s dir %s priority 0", way.from.String(), way.to.String(), direction),
 		}
 		// A bypass for every address would take the node's own traffic out of its VPN too.
 		if external {
@@ -280,11 +280,11 @@ func (n *notes) ipsec(d duties, way passage) {
 }
 
 // directions are those of the IPsec policies that a packet meets.
-func (p probe) directions() []string {
+func (w passage) directions() []string {
 	switch {
-	case p.in == nil:
+	case w.in == nil:
 		return []string{"out"}
-	case p.out == nil:
+	case w.out == nil:
 		return []string{"in"}
 	}
 	return []string{"fwd", "out"}

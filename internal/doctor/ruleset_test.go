@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"aodvd/internal/doctor/firewall"
 	"aodvd/internal/host/nstest"
 )
 
@@ -52,7 +53,7 @@ func TestRulesetsFromTheKernel(t *testing.T) {
 	} {
 		n.Run(fmt.Sprintf("nft 'flush ruleset; table inet t {\n%s\nchain i { type filter hook input priority 0; policy %s; meta l4proto != udp accept; udp dport 50001 accept; %s; }\n}'", c.objects, c.policy, c.rule))
 		f := healthy()
-		f.Firewall = readFirewall(nil)
+		f.Firewall = firewall.Read(nil)
 		t.Run(c.rule, func(t *testing.T) { want(t, f, c.want, "") })
 	}
 }

@@ -72,3 +72,14 @@ func readMeshForwarding(index int) (on bool, err error) {
 	}
 	return on, err
 }
+
+// attribute is nil if data lacks it.
+func attribute(data []byte, kind uint16) []byte {
+	decoder, err := netlink.NewAttributeDecoder(data)
+	for err == nil && decoder.Next() {
+		if decoder.Type() == kind {
+			return decoder.Bytes()
+		}
+	}
+	return nil
+}

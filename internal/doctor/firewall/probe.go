@@ -1,4 +1,4 @@
-package doctor
+package firewall
 
 import (
 	"encoding/binary"
@@ -8,34 +8,41 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// probe is an imagined packet. It is never sent.
-type probe struct {
-	// in is nil for our own packet, and out for one that is meant for us.
-	in, out   *Link
-	src, dst  netip.Addr
-	broadcast bool
-	// arp makes it an ARP packet, of which only the interfaces are known.
-	arp              bool
-	protocol         uint8
-	srcPort, dstPort uint16
-	role             role
-	// masqueradedAs is a reply's destination until the gateway's NAT is undone.
-	masqueradedAs netip.Addr
+// Interface is what a rule can know of a network interface.
+type Interface struct {
+	Name  string
+	Index int
 }
 
-// role is a packet's place in its connection.
-type role int
+// Probe is an imagined packet. It is never sent.
+type Probe struct {
+	// In is nil for our own packet, and Out for one that is meant for us.
+	In, Out   *Interface
+	Src, Dst  netip.Addr
+	Broadcast bool
+	// ARP makes it an ARP packet, of which only the interfaces are known.
+	ARP              bool
+	Protocol         uint8
+	SrcPort, DstPort uint16
+	Role             Role
+	// MasqueradedAs is a reply's destination until the gateway's NAT is undone.
+	MasqueradedAs netip.Addr
+}
 
+// Role is a packet's place in its connection.
+type Role int
+
+// The roles.
 const (
-	opening role = iota
-	reply
-	// strayReply answers a packet that took another path, so this node never saw it.
-	strayReply
+	Opening Role = iota
+	Reply
+	// StrayReply answers a packet that took another path, so this node never saw it.
+	StrayReply
 )
 
 // reversed is the packet that goes the other way.
-func (p probe) reversed(r role) probe {
-	return probe{in: p.out, out: p.in, src: p.dst, dst: p.src, protocol: p.protocol, srcPort: p.dstPort, dstPort: p.srcPort, role: r}
+func (p Probe) reversed(r Role) Probe {
+	return Probe{In: p.Out, Out: p.In, Src: p.Dst, Dst: p.Src, Protocol: p.Protocol, SrcPort: p.DstPort, DstPort: p.SrcPort, Role: r}
 }
 
 // The hooks that are not IPv4's own follow those that are.
@@ -46,15 +53,15 @@ const (
 	hookARPOut
 )
 
-func (p probe) hooks() []uint32 {
+func (p Probe) hooks() []uint32 {
 	switch {
-	case p.arp && p.in == nil:
+	case p.ARP && p.In == nil:
 		return []uint32{hookARPOut, hookEgress}
-	case p.arp:
+	case p.ARP:
 		return []uint32{hookIngress, hookARPIn}
-	case p.in == nil:
+	case p.In == nil:
 		return []uint32{unix.NF_INET_LOCAL_OUT, unix.NF_INET_POST_ROUTING, hookEgress}
-	case p.out == nil:
+	case p.Out == nil:
 		return []uint32{hookIngress, unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
 	}
 	return []uint32{hookIngress, unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING, hookEgress}
@@ -68,7 +75,7 @@ const (
 
 // view is a probe as one base chain sees it.
 type view struct {
-	probe
+	Probe
 	hook     uint32
 	priority int32
 }
@@ -82,14 +89,14 @@ func (v view) before(priority int32) bool {
 func (v view) routed() bool { return v.hook != hookIngress && v.hook != unix.NF_INET_PRE_ROUTING }
 
 func (v view) stillMasqueraded() bool {
-	return v.masqueradedAs.IsValid() && v.before(destinationNATPriority-1)
+	return v.MasqueradedAs.IsValid() && v.before(destinationNATPriority-1)
 }
 
 func (v view) destination() netip.Addr {
 	if v.stillMasqueraded() {
-		return v.masqueradedAs
+		return v.MasqueradedAs
 	}
-	return v.dst
+	return v.Dst
 }
 
 // connectionState is one of the bits of nftables' `ct state`.
@@ -99,9 +106,9 @@ func (v view) connectionState(s marks) uint32 {
 		return expr.CtStateBitUNTRACKED
 	case v.before(conntrackPriority):
 		return expr.CtStateBitINVALID
-	case v.role == reply:
+	case v.Role == Reply:
 		return expr.CtStateBitESTABLISHED
-	case v.role == strayReply && v.protocol != unix.IPPROTO_UDP:
+	case v.Role == StrayReply && v.Protocol != unix.IPPROTO_UDP:
 		return expr.CtStateBitINVALID
 	}
 	return expr.CtStateBitNEW
@@ -109,32 +116,32 @@ func (v view) connectionState(s marks) uint32 {
 
 func (v view) addrType(destination bool) uint32 {
 	switch {
-	case destination && v.broadcast:
+	case destination && v.Broadcast:
 		return unix.RTN_BROADCAST
-	case destination && (v.out == nil || v.stillMasqueraded()), !destination && v.in == nil:
+	case destination && (v.Out == nil || v.stillMasqueraded()), !destination && v.In == nil:
 		return unix.RTN_LOCAL
 	}
 	return unix.RTN_UNICAST
 }
 
-func (p probe) packetType() byte {
-	if p.broadcast {
+func (p Probe) packetType() byte {
+	if p.Broadcast {
 		return unix.PACKET_BROADCAST
 	}
 	return unix.PACKET_HOST
 }
 
-func (p probe) icmpType() byte {
+func (p Probe) icmpType() byte {
 	const echoRequest, echoReply = 8, 0
-	if p.role == opening {
+	if p.Role == Opening {
 		return echoRequest
 	}
 	return echoReply
 }
 
-func (p probe) tcpFlags() byte {
+func (p Probe) tcpFlags() byte {
 	const syn, ack = 0x02, 0x10
-	if p.role == opening {
+	if p.Role == Opening {
 		return syn
 	}
 	return syn | ack
@@ -150,12 +157,12 @@ func interfaceName(name string) []byte {
 
 // meta returns nil for what is not known.
 func (v view) meta(key expr.MetaKey) []byte {
-	in, out := v.in, v.out
+	in, out := v.In, v.Out
 	if in == nil {
-		in = &Link{}
+		in = &Interface{}
 	}
 	if out == nil || !v.routed() {
-		out = &Link{}
+		out = &Interface{}
 	}
 	switch key {
 	case expr.MetaKeyIIFNAME:
@@ -173,15 +180,15 @@ func (v view) meta(key expr.MetaKey) []byte {
 	case expr.MetaKeyPROTOCOL:
 		return v.etherType()
 	case expr.MetaKeyL4PROTO:
-		return []byte{v.protocol}
+		return []byte{v.Protocol}
 	case expr.MetaKeyPKTTYPE:
 		return []byte{v.packetType()}
 	}
 	return nil
 }
 
-func (p probe) etherType() []byte {
-	if p.arp {
+func (p Probe) etherType() []byte {
+	if p.ARP {
 		return binary.BigEndian.AppendUint16(nil, unix.ETH_P_ARP)
 	}
 	return binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP)
@@ -193,17 +200,17 @@ func (v view) payload(e *expr.Payload) []byte {
 	switch {
 	case e.Base == expr.PayloadBaseLLHeader:
 		fields[12] = v.etherType()
-	case v.arp:
+	case v.ARP:
 	case e.Base == expr.PayloadBaseNetworkHeader:
-		fields[0], fields[6], fields[9], fields[12], fields[16] = []byte{0x45}, []byte{0x40, 0}, []byte{v.protocol}, v.src.AsSlice(), v.destination().AsSlice()
+		fields[0], fields[6], fields[9], fields[12], fields[16] = []byte{0x45}, []byte{0x40, 0}, []byte{v.Protocol}, v.Src.AsSlice(), v.destination().AsSlice()
 	case e.Base != expr.PayloadBaseTransportHeader:
-	case v.protocol == unix.IPPROTO_ICMP:
+	case v.Protocol == unix.IPPROTO_ICMP:
 		fields[0] = []byte{v.icmpType(), 0}
-	case v.protocol == unix.IPPROTO_TCP:
+	case v.Protocol == unix.IPPROTO_TCP:
 		fields[13] = []byte{v.tcpFlags()}
 		fallthrough
 	default:
-		fields[0] = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(nil, v.srcPort), v.dstPort)
+		fields[0] = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(nil, v.SrcPort), v.DstPort)
 	}
 	known := map[uint32]byte{}
 	for offset, field := range fields {

@@ -1,4 +1,6 @@
-package doctor
+// Package firewall reads the host's nftables and iptables rules, follows imagined
+// packets through them, and works out the rule that would let a dropped one pass.
+package firewall
 
 import (
 	"encoding/binary"
@@ -13,8 +15,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Firewall is every table of another program that can drop an IPv4 or ARP packet.
-type Firewall struct {
+// Ruleset is every table of another program that can drop an IPv4 or ARP packet.
+type Ruleset struct {
 	Tables []Table
 	// Unread lists what could not be looked at.
 	Unread []error
@@ -43,7 +45,9 @@ type Chain struct {
 	Rules           [][]expr.Any
 }
 
-func readFirewall(legacyTables []string) (f Firewall) {
+// Read asks the kernel for its rules. legacyTables is what LegacyTables gave a
+// user who may be more privileged, or nil.
+func Read(legacyTables []string) (f Ruleset) {
 	add := func(what string, tables []Table, err error) {
 		if f.Tables = append(f.Tables, tables...); err != nil {
 			f.Unread = append(f.Unread, fmt.Errorf("%s: %w", what, err))

@@ -1,10 +1,13 @@
-package doctor
+package firewall
 
 import (
 	"fmt"
+	"net/netip"
 	"regexp"
 	"slices"
 	"strings"
+
+	"aodvd/internal/text/shellquote"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,13 +26,14 @@ var zoneTarget = regexp.MustCompile(`^(?:filter_)?IN_(.+)`)
 
 // zone finds an interface's zone. One that is bound to none falls to the default
 // zone, whose ports then apply to it, but not its forwarding nor any policy.
-func (o opener) zone(zones string, l *Link) (name string, bound bool) {
-	p := probe{in: l, src: allOnes, dst: allOnes}
-	w := walk{view: view{probe: p, hook: unix.NF_INET_LOCAL_IN}, base: o.drop.baseChain}
+func (o opener) zone(zones string, l *Interface) (name string, bound bool) {
+	nobody := netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	p := Probe{In: l, Src: nobody, Dst: nobody}
+	w := walk{view: view{Probe: p, hook: unix.NF_INET_LOCAL_IN}, base: o.drop.BaseChain}
 	for _, rule := range o.drop.table.Chains[zones].Rules {
 		applies, verdict := w.rule(rule, &marks{}, "")
 		if m := zoneTarget.FindStringSubmatch(verdict.Chain); applies == yes && m != nil && !strings.HasPrefix(m[1], "policy_") {
-			w.in = &Link{Name: "?"}
+			w.In = &Interface{Name: "?"}
 			anyInterface, _ := w.rule(rule, &marks{}, "")
 			return m[1], anyInterface != yes
 		}
@@ -42,45 +46,45 @@ func permanently(changes ...string) string {
 	return "firewall-cmd --permanent " + strings.Join(changes, " && firewall-cmd --permanent ") + " && firewall-cmd --reload"
 }
 
-func (o opener) firewalld(zones string) remedy {
+func (o opener) firewalld(zones string) Remedy {
 	p := o.probe
 	switch {
-	case p.in == nil || p.out == nil && o.way.kind != control:
-		return remedy{fix: "Take the rule out of firewalld. `firewall-cmd --list-all-policies` and `firewall-cmd --query-panic` may show it."}
-	case p.out == nil:
-		zone, _ := o.zone(zones, p.in)
-		return remedy{fmt.Sprintf("Open the port in the zone %s.", zone), permanently(shell("--zone=%s --add-port=654/udp", zone))}
-	case o.way.first().role == strayReply:
+	case p.In == nil || p.Out == nil && !o.way.Control:
+		return Remedy{Fix: "Take the rule out of firewalld. `firewall-cmd --list-all-policies` and `firewall-cmd --query-panic` may show it."}
+	case p.Out == nil:
+		zone, _ := o.zone(zones, p.In)
+		return Remedy{fmt.Sprintf("Open the port in the zone %s.", zone), permanently(shellquote.Format("--zone=%s --add-port=654/udp", zone))}
+	case o.way.Role == StrayReply:
 		return o.firewalldUntracked()
 	}
 	var changes []string
-	zoneOf := func(l *Link) string {
+	zoneOf := func(l *Interface) string {
 		zone, bound := o.zone(zones, l)
 		if !bound {
-			changes = append(changes, shell("--zone=%s --add-interface=%s", zone, l.Name))
+			changes = append(changes, shellquote.Format("--zone=%s --add-interface=%s", zone, l.Name))
 		}
 		return zone
 	}
-	from := zoneOf(p.in)
+	from := zoneOf(p.In)
 	to := from
-	if p.out.Name != p.in.Name {
-		to = zoneOf(p.out)
+	if p.Out.Name != p.In.Name {
+		to = zoneOf(p.Out)
 	}
 	// Both directions between two interfaces of one zone then have the same remedy.
 	slices.Sort(changes)
 	if from == to {
-		return remedy{
+		return Remedy{
 			fmt.Sprintf("Forward between all interfaces of the zone %s. An interface must be added to the zone for that, even to the default one.", from),
-			permanently(append(changes, shell("--zone=%s --add-forward", from))...),
+			permanently(append(changes, shellquote.Format("--zone=%s --add-forward", from))...),
 		}
 	}
-	policy := policyName(p.in.Name, p.out.Name)
+	policy := policyName(p.In.Name, p.Out.Name)
 	for _, change := range []string{"--add-ingress-zone=" + from, "--add-egress-zone=" + to, "--set-target=ACCEPT"} {
-		changes = append(changes, shell("--policy=%s %s", policy, change))
+		changes = append(changes, shellquote.Format("--policy=%s %s", policy, change))
 	}
-	return remedy{
+	return Remedy{
 		fmt.Sprintf("Add a policy that forwards from the zone %s to the zone %s.", from, to),
-		shell("firewall-cmd --permanent --new-policy=%s; ", policy) + permanently(changes...),
+		shellquote.Format("firewall-cmd --permanent --new-policy=%s; ", policy) + permanently(changes...),
 	}
 }
 
@@ -95,14 +99,14 @@ func policyName(from, to string) string {
 
 // firewalldUntracked keeps relayed packets out of conntrack, since firewalld drops
 // what is invalid before it looks at any zone or policy.
-func (o opener) firewalldUntracked() remedy {
+func (o opener) firewalldUntracked() Remedy {
 	const rule = "--direct --add-rule ipv4 raw PREROUTING %s -i %s -d %s "
 	var changes []string
-	for _, network := range o.reach().Announced {
-		if network.Overlaps(o.way.to) {
-			changes = append(changes, shell(rule+"-j ACCEPT", "0", o.probe.in.Name, network.String()))
+	for _, network := range o.way.Announced {
+		if network.Overlaps(o.way.To) {
+			changes = append(changes, shellquote.Format(rule+"-j ACCEPT", "0", o.probe.In.Name, network.String()))
 		}
 	}
-	changes = append(changes, shell(rule+"-m addrtype --dst-type UNICAST -j CT --notrack", "1", o.probe.in.Name, o.way.to.String()))
-	return remedy{"Keep relayed packets out of connection tracking. firewalld needs the package iptables for that.", permanently(changes...)}
+	changes = append(changes, shellquote.Format(rule+"-m addrtype --dst-type UNICAST -j CT --notrack", "1", o.probe.In.Name, o.way.To.String()))
+	return Remedy{"Keep relayed packets out of connection tracking. firewalld needs the package iptables for that.", permanently(changes...)}
 }

@@ -1,34 +1,54 @@
-package doctor
+package firewall
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
+
+	"aodvd/internal/text/shellquote"
 
 	"golang.org/x/sys/unix"
 )
 
-// opener works out how to let a passage through one base chain.
-type opener struct {
-	duties
-	way passage
-	// probe is one that the chain drops.
-	probe probe
-	drop  drop
+var everywhere = netip.MustParsePrefix("0.0.0.0/0")
+
+// Remedy is a fix, and the command that carries it out, if one can.
+type Remedy struct{ Fix, Command string }
+
+// Traffic is what a remedy must let through.
+type Traffic struct {
+	// From and To cover all its sources and destinations.
+	From, To netip.Prefix
+	Role     Role
+	// Control says that it is AODV's own messages.
+	Control bool
+	// Announced are the networks that are attached to this node.
+	Announced []netip.Prefix
 }
 
-// forAll is the opener for every packet of the same interfaces, and not only for replies.
-func (o opener) forAll() opener {
-	if o.way.first().role == reply {
-		o.way.probes = []probe{o.probe}
-		o.way.probes[0].role = opening
-	}
-	return o
+// opener works out how to let some traffic through one base chain.
+type opener struct {
+	router Router
+	way    Traffic
+	// probe is one that the chain drops.
+	probe Probe
+	drop  Drop
+}
+
+// Open says how to let traffic through the chain that drops one of its probes.
+func (t Tracer) Open(way Traffic, lost Probe, by Drop) Remedy {
+	return opener{t.router, way, lost, by}.remedy()
+}
+
+// Exempt says how to keep traffic from the rule that translates one of its probes.
+func Exempt(way Traffic, translated Probe, at Site) Remedy {
+	return opener{way: way, probe: translated, drop: Drop{Site: at}}.atTop()
 }
 
 // remedy gives the fix in the terms of the program that owns the table, which
 // would undo any other.
-func (o opener) remedy() remedy {
+func (o opener) remedy() Remedy {
 	table, p := o.drop.table, o.probe
 	if zones, ok := zoneChain(table); ok {
 		return o.firewalld(zones)
@@ -38,41 +58,41 @@ func (o opener) remedy() remedy {
 		return len(table.Chains["ufw-before-input"].Rules) > 0 && o.helps(chain)
 	}
 	port := ""
-	if o.way.kind == control {
+	if o.way.Control {
 		port = " to any port 654 proto udp"
 	}
 	const inUFW = "Allow them in ufw."
 	switch {
-	case p.in != nil && p.out != nil && ufw("ufw-user-forward"):
-		return remedy{inUFW, shell("ufw route prepend allow in on %s out on %s", p.in.Name, p.out.Name)}
-	case p.in != nil && o.way.kind == control && ufw("ufw-user-input"):
-		return remedy{inUFW, shell("ufw prepend allow in on %s", p.in.Name) + port}
-	case p.in == nil && ufw("ufw-user-output"):
-		return remedy{inUFW, shell("ufw prepend allow out on %s", p.out.Name) + port}
+	case p.In != nil && p.Out != nil && ufw("ufw-user-forward"):
+		return Remedy{inUFW, shellquote.Format("ufw route prepend allow in on %s out on %s", p.In.Name, p.Out.Name)}
+	case p.In != nil && o.way.Control && ufw("ufw-user-input"):
+		return Remedy{inUFW, shellquote.Format("ufw prepend allow in on %s", p.In.Name) + port}
+	case p.In == nil && ufw("ufw-user-output"):
+		return Remedy{inUFW, shellquote.Format("ufw prepend allow out on %s", p.Out.Name) + port}
 	case table.iptables() != "" && o.helps("DOCKER-USER"):
-		return remedy{"Docker turns forwarding off for others. Accept them in the chain that Docker leaves to you, at every boot.", o.iptablesRule("DOCKER-USER")}
+		return Remedy{"Docker turns forwarding off for others. Accept them in the chain that Docker leaves to you, at every boot.", o.iptablesRule("DOCKER-USER")}
 	}
 	return o.atTop()
 }
 
 // helps tries out an accept rule at the top of a chain.
 func (o opener) helps(chain string) bool {
-	drops, _, _ := o.drop.follow(o.probe, o.Host, o.drop.arriving, chain)
+	drops, _, _ := o.drop.follow(o.probe, o.router, o.drop.arriving, chain)
 	return drops == no
 }
 
-func (o opener) atTop() remedy {
+func (o opener) atTop() Remedy {
 	table, base := o.drop.table, o.drop.name
-	r := remedy{fix: fmt.Sprintf("Accept them at the top of that table's chain %s, and save the rule for the next boot.", base)}
+	r := Remedy{Fix: fmt.Sprintf("Accept them at the top of that table's chain %s, and save the rule for the next boot.", base)}
 	if table.iptables() != "" {
-		r.command = o.iptablesRule(base)
+		r.Command = o.iptablesRule(base)
 		return r
 	}
 	words := []string{"insert rule", table.Family, table.Name, base}
 	for _, c := range o.conditions() {
 		words = append(words, c.nft)
 	}
-	r.command = shell("nft %s", strings.Join(append(words, "accept"), " "))
+	r.Command = shellquote.Format("nft %s", strings.Join(append(words, "accept"), " "))
 	return r
 }
 
@@ -86,7 +106,7 @@ func (o opener) iptablesRule(chain string) string {
 		words = append(words, c.iptables...)
 	}
 	words = append(words, "-j", "ACCEPT")
-	return shell(strings.TrimSpace(strings.Repeat("%s ", len(words))), words...)
+	return shellquote.Format(strings.TrimSpace(strings.Repeat("%s ", len(words))), words...)
 }
 
 // condition is one part of a rule, in both languages.
@@ -101,31 +121,31 @@ func (o opener) conditions() (all []condition) {
 	chain := o.drop.chain()
 	v := view{o.probe, chain.Hook, chain.Priority}
 	leaving := v.hook == unix.NF_INET_POST_ROUTING || v.hook == hookEgress
-	if v.in != nil && !leaving {
-		add(`iifname "`+v.in.Name+`"`, "-i", v.in.Name)
+	if v.In != nil && !leaving {
+		add(`iifname "`+v.In.Name+`"`, "-i", v.In.Name)
 	}
-	if v.out != nil && v.routed() {
-		add(`oifname "`+v.out.Name+`"`, "-o", v.out.Name)
+	if v.Out != nil && v.routed() {
+		add(`oifname "`+v.Out.Name+`"`, "-o", v.Out.Name)
 	}
 	switch {
-	case o.way.kind == arp && (v.hook == hookIngress || v.hook == hookEgress):
+	case o.probe.ARP && (v.hook == hookIngress || v.hook == hookEgress):
 		add("meta protocol arp")
-	case o.way.kind == control:
+	case o.way.Control:
 		add("udp dport 654", "-p", "udp", "--dport", "654")
-	case o.way.kind == arp || v.in == nil && !leaving:
-	case leaving && o.way.from != everywhere:
-		add("ip saddr "+o.way.from.String(), "-s", o.way.from.String())
+	case o.probe.ARP || v.In == nil && !leaving:
+	case leaving && o.way.From != everywhere:
+		add("ip saddr "+o.way.From.String(), "-s", o.way.From.String())
 	case !v.routed() && !v.stillMasqueraded():
-		if o.way.to != everywhere {
-			add("ip daddr "+o.way.to.String(), "-d", o.way.to.String())
+		if o.way.To != everywhere {
+			add("ip daddr "+o.way.To.String(), "-d", o.way.To.String())
 		}
 		// What is meant for this node itself stays under the chain's rules.
-		if v.out != nil && v.hook != hookIngress {
+		if v.Out != nil && v.hook != hookIngress {
 			add("fib daddr type unicast", "-m", "addrtype", "--dst-type", "UNICAST")
 		}
 	}
 	tracked := !v.before(conntrackPriority) && v.hook != hookEgress && o.drop.arriving.all(func(s marks) bool { return !s.untracked })
-	if o.way.first().role == reply && v.role == reply && tracked {
+	if o.way.Role == Reply && v.Role == Reply && tracked {
 		add("ct state established,related", "-m", "conntrack", "--ctstate", "ESTABLISHED,RELATED")
 	}
 	return all

@@ -1,4 +1,4 @@
-package doctor
+package firewall
 
 import (
 	"bytes"
@@ -18,9 +18,9 @@ func (w *walk) match(m *expr.Match, s marks) answer {
 	case *xt.Comment:
 		return yes
 	case *xt.Udp:
-		return is(within(w.srcPort, info.SrcPorts, info.InvFlags&xt.UdpInvSrcPorts != 0) && within(w.dstPort, info.DstPorts, info.InvFlags&xt.UdpInvDestPorts != 0))
+		return is(within(w.SrcPort, info.SrcPorts, info.InvFlags&xt.UdpInvSrcPorts != 0) && within(w.DstPort, info.DstPorts, info.InvFlags&xt.UdpInvDestPorts != 0))
 	case *xt.Tcp:
-		return is(within(w.srcPort, info.SrcPorts, info.InvFlags&xt.TcpInvSrcPorts != 0) && within(w.dstPort, info.DstPorts, info.InvFlags&xt.TcpInvDestPorts != 0) &&
+		return is(within(w.SrcPort, info.SrcPorts, info.InvFlags&xt.TcpInvSrcPorts != 0) && within(w.DstPort, info.DstPorts, info.InvFlags&xt.TcpInvDestPorts != 0) &&
 			(w.tcpFlags()&info.FlagsMask == info.FlagsCmp) != (info.InvFlags&xt.TcpInvFlags != 0))
 	case *xt.ConntrackMtinfo2:
 		return conntrack(info, w.connectionState(s))
@@ -69,13 +69,13 @@ func (w *walk) matchRaw(m *expr.Match, data []byte, s marks) answer {
 		const anyType = 0xff
 		return is((data[0] == anyType || data[0] == w.icmpType() && data[1] == 0) != (data[3]&1 != 0))
 	case m.Name == "multiport" && m.Rev == 1 && len(data) >= 48 && data[0] <= 2:
-		return is(inPorts(data, [][]uint16{{w.srcPort}, {w.dstPort}, {w.srcPort, w.dstPort}}[data[0]]) != (data[47] != 0))
+		return is(inPorts(data, [][]uint16{{w.SrcPort}, {w.DstPort}, {w.SrcPort, w.DstPort}}[data[0]]) != (data[47] != 0))
 	case m.Name == "iprange" && m.Rev == 1 && len(data) >= 65:
-		return is(inRange(w.src, data, data[64]) && inRange(w.destination(), data[32:], data[64]>>1))
-	case m.Name == "rpfilter" && len(data) >= 1 && w.in != nil:
+		return is(inRange(w.Src, data, data[64]) && inRange(w.destination(), data[32:], data[64]>>1))
+	case m.Name == "rpfilter" && len(data) >= 1 && w.In != nil:
 		const loose, invert = 1, 8
-		if back, known := w.routeTo(w.src, s); known {
-			return is((back != nil && (data[0]&loose != 0 || back.Index == w.in.Index)) != (data[0]&invert != 0))
+		if back, known := w.routeTo(w.Src, s); known {
+			return is((back != nil && (data[0]&loose != 0 || back.Index == w.In.Index)) != (data[0]&invert != 0))
 		}
 	}
 	return maybe
@@ -115,16 +115,16 @@ func (w *walk) target(t *expr.Target, s *marks, place string) expr.VerdictKind {
 	case "NFQUEUE":
 		return undecided
 	case "DNAT", "REDIRECT", "TPROXY":
-		return w.translate(s, redirected, place)
+		return w.translate(s, Redirected, place)
 	case "SNAT":
-		return w.translate(s, sourceChanged, place)
+		return w.translate(s, SourceChanged, place)
 	case "MASQUERADE":
 		return w.translate(s, masqueraded, place)
 	case "NETMAP":
 		if w.hook == unix.NF_INET_POST_ROUTING || w.hook == unix.NF_INET_LOCAL_IN {
-			return w.translate(s, sourceChanged, place)
+			return w.translate(s, SourceChanged, place)
 		}
-		return w.translate(s, redirected, place)
+		return w.translate(s, Redirected, place)
 	case "NOTRACK":
 		w.untrack(s)
 	case "CT":

@@ -1,4 +1,4 @@
-package doctor
+package firewall
 
 import (
 	"cmp"
@@ -16,9 +16,9 @@ import (
 type marks struct {
 	packet, connection mark
 	untracked          bool
-	translation        translation
+	translation        Translation
 	// translatedAt is the rule that made the translation.
-	translatedAt site
+	translatedAt Site
 }
 
 type mark struct {
@@ -40,14 +40,15 @@ func markOf(value []byte) mark {
 	return mark{value: binary.NativeEndian.Uint32(value)}
 }
 
-// translation is a change of address, from the mildest to the gravest.
-type translation int
+// Translation is a change of address, from the mildest to the gravest.
+type Translation int
 
+// The translations.
 const (
-	untranslated translation = iota
+	Untranslated Translation = iota
 	masqueraded
-	sourceChanged
-	redirected
+	SourceChanged
+	Redirected
 )
 
 // outcomes are the different marks that a probe may have, as some rules cannot be judged.
@@ -82,8 +83,8 @@ type fate struct {
 // walk follows one probe through a base chain, and those that it jumps to.
 type walk struct {
 	view
-	host Host
-	base baseChain
+	router Router
+	base   BaseChain
 	// opened names a chain that is taken to accept everything, to try out a fix.
 	opened string
 	// done lets each chain be judged once, however many jumps lead to it.
@@ -96,12 +97,12 @@ type visit struct {
 }
 
 // follow says whether a base chain drops the probe, where, and what may pass.
-func (b baseChain) follow(p probe, host Host, arriving outcomes, opened string) (drops answer, place string, passes outcomes) {
+func (b BaseChain) follow(p Probe, router Router, arriving outcomes, opened string) (drops answer, place string, passes outcomes) {
 	chain := b.chain()
-	w := walk{view{p, chain.Hook, chain.Priority}, host, b, opened, map[visit]fate{}}
+	w := walk{view{p, chain.Hook, chain.Priority}, router, b, opened, map[visit]fate{}}
 	for _, s := range arriving {
 		// Only the packet that opens a tracked connection meets a NAT chain.
-		if chain.NAT && (p.role == reply || s.untracked || p.role == strayReply && p.protocol != unix.IPPROTO_UDP) {
+		if chain.NAT && (p.Role == Reply || s.untracked || p.Role == StrayReply && p.Protocol != unix.IPPROTO_UDP) {
 			passes = passes.with(s)
 			continue
 		}
@@ -242,12 +243,12 @@ func (w *walk) act(e expr.Any, regs *registers, s *marks, place string) (verdict
 	case *expr.Masq:
 		return w.translate(s, masqueraded, place), true
 	case *expr.Redir:
-		return w.translate(s, redirected, place), true
+		return w.translate(s, Redirected, place), true
 	case *expr.NAT:
 		if e.Type == expr.NATTypeSourceNAT {
-			return w.translate(s, sourceChanged, place), true
+			return w.translate(s, SourceChanged, place), true
 		}
-		return w.translate(s, redirected, place), true
+		return w.translate(s, Redirected, place), true
 	case *expr.Target:
 		return w.target(e, s, place), true
 	case *expr.Notrack:
@@ -267,12 +268,12 @@ func (w *walk) act(e expr.Any, regs *registers, s *marks, place string) (verdict
 		const destinationOffset = 16
 		writes := e.OperationType == expr.PayloadWrite
 		if writes && e.Base == expr.PayloadBaseNetworkHeader && e.Offset == destinationOffset {
-			w.translate(s, redirected, place)
+			w.translate(s, Redirected, place)
 		}
 		return verdict, writes
 	case opaque:
 		if e.name == "tproxy" {
-			w.translate(s, redirected, place)
+			w.translate(s, Redirected, place)
 			return verdict, true
 		}
 		// fwd sends the frame out of another device.
@@ -281,9 +282,9 @@ func (w *walk) act(e expr.Any, regs *registers, s *marks, place string) (verdict
 	return verdict, false
 }
 
-func (w *walk) translate(s *marks, kind translation, place string) expr.VerdictKind {
+func (w *walk) translate(s *marks, kind Translation, place string) expr.VerdictKind {
 	if kind > s.translation {
-		s.translation, s.translatedAt = kind, site{w.base, place}
+		s.translation, s.translatedAt = kind, Site{w.base, place}
 	}
 	return expr.VerdictAccept
 }
@@ -341,7 +342,7 @@ func (w *walk) connection(e *expr.Ct, regs *registers, s marks) answer {
 		return no
 	case e.Key == expr.CtKeyMARK:
 		value = s.connection.bytes()
-	case e.Key == expr.CtKeySTATUS && w.role == reply:
+	case e.Key == expr.CtKeySTATUS && w.Role == Reply:
 		value = native32(seenReply | confirmed)
 	case e.Key == expr.CtKeySTATUS:
 		value = native32(0)
@@ -355,7 +356,7 @@ func (w *walk) fib(e *expr.Fib, s marks) []byte {
 	if e.ResultADDRTYPE {
 		return native32(w.addrType(e.FlagDADDR))
 	}
-	addr := w.src
+	addr := w.Src
 	if e.FlagDADDR {
 		addr = w.destination()
 	}
@@ -366,9 +367,9 @@ func (w *walk) fib(e *expr.Fib, s marks) []byte {
 	if !known {
 		return nil
 	}
-	elsewhere := func(l *Link) bool { return l == nil || l.Index != exit.Index }
-	if exit == nil || e.FlagIIF && elsewhere(w.in) || e.FlagOIF && elsewhere(w.out) {
-		exit = &Link{}
+	elsewhere := func(l *Interface) bool { return l == nil || l.Index != exit.Index }
+	if exit == nil || e.FlagIIF && elsewhere(w.In) || e.FlagOIF && elsewhere(w.Out) {
+		exit = &Interface{}
 	}
 	switch {
 	case e.FlagPRESENT:
@@ -380,13 +381,9 @@ func (w *walk) fib(e *expr.Fib, s marks) []byte {
 }
 
 // routeTo returns the interface that leads to an address, or nil if none does.
-func (w *walk) routeTo(addr netip.Addr, s marks) (exit *Link, known bool) {
-	if w.host.Ask == nil || s.packet.unknown {
+func (w *walk) routeTo(addr netip.Addr, s marks) (exit *Interface, known bool) {
+	if w.router == nil || s.packet.unknown {
 		return nil, false
 	}
-	route, err := w.host.Ask(Question{Dst: addr, Mark: s.packet.value})
-	if err != nil || route.Type != unix.RTN_UNICAST {
-		return nil, true
-	}
-	return w.host.link(route.Exit), true
+	return w.router(addr, s.packet.value), true
 }
