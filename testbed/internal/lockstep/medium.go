@@ -53,7 +53,7 @@ func (m *Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	return play(ctx, program, p, configs)
+	return newRun(p).play(ctx, program, configs)
 }
 
 // configure gives each node's settings, or nil if the router is one of ns-3's.

@@ -132,7 +132,7 @@ func TestAnEndedRunLeavesNoProcess(t *testing.T) {
 		defer cancel()
 		result := make(chan error, 1)
 		go func() {
-			_, err := play(ctx, script, p, nil)
+			_, err := newRun(p).play(ctx, script, nil)
 			result <- err
 		}()
 		meshtest.Eventually(t, "frames are on the air", func() bool {

@@ -24,9 +24,10 @@ type node struct {
 	random *rand.Rand
 
 	// router is nil while the node is off.
-	router *router.Driver
-	driver *driver
-	meter  virtual.Meter
+	router   *router.Driver
+	driver   *driver
+	readings readings
+	meter    virtual.Meter
 	// routes is a copy of the kernel's, with each destination's next hop.
 	routes map[netip.Addr]int
 	// waiting holds the flows' packets that the router has queued, by destination.
@@ -47,6 +48,7 @@ func newNode(r *run, index int, c *config.Config) *node {
 
 func (n *node) start() {
 	now := n.run.now
+	n.readings.stations = map[int]stationReading{}
 	n.driver = newDriver(n.run.plan.Radio.Driver, n.config)
 	n.meter, n.routes, n.waiting = virtual.Meter{}, map[netip.Addr]int{}, map[netip.Addr][]virtual.PacketID{}
 	c := router.Config{
@@ -93,6 +95,7 @@ func (n *node) setBattery(level float64) {
 
 func (n *node) take(e *record) {
 	p, isIP := asPacket(e.bytes)
+	n.readings.take(e)
 	n.driver.take(e)
 	switch {
 	case e.kind == eventFailed:

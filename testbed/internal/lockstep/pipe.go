@@ -24,6 +24,7 @@ const (
 	eventWritten
 	eventArrived
 	eventRefused
+	eventSurveyed
 )
 
 // The kinds of order.
@@ -48,6 +49,7 @@ const (
 // record is an event or an order.
 type record struct {
 	kind, node, peer int
+	signal           int
 	at               time.Duration
 	value            uint32
 	bytes            []byte
@@ -82,6 +84,7 @@ func (p *pipe) next() (record, error) {
 	return record{
 		at: time.Duration(order.Uint64(b)), value: order.Uint32(b[12:]), bytes: b[recordSize:],
 		kind: int(order.Uint16(b[16:])), node: int(order.Uint16(b[18:])), peer: int(order.Uint16(b[20:])),
+		signal: int(int16(order.Uint16(b[22:]))),
 	}, nil
 }
 

@@ -45,12 +45,18 @@ type run struct {
 	survey time.Duration
 }
 
-func play(ctx context.Context, program string, p *lab.Plan, configs []*config.Config) (*lab.Trace, error) {
+func newRun(p *lab.Plan) *run {
 	r := &run{
 		plan: p, end: p.Warmup + p.Duration + p.Linger, survey: p.Warmup,
-		recorder: virtual.NewRecorder(p), power: newPower(p), wakes: make([]wake, len(configs)),
+		recorder: virtual.NewRecorder(p), power: newPower(p),
 	}
 	r.traffic = newTraffic(p, r.recorder)
+	return r
+}
+
+func (r *run) play(ctx context.Context, program string, configs []*config.Config) (*lab.Trace, error) {
+	p := r.plan
+	r.wakes = make([]wake, len(configs))
 	var err error
 	if r.capture, err = virtual.NewCapture(p.Pcap); err != nil {
 		return nil, err
@@ -87,6 +93,8 @@ func (r *run) takeTurns() error {
 		}
 		r.now = e.at
 		switch {
+		case e.kind == eventSurveyed:
+			r.takeSurvey(&e)
 		case e.kind != eventTurn:
 			r.take(&e)
 		case r.now >= r.end:

@@ -16,6 +16,8 @@ using namespace ns3;
 // As in ns-2, a frame is sensed up to 2.2 times the range, and does not even interfere beyond.
 static const double kSenseFactor = 2.2;
 static const double kLinkedDbm = -55, kTwoLinksDbm = -75;
+// A driver reports these levels at the edge of range and over a fixed link, and none above the last.
+static const double kEdgeSignal = -90, kLinkedSignal = -60, kStrongestSignal = -20;
 static const double kLightMetresPerNs = 0.299792458;
 
 NS_OBJECT_ENSURE_REGISTERED(ChannelPhy);
@@ -28,7 +30,16 @@ TypeId ChannelPhy::GetTypeId()
 
 void ChannelPhy::StartTx(Ptr<const WifiPpdu> ppdu, const WifiTxVector& vector)
 {
+    const WifiMacHeader& header = ppdu->GetPsdu()->GetHeader(0);
+    if (header.IsData() && !header.GetAddr1().IsGroup()) unicastRate = vector.GetMode().GetDataRate(vector);
     if (on) channel->Carry(station, ppdu, vector);
+}
+
+void ChannelPhy::Occupy(int64_t nowNs, int64_t durationNs)
+{
+    int64_t end = std::max(nowNs + durationNs, m_busyUntilNs);
+    m_busyNs += end - std::max(nowNs, m_busyUntilNs);
+    m_busyUntilNs = end;
 }
 
 void ChannelPhy::Decode(Ptr<const WifiPpdu> ppdu, double watts, Time duration)
@@ -72,12 +83,20 @@ void SharedChannel::Join(Ptr<ChannelPhy> phy)
 {
     phy->channel = this;
     phy->station = m_phys.size();
+    phy->signals.resize(m_layout.sites.size());
     m_phys.push_back(PeekPointer(phy));
 }
 
 double SharedChannel::Fade(double dbm) const
 {
     return m_layout.fading ? m_fading->CalcRxPower(dbm, m_sender, m_receiver) : dbm;
+}
+
+// Reported moves a power from ns-2's scale, whose radio is deaf by today's standard, to that of a real card.
+int8_t SharedChannel::Reported(double dbm) const
+{
+    double shift = m_layout.fixedLinks ? kLinkedSignal - kLinkedDbm : kEdgeSignal - kReceiveDbm;
+    return std::lround(std::min(dbm + shift, kStrongestSignal));
 }
 
 // ExtraDb is how much more power a rate needs than 1 Mb/s does, on a typical 802.11b card.
@@ -121,10 +140,14 @@ void SharedChannel::Carry(unsigned from, Ptr<const WifiPpdu> ppdu, const WifiTxV
     m_layout.fixedLinks ? ReachByLink(from, ppdu->GetPsdu()->GetSize()) : ReachByPlace(from, vector);
 
     Time duration = ppdu->GetTxDuration();
+    int64_t nowNs = Simulator::Now().GetNanoSeconds(), durationNs = duration.GetNanoSeconds();
+    m_phys[from]->Occupy(nowNs, durationNs);
     std::vector<std::pair<ChannelPhy*, double>> sensing;
     for (const Arrival& a : m_arrivals) {
         ChannelPhy* phy = m_phys[a.station];
         if (!phy->on) continue;
+        phy->Occupy(nowNs, durationNs);
+        if (a.decodable) phy->signals[from] = Reported(a.dbm);
         if (a.decodable)
             Simulator::ScheduleWithContext(a.station, NanoSeconds(int64_t(a.metres / kLightMetresPerNs)), &ChannelPhy::Decode,
                                            phy, ppdu, DbmToW(a.dbm), duration);

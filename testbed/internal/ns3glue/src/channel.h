@@ -24,6 +24,10 @@ class ChannelPhy : public ns3::YansWifiPhy {
 
     // Decode begins to receive a frame.
     void Decode(ns3::Ptr<const ns3::WifiPpdu> ppdu, double watts, ns3::Time duration);
+    // Occupy counts the time of a frame that the radio sends or senses from now on.
+    void Occupy(int64_t nowNs, int64_t durationNs);
+    // BusyNs is how long the radio has sent or sensed frames so far.
+    int64_t BusyNs(int64_t nowNs) const { return m_busyNs - std::max<int64_t>(m_busyUntilNs - nowNs, 0); }
     // Sense takes a frame that only interferes and keeps the medium busy.
     void Sense(ns3::Ptr<const ns3::WifiPpdu> ppdu, const ns3::WifiTxVector& vector, double watts, ns3::Time duration);
 
@@ -31,6 +35,13 @@ class ChannelPhy : public ns3::YansWifiPhy {
     unsigned station = 0;
     // A radio that is not on neither reaches nor hears anyone.
     bool on = true;
+    // signals holds the level that a driver would report for each station's latest frame, in dBm.
+    std::vector<int8_t> signals;
+    // unicastRate is that of the latest data frame to one station, in bits a second.
+    uint32_t unicastRate = 0;
+
+  private:
+    int64_t m_busyNs = 0, m_busyUntilNs = 0;
 };
 
 class SharedChannel {
@@ -53,6 +64,7 @@ class SharedChannel {
     void ReachByPlace(unsigned from, const ns3::WifiTxVector& vector);
     void ReachByLink(unsigned from, unsigned frameSize);
     double Fade(double dbm) const;
+    int8_t Reported(double dbm) const;
 
     Layout& m_layout;
     std::vector<ChannelPhy*> m_phys;

@@ -78,6 +78,7 @@ int main()
     StartFlows(in, radios.nodes);
     RequireRead(in);
 
+    if (tap.routed) SurveyChannel(radios);
     OpenPipe([&](const Record& order, Bytes bytes) { Obey(radios, kernels, order, bytes); });
     // An order to stop ends the program, without the seconds that ns-3 takes to free a large network.
     Simulator::Run();

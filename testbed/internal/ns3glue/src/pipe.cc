@@ -56,9 +56,9 @@ void OpenPipe(std::function<void(const Record&, Bytes)> obey)
     ScheduleTurn(0);
 }
 
-void Tell(Report kind, unsigned node, unsigned peer, uint32_t value, Bytes bytes)
+void Tell(Report kind, unsigned node, unsigned peer, uint32_t value, Bytes bytes, int signal)
 {
-    Record record{Simulator::Now().GetNanoSeconds(), uint32_t(bytes.size()), value, uint16_t(kind), uint16_t(node), uint16_t(peer), 0};
+    Record record{Simulator::Now().GetNanoSeconds(), uint32_t(bytes.size()), value, uint16_t(kind), uint16_t(node), uint16_t(peer), int16_t(signal)};
     fwrite_unlocked(&record, sizeof record, 1, stdout);
     if (!bytes.empty()) fwrite_unlocked(bytes.data(), bytes.size(), 1, stdout);
 }

@@ -15,9 +15,9 @@
 enum class Report : uint16_t {
     Turn,
     Transmitted,  // the receiver or kNobody; 1 for a routing message; the Ethernet frame
-    Acked,        // the receiver
-    Failed,       // the receiver; -; the whole IP packet, if it is one
-    Received,     // the sender; 1 for a routing message; the IP packet
+    Acked,        // the receiver; the rate of the last try, in bits a second
+    Failed,       // the receiver; the same; the whole IP packet, if it is one
+    Received,     // the sender; 1 for a routing message; the IP packet, if it is one. It has a signal
     Overheard,    // the sender; -; the IP packet, if it is one
     Originated,   // -; -; the IP packet
     Caught,       // -; -; the whole IP packet, which the router is to decide on
@@ -25,6 +25,7 @@ enum class Report : uint16_t {
     Written,      // a bulk flow, whose socket has taken its next record
     Arrived,      // a flow; the packet's number
     Refused,      // a flow; the number of a packet that its socket did not take
+    Surveyed,     // -; -; how long each station has found the channel busy, as int64_t in ns
 };
 
 enum class Cause : uint32_t { NoRoute, Link, Queue, Off, Ttl };
@@ -42,7 +43,9 @@ enum class Order : uint16_t {
 struct Record {
     int64_t ns;
     uint32_t size, value;
-    uint16_t kind, node, peer, unused;
+    uint16_t kind, node, peer;
+    // signal is a received frame's, in dBm.
+    int16_t signal;
 };
 
 // kHeadSize covers a data packet's headers and number, even behind a long DSR route.
@@ -52,7 +55,7 @@ const size_t kHeadSize = 256;
 void OpenPipe(std::function<void(const Record&, Bytes)> obey);
 
 // Tell reports an event with the next turn, whenever that is.
-void Tell(Report kind, unsigned node, unsigned peer = kNobody, uint32_t value = 0, Bytes bytes = {});
+void Tell(Report kind, unsigned node, unsigned peer = kNobody, uint32_t value = 0, Bytes bytes = {}, int signal = 0);
 // AskForTurn has a turn follow soon, for an event that a router must answer.
 void AskForTurn();
 

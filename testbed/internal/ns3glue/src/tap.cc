@@ -35,24 +35,25 @@ struct Tap : TapOptions {
         if (overhears && !routing) AskForTurn();
     }
 
-    void Acked(Ptr<const WifiMpdu> mpdu) { Tell(Report::Acked, station, StationOf(mpdu->GetHeader().GetAddr1())); }
+    void Acked(Ptr<const WifiMpdu> mpdu) { Tell(Report::Acked, station, StationOf(mpdu->GetHeader().GetAddr1()), phy->unicastRate); }
 
     void Failed(WifiMacDropReason why, Ptr<const WifiMpdu> mpdu)
     {
         if (why != WIFI_MAC_DROP_REACHED_RETRY_LIMIT) return;
         Bytes body = BytesOf(mpdu->GetPacket());
         bool ip = (body[kLlcSize - 2] << 8 | body[kLlcSize - 1]) == kIpType;
-        Tell(Report::Failed, station, StationOf(mpdu->GetHeader().GetAddr1()), 0, ip ? body.substr(kLlcSize) : Bytes());
+        Tell(Report::Failed, station, StationOf(mpdu->GetHeader().GetAddr1()), phy->unicastRate, ip ? body.substr(kLlcSize) : Bytes());
         if (handsBack) AskForTurn();
     }
 
-    void Received(Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t, const Address& from, const Address&, NetDevice::PacketType)
+    void Received(Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t type, const Address& from, const Address&, NetDevice::PacketType)
     {
-        Bytes ip = BytesOf(packet, kHeadSize);
+        Bytes ip = type == kIpType ? BytesOf(packet, kHeadSize) : Bytes();
         bool routing = IsRoutingPacket(ip);
         if (routing && !routed) return;
-        Tell(Report::Received, station, StationOf(Mac48Address::ConvertFrom(from)), routing, routing ? BytesOf(packet) : ip);
-        if (routing || overhears) AskForTurn();
+        unsigned sender = StationOf(Mac48Address::ConvertFrom(from));
+        Tell(Report::Received, station, sender, routing, routing ? BytesOf(packet) : ip, phy->signals.at(sender));
+        if (routing || (overhears && !ip.empty())) AskForTurn();
     }
 
     void Overheard(Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t type, const Address& from, const Address&,
@@ -112,7 +113,7 @@ void TapRadio(Radios& radios, unsigned station, TapOptions options)
     device->GetPhy()->TraceConnectWithoutContext("PhyTxBegin", MakeCallback(&Tap::Transmitted, tap));
     device->GetMac()->TraceConnectWithoutContext("DroppedMpdu", MakeCallback(&Tap::Failed, tap));
     if (options.routed) device->GetMac()->TraceConnectWithoutContext("AckedMpdu", MakeCallback(&Tap::Acked, tap));
-    device->GetNode()->RegisterProtocolHandler(MakeCallback(&Tap::Received, tap), kIpType, device);
+    device->GetNode()->RegisterProtocolHandler(MakeCallback(&Tap::Received, tap), 0, device);
     if (tap->overhears) device->GetNode()->RegisterProtocolHandler(MakeCallback(&Tap::Overheard, tap), 0, device, true);
 }
 
@@ -124,6 +125,14 @@ void TapStack(Radios& radios, unsigned station, TapOptions options)
     ip->TraceConnectWithoutContext("Drop", MakeCallback(&Tap::DroppedByIp, tap));
     ip->GetInterface(kWifi)->GetArpCache()->TraceConnectWithoutContext("Drop", MakeCallback(&Tap::Unresolved, tap));
     QueueOf(radios, station)->TraceConnectWithoutContext("Drop", MakeCallback(&Tap::DroppedByQueue, tap));
+}
+
+void SurveyChannel(Radios& radios)
+{
+    std::vector<int64_t> busy;
+    for (unsigned i = 0; i < radios.Count(); i++) busy.push_back(radios.Phy(i).BusyNs(Simulator::Now().GetNanoSeconds()));
+    Tell(Report::Surveyed, 0, kNobody, 0, {reinterpret_cast<const uint8_t*>(busy.data()), busy.size() * sizeof busy[0]});
+    Simulator::Schedule(MilliSeconds(10), [&radios] { SurveyChannel(radios); });
 }
 
 void EmptyQueue(Radios& radios, unsigned station)

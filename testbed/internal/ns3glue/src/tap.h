@@ -17,5 +17,8 @@ void TapRadio(Radios& radios, unsigned station, TapOptions options);
 // TapStack must come after it.
 void TapStack(Radios& radios, unsigned station, TapOptions options);
 
+// SurveyChannel reports how busy each station finds the channel, now and every 10 ms.
+void SurveyChannel(Radios& radios);
+
 // EmptyQueue loses the packets that wait for a station's radio, as a power cut does.
 void EmptyQueue(Radios& radios, unsigned station);
