@@ -26,6 +26,8 @@ type Flags struct {
 	Check bool
 	// Print asks for Config.Print, and no more.
 	Print bool
+	// FallBack asks for the last settings that worked to be kept, and used if the file is bad.
+	FallBack bool
 
 	file, defaultFile string
 	pairs             []flagPair
@@ -75,7 +77,16 @@ var ErrNoInterface = errors.New(`no interface to route on: name one, as in "aodv
 // IFACE arguments over them. Calling it again reads the file again.
 // The error has one line for each fault.
 func (f *Flags) Load(interfaces []string) (*Config, error) {
-	file, fromFile, fileErr := f.readFile()
+	file, text, err := f.readFile()
+	var fromFile []entry
+	if err == nil && file != "" {
+		fromFile, err = parseFile(file, text)
+	}
+	return f.layer(file, fromFile, err, interfaces)
+}
+
+// layer lays the environment and the command line over a file's entries. It reports their faults along with fileErr.
+func (f *Flags) layer(file string, fromFile []entry, fileErr error, interfaces []string) (*Config, error) {
 	fromFlags, flagErr := f.commandLine(interfaces)
 	if err := errors.Join(fileErr, flagErr); err != nil {
 		return nil, err
@@ -95,18 +106,18 @@ func (f *Flags) Load(interfaces []string) (*Config, error) {
 	return c, nil
 }
 
-func (f *Flags) readFile() (name string, entries []entry, err error) {
+// readFile gives no name if there is no file, and none need be.
+func (f *Flags) readFile() (name, text string, err error) {
 	named := cmp.Or(f.file, os.Getenv(envFile))
 	name = cmp.Or(named, f.defaultFile)
-	text, err := textfile.Read(name, maxFileSize)
+	text, err = textfile.Read(name, maxFileSize)
 	if named == "" && errors.Is(err, fs.ErrNotExist) {
-		return "", nil, nil
+		return "", "", nil
 	}
 	if err != nil {
-		return "", nil, fmt.Errorf("cannot read the settings: %w", err)
+		return name, "", fmt.Errorf("cannot read the settings: %w", err)
 	}
-	entries, err = parseFile(name, text)
-	return name, entries, err
+	return name, text, nil
 }
 
 func (f *Flags) commandLine(interfaces []string) ([]entry, error) {

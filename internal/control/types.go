@@ -58,6 +58,7 @@ type Status struct {
 	Auth      AuthStatus     `json:"auth"`
 	Watchdog  WatchdogStatus `json:"watchdog"`
 	Fault     Fault          `json:"fault"`
+	Settings  SettingsStatus `json:"settings"`
 }
 
 // Interface is one attachment to the mesh.

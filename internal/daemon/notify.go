@@ -34,6 +34,9 @@ func (n *notifier) heartbeat() <-chan time.Time {
 	return time.Tick(limit / 3)
 }
 
+// reportStop tells systemd that the run ends.
+func (d *daemon) reportStop() { d.systemd.notify(systemd.SdNotifyStopping) }
+
 // reportState updates the line that `systemctl status` shows.
 func (d *daemon) reportState() {
 	if os.Getenv("NOTIFY_SOCKET") == "" {

@@ -15,6 +15,9 @@ import (
 
 func (b backend) Reload(ctx context.Context) (control.Reloaded, error) { return b.d.reload(ctx) }
 
+// offerReloads comes once the daemon has started.
+func (d *daemon) offerReloads() { go d.serveHangups() }
+
 // serveHangups is no watcher: a stop need not wait for a file that is slow to read.
 func (d *daemon) serveHangups() {
 	for {

@@ -25,7 +25,7 @@ const (
 	Unsigned Fault = iota
 	WrongKey
 	Replayed
-	// Unproven means that its sender did not vouch for it, or there was no room to ask.
+	// Unproven means that its sender did not vouch for it before later ones pushed it out.
 	Unproven
 	Faults // the number of faults
 
@@ -42,29 +42,33 @@ type Stats struct {
 	Keys       int
 	Refused    [Faults]uint64
 	Challenges uint64
+	// Unverified counts the messages without a right MAC that AcceptUnsigned let in.
+	Unverified uint64
 	// Stranger is the last sender whose message was unsigned or had a wrong key.
 	Stranger netip.Addr
 }
 
 // Authenticator is one node's state. Without keys it must not be used to sign or check.
 type Authenticator struct {
-	keys    []hash.Hash
+	keys []hash.Hash
+	// open lets in the messages that have no right MAC.
+	open    bool
 	random  *rand.ChaCha8
 	scratch [sha256.Size]byte
-	started time.Duration
+	// evicted is when a peer last gave way to another, or else when this run began.
+	evicted time.Duration
 
 	own stamp
 	// sentAt holds when our latest messages left, by counter.
 	sentAt [256]time.Duration
 
 	peers map[link]*peer
-	swept time.Duration
 	stats Stats
 }
 
 // New needs entropy that is secret, and different at each start.
 func New(now time.Duration, entropy [32]byte) *Authenticator {
-	a := &Authenticator{random: rand.NewChaCha8(entropy), started: now, peers: map[link]*peer{}}
+	a := &Authenticator{random: rand.NewChaCha8(entropy), evicted: now, peers: map[link]*peer{}}
 	a.own.index = a.random.Uint64()
 	return a
 }
@@ -76,6 +80,11 @@ func (a *Authenticator) SetKeys(keys [][]byte) {
 		a.keys = append(a.keys, hmac.New(sha256.New, key))
 	}
 }
+
+// AcceptUnsigned says whether messages without a right MAC are let in, while ours
+// are still signed. A wrong MAC is let in too: it proves no less than none, and a
+// relay without a key passes some messages on with the seal of the hop before.
+func (a *Authenticator) AcceptUnsigned(accept bool) { a.open = accept }
 
 // Enabled reports whether there is a key.
 func (a *Authenticator) Enabled() bool { return len(a.keys) > 0 }
@@ -117,17 +126,17 @@ func (a *Authenticator) Check(now time.Duration, self netip.Addr, d aodv.Datagra
 	if d.From.Is4() && len(d.Payload) <= wire.MaxSize {
 		message, s, fault = a.unseal(d.Payload, env)
 	}
+	if fault != noFault && a.open {
+		a.stats.Unverified++
+		return Result{Fresh: true, Accepted: append(accepted, d)}
+	}
 	if fault != noFault {
 		a.stats.Refused[fault]++
 		a.stats.Stranger = d.From
 		return result
 	}
 	d.Payload = message
-	p := a.peer(now, link{d.From, d.Iface})
-	if p == nil {
-		a.stats.Refused[Unproven]++
-		return result
-	}
+	p := a.peer(now, link{d.From, d.Iface}, d.Station)
 
 	shake, isShake := parseHandshake(message)
 	switch {

@@ -178,15 +178,73 @@ func TestRotation(t *testing.T) {
 
 func TestStateIsBounded(t *testing.T) {
 	p := newPair()
+	d := p.broadcast("m")
+	for d.Iface = range 2 * maxPeers {
+		p.b.Check(p.now, p.b.addr, d, nil)
+	}
 	for range 2 * maxHeld {
-		d := p.broadcast("m")
-		for i := range 2 * maxPeers {
-			d.Iface = i
-			p.b.Check(p.now, p.b.addr, d, nil)
+		p.b.Check(p.now, p.b.addr, p.broadcast("m"), nil)
+	}
+	if peers, held := len(p.b.peers), len(p.b.peers[link{p.a.addr, 0}].held); peers > maxPeers || held != maxHeld {
+		t.Errorf("%d peers, %d held", peers, held)
+	}
+}
+
+// crowdIn has one radio speak to b under more addresses than the table holds.
+func (p *pair) crowdIn(station [6]byte) {
+	greedy := p.start("10.1.0.0", oldKey)
+	for range 2 * maxPeers {
+		greedy.addr = greedy.addr.Next()
+		payload := greedy.Sign(nil, p.now, greedy.addr, &aodv.Action{TTL: 1, Data: []byte("m")})
+		p.now += time.Microsecond
+		p.b.Check(p.now, p.b.addr, aodv.Datagram{From: greedy.addr, Station: station, TTL: 1, Broadcast: true, Payload: payload}, nil)
+	}
+}
+
+func TestTheRadioWithMostAddressesGivesWay(t *testing.T) {
+	p := newPair()
+	p.want(t, p.broadcast("first"), "first")
+	p.crowdIn([6]byte{2})
+	if d := p.broadcast("known"); !p.b.Check(p.now, p.b.addr, d, nil).Fresh {
+		t.Error("a neighbour with one address lost its place")
+	}
+	p.a = p.start("10.0.0.3", oldKey)
+	p.want(t, p.broadcast("newcomer"), "newcomer")
+}
+
+func TestAPeerThatGaveWayCannotBeReplayed(t *testing.T) {
+	p := newPair()
+	d := p.broadcast("once")
+	p.want(t, d, "once")
+	p.crowdIn(d.Station)
+	if p.b.peers[link{p.a.addr, 0}] != nil {
+		t.Fatal("the peer kept its place")
+	}
+	p.want(t, d, "")
+	p.want(t, p.broadcast("next"), "next")
+}
+
+func TestAcceptUnsigned(t *testing.T) {
+	p := newPair()
+	plain := aodv.Datagram{From: p.a.addr, TTL: 1, Payload: []byte("plain")}
+	for accept, want := range map[bool]string{true: "plain", false: ""} {
+		p.b.AcceptUnsigned(accept)
+		p.want(t, plain, want)
+		p.want(t, p.broadcast("signed"), "signed")
+		if _, ok := p.b.OpenFrame(plain.Payload); ok != accept {
+			t.Errorf("accept %t: a frame was taken: %t", accept, ok)
 		}
 	}
-	if peers, held := len(p.b.peers), len(p.b.peers[link{p.a.addr, 0}].held); peers != maxPeers || held != maxHeld {
-		t.Errorf("%d peers, %d held", peers, held)
+	if s := p.b.Stats(); s.Unverified != 2 || s.Refused[Unsigned] != 2 {
+		t.Errorf("%+v", s)
+	}
+}
+
+// Nodes of different releases compare fingerprints. This one comes from:
+// printf 'aodvd key fingerprint' | openssl dgst -sha256 -hmac 0123456789abcdef-old
+func TestFingerprintsNeverChange(t *testing.T) {
+	if got := Fingerprints([][]byte{[]byte(oldKey), []byte(newKey)}); got[0].String() != "61dd848e" || got[1] == got[0] {
+		t.Error(got)
 	}
 }
 

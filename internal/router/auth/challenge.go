@@ -77,8 +77,8 @@ func (a *Authenticator) challenge(now time.Duration, p *peer, b []byte) []byte {
 	}
 	p.lastAsk = now
 	a.stats.Challenges++
-	// What was sent before we started, an earlier run may have accepted.
-	span := min(maxSpan, now-a.started)
+	// What was sent earlier may have been accepted by an earlier run, or under a record that gave way.
+	span := min(maxSpan, now-p.forgotten)
 	data := binary.BigEndian.AppendUint64(nil, p.nonce)
 	return extend(b, wire.ExtChallenge, binary.BigEndian.AppendUint32(data, uint32(span.Microseconds())))
 }

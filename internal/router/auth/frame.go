@@ -24,6 +24,10 @@ func (a *Authenticator) OpenFrame(frame []byte) (message []byte, ok bool) {
 		return frame, true
 	}
 	message, _, fault := a.unseal(frame[:min(len(frame), wire.MaxSize)], frameEnvelope)
+	if fault != noFault && a.open {
+		a.stats.Unverified++
+		return frame, true
+	}
 	if fault != noFault {
 		a.stats.Refused[fault]++
 	}

@@ -2,6 +2,9 @@ package auth
 
 import (
 	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
@@ -49,6 +52,22 @@ func ParseKeys(data []byte) ([][]byte, error) {
 		return nil, fmt.Errorf("holds %d keys, and the limit is %d: a comment must begin with #", len(keys), MaxKeys)
 	}
 	return keys, nil
+}
+
+// Fingerprint tells keys apart. It is a MAC of a fixed text, so it shows no more
+// of a key than every signed message does.
+type Fingerprint [4]byte
+
+func (f Fingerprint) String() string { return hex.EncodeToString(f[:]) }
+
+// Fingerprints lists those of keys, in their order.
+func Fingerprints(keys [][]byte) (list []Fingerprint) {
+	for _, key := range keys {
+		mac := hmac.New(sha256.New, key)
+		mac.Write([]byte("aodvd key fingerprint"))
+		list = append(list, Fingerprint(mac.Sum(nil)))
+	}
+	return list
 }
 
 func keyLines(data []byte) (lines []string, isText bool) {

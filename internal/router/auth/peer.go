@@ -1,12 +1,14 @@
 package auth
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/recent"
 )
 
 const (
@@ -29,6 +31,11 @@ type link struct {
 }
 
 type peer struct {
+	link    link
+	station [6]byte
+	// forgotten is the last time at which we may have lost an earlier record of it.
+	forgotten time.Duration
+
 	index uint64
 	// until ends the trust in index. used keeps the record itself.
 	until, used time.Duration
@@ -50,20 +57,36 @@ type heldDatagram struct {
 
 func (p *peer) vouched(now time.Duration, s stamp) bool { return s.index == p.index && now < p.until }
 
-func (a *Authenticator) peer(now time.Duration, l link) *peer {
+func (a *Authenticator) peer(now time.Duration, l link, station [6]byte) *peer {
 	p := a.peers[l]
-	if p == nil && len(a.peers) >= maxPeers && now >= a.swept+time.Second {
-		a.swept = now
-		maps.DeleteFunc(a.peers, func(_ link, p *peer) bool { return now >= p.used+peerLifetime })
-	}
-	if p == nil && len(a.peers) < maxPeers {
-		p = &peer{lastAsk: now - renewPause}
+	if p == nil {
+		if len(a.peers) >= maxPeers {
+			a.makeRoom(now)
+		}
+		p = &peer{link: l, station: station, lastAsk: now - renewPause, forgotten: a.evicted}
 		a.peers[l] = p
 	}
-	if p != nil {
-		p.used = now
-	}
+	p.used = now
 	return p
+}
+
+// makeRoom forgets the peers that have fallen silent. If there are none, the
+// radio that speaks under the most addresses loses the one that it used longest ago.
+func (a *Authenticator) makeRoom(now time.Duration) {
+	maps.DeleteFunc(a.peers, func(_ link, p *peer) bool { return now >= p.used+peerLifetime })
+	if len(a.peers) < maxPeers {
+		return
+	}
+	peers := slices.SortedFunc(maps.Values(a.peers), func(p, q *peer) int {
+		return cmp.Or(cmp.Compare(p.used, q.used), p.link.addr.Compare(q.link.addr), p.link.iface-q.link.iface)
+	})
+	// Several go at once, so that a stream of newcomers does not cost a sort each.
+	for range maxPeers / 64 {
+		i := recent.Greediest(peers, func(p *peer) [6]byte { return p.station })
+		delete(a.peers, peers[i].link)
+		peers = slices.Delete(peers, i, i+1)
+	}
+	a.evicted = now
 }
 
 // admit takes a message with a trusted index, once.
