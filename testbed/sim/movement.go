@@ -22,7 +22,7 @@ func (w *Network) Place(at []Point, reach float64) {
 	p := &w.places
 	p.at = p.at[:0]
 	for _, point := range at[:len(w.Nodes)] {
-		p.at = append(p.at, vicinity.Point(point))
+		p.at = append(p.at, vicinity.Point{X: point.X, Y: point.Y})
 	}
 	p.index.Move(p.at, reach)
 	for a, n := range w.Nodes {
