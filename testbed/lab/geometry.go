@@ -5,16 +5,23 @@ import (
 	"time"
 )
 
-// Position is where the node is at a time.
+// Position is where the node is at a time, seen from above.
 func (n *Node) Position(at time.Duration) (x, y float64) {
+	w := n.Place(at)
+	return w.X, w.Y
+}
+
+// Place is where the node is at a time, with its height.
+func (n *Node) Place(at time.Duration) Waypoint {
 	next := sort.Search(len(n.Track), func(i int) bool { return n.Track[i].At > at })
 	if next == 0 || next == len(n.Track) {
 		end := n.Track[max(next-1, 0)]
-		return end.X, end.Y
+		end.At = at
+		return end
 	}
 	a, b := n.Track[next-1], n.Track[next]
 	share := float64(at-a.At) / float64(b.At-a.At)
-	return a.X + (b.X-a.X)*share, a.Y + (b.Y-a.Y)*share
+	return Waypoint{At: at, X: a.X + (b.X-a.X)*share, Y: a.Y + (b.Y-a.Y)*share, Z: a.Z + (b.Z-a.Z)*share}
 }
 
 // LinksAt lists the two-way links that exist at a time.
@@ -22,12 +29,12 @@ func (p *Plan) LinksAt(at time.Duration) [][2]int {
 	if p.Links != nil {
 		return p.Links
 	}
-	xs, ys := make([]float64, len(p.Nodes)), make([]float64, len(p.Nodes))
+	places := make([]Waypoint, len(p.Nodes))
 	links := [][2]int{}
 	for b := range p.Nodes {
-		xs[b], ys[b] = p.Nodes[b].Position(at)
+		places[b] = p.Nodes[b].Place(at)
 		for a := range b {
-			if dx, dy := xs[a]-xs[b], ys[a]-ys[b]; dx*dx+dy*dy <= p.Range*p.Range {
+			if dx, dy, dz := places[a].X-places[b].X, places[a].Y-places[b].Y, places[a].Z-places[b].Z; dx*dx+dy*dy+dz*dz <= p.Range*p.Range {
 				links = append(links, [2]int{a, b})
 			}
 		}

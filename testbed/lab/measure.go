@@ -13,6 +13,7 @@ func Measure(p *Plan, t *Trace) Metrics {
 	m.measurePaths(p, t)
 	m.measurePathChanges(p, t)
 	m.measureAir(p, t)
+	m.measureAirtime(t)
 	m.measureMessages(p, t)
 	m.measureLosses(p, t)
 	if p.Router == Aodvd || p.Router == "" {
@@ -158,6 +159,14 @@ func (m *Metrics) measureAir(p *Plan, t *Trace) {
 		m.DiscoveriesPerSecond = ratio(float64(t.Discoveries), p.Duration.Seconds())
 		m.RoutesFormed = new(float64(t.RoutesFormed))
 	}
+}
+
+func (m *Metrics) measureAirtime(t *Trace) {
+	var control, all time.Duration
+	for _, a := range t.Airtime {
+		control, all = control+a.Control, all+a.Control+a.Other
+	}
+	m.ControlAirtimeRatio = ratio(control.Seconds(), all.Seconds())
 }
 
 func (m *Metrics) measureAccusations(p *Plan, t *Trace) {

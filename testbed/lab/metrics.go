@@ -45,6 +45,7 @@ type Metrics struct {
 	LostPending            *float64 `json:"lost_pending"`
 	LostUnknown            *float64 `json:"lost_unknown"`
 	PathChangesPerMinute   *float64 `json:"path_changes_per_minute"`
+	ControlAirtimeRatio    *float64 `json:"control_airtime_ratio"`
 }
 
 // Metric describes one figure.
@@ -145,6 +146,8 @@ var AllMetrics = []Metric{
 		func(m *Metrics) (float64, bool) { return defined(m.LostUnknown) }},
 	{"path_changes_per_minute", "Path changes", "per minute", "How often a flow's whole path gave way to another, for each minute that a flow ran.",
 		func(m *Metrics) (float64, bool) { return defined(m.PathChangesPerMinute) }},
+	{"control_airtime_ratio", "Share of airtime for routing", "", "The time that radios spent sending routing messages, over the time that they sent anything. Retries and acknowledgments count.",
+		func(m *Metrics) (float64, bool) { return defined(m.ControlAirtimeRatio) }},
 }
 
 // FindMetric looks a figure up by its name.

@@ -52,7 +52,8 @@ func (h *neighborhood) moveTo(at time.Duration) bool {
 	h.step = step
 	clear(h.known)
 	for i := range h.places {
-		h.places[i].X, h.places[i].Y = h.plan.Nodes[i].Position(step)
+		w := h.plan.Nodes[i].Place(step)
+		h.places[i] = vicinity.Point{X: w.X, Y: w.Y, Z: w.Z}
 	}
 	h.index.Move(h.places, h.plan.Range)
 	return true

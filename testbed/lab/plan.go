@@ -70,6 +70,9 @@ const (
 	NS3OLSR Router = "ns3-olsr"
 	NS3DSDV Router = "ns3-dsdv"
 	NS3DSR  Router = "ns3-dsr"
+
+	// Oracle knows every place and link, installs the best paths, and sends nothing. It runs only on the lockstep medium.
+	Oracle Router = "oracle"
 )
 
 // InNS3 reports whether the router is one of ns-3's own.
@@ -108,6 +111,8 @@ type Node struct {
 type Waypoint struct {
 	At   time.Duration
 	X, Y float64
+	// Z is the height.
+	Z float64 `json:",omitzero"`
 }
 
 // Transport is what carries a flow.

@@ -12,7 +12,20 @@ type Radio struct {
 	RateControl RateControl `json:",omitzero"`
 	// Tries is how often a unicast frame is sent before it is given up.
 	Tries int `json:",omitzero"`
+	// Standard is "" for 802.11b.
+	Standard Standard `json:",omitzero"`
+	// BroadcastRate is in bits a second. Zero is 1 Mb/s.
+	BroadcastRate int `json:",omitzero"`
+	// RTS has an RTS and a CTS precede each unicast frame.
+	RTS bool `json:",omitzero"`
 }
+
+// Standard is an amendment of 802.11, which decides the rates.
+type Standard string
+
+// Dot11g has the rates of 802.11b, and those from 6 to 54 Mb/s. Unless the plan
+// fixes a rate or names another algorithm, Minstrel chooses among them.
+const Dot11g Standard = "802.11g"
 
 // MaxTries is the limit of Radio.Tries.
 const MaxTries = 31
@@ -66,13 +79,15 @@ type Abilities struct {
 	Qualities, Fading, RateControl bool
 	// NS3Routers stands for ns-3's own routing protocols.
 	NS3Routers bool
+	// Standards stands for Radio.Standard, Radio.BroadcastRate and Radio.RTS.
+	Standards, Oracle bool
 }
 
 // Check refuses, by its scenario key, a choice that the named medium lacks.
 func (a Abilities) Check(medium string, p *Plan) error {
 	var lack string
 	switch r := p.Radio; {
-	case p.Router.InNS3() && !a.NS3Routers:
+	case p.Router.InNS3() && !a.NS3Routers, p.Router == Oracle && !a.Oracle:
 		lack = "router: " + string(p.Router)
 	case r.Driver != "" && !slices.Contains(a.Drivers, r.Driver):
 		lack = "radio.driver: " + string(r.Driver)
@@ -80,6 +95,12 @@ func (a Abilities) Check(medium string, p *Plan) error {
 		lack = "radio.fading: " + string(r.Fading)
 	case r.RateControl != "" && !a.RateControl:
 		lack = "radio.rate_control: " + string(r.RateControl)
+	case r.Standard != "" && !a.Standards:
+		lack = "radio.standard: " + string(r.Standard)
+	case r.BroadcastRate != 0 && !a.Standards:
+		lack = "radio.broadcast_rate"
+	case r.RTS && !a.Standards:
+		lack = "radio.rts"
 	case r.Tries != 0 && !a.Qualities:
 		lack = "radio.tries"
 	case len(p.Qualities) > 0 && !a.Qualities:

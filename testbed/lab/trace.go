@@ -15,6 +15,8 @@ type Trace struct {
 	Drops []Drop
 	// Air is what each node sent and heard during the plan's Duration and Linger.
 	Air []Air
+	// Airtime is what each node's radio spent in that time. It is nil on a medium that has no model of a radio's timing.
+	Airtime []Airtime
 	// Messages divides the control transmissions of Air by type.
 	Messages Messages
 	// Discoveries counts the searches that were seen to begin on the air.
@@ -43,6 +45,13 @@ type Air struct {
 	Control, Data Count
 	// Heard is all that other nodes sent within its range.
 	Heard Count
+}
+
+// Airtime is how long a radio sent and received frames. It includes preambles and
+// retries, and an RTS, a CTS or an acknowledgment counts with the frame that it serves.
+type Airtime struct {
+	// Control is the sending of routing messages, and Other that of all else.
+	Control, Other, Receiving time.Duration
 }
 
 // Count is a number of packets, and their bytes.

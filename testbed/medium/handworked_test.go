@@ -297,6 +297,13 @@ func checkLine(o *outcome) {
 		o.Undefined("lag_median_ms", "lag_p99_ms", "lag_max_ms")
 	}
 
+	if o.medium == "ns3" || o.medium == "lockstep" {
+		// The data takes 0.8 s, and a message from 0.6 to 13 ms.
+		o.Within("control_airtime_ratio", 0.004, 0.6)
+	} else {
+		o.Undefined("control_airtime_ratio")
+	}
+
 	// Three requests and three replies at least; then a further ring, a hello a second from
 	// each node and, without link-layer feedback, probes that cost up to two a packet.
 	o.Within("control_packets", 6, 250)

@@ -67,3 +67,18 @@ func TestALinkLosesLongPackets(t *testing.T) {
 		})
 	}
 }
+
+// An acknowledgment from far away comes late, and must still count.
+func TestALongRangeLosesNothing(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"ns2", "lockstep", "sim"} {
+		for _, metres := range []float64{580, 700, 20_000} {
+			p := row(0, metres, 2*metres)
+			p.Range = 1.01 * metres
+			addFlow(p, 0, 2, 20)
+			o := run(t, name, p)
+			o.Is("received", 20)
+			o.Is("route_length", 2)
+		}
+	}
+}

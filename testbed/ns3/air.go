@@ -27,6 +27,7 @@ const (
 	readyRecord = iota
 	frameRecord
 	lagRecord
+	spentRecord
 )
 
 // air is a running ns3glue's air.cc, with a namespace for each station.
@@ -42,7 +43,9 @@ type air struct {
 
 	report      atomic.Pointer[func(node int, at time.Time, frame []byte)]
 	ready, done chan struct{}
-	lag         *lab.Lag // set before done closes
+	// These are set before done closes.
+	lag     *lab.Lag
+	airtime []lab.Airtime
 }
 
 func startAir(ctx context.Context, program string, p *lab.Plan) (_ *air, err error) {
@@ -145,6 +148,8 @@ func (a *air) read(records io.Reader) {
 				at := a.origin.Add(time.Duration(int64(order.Uint64(header)) - a.originNS))
 				(*report)(int(order.Uint32(header[8:])), at, body)
 			}
+		case spentRecord:
+			a.airtime = ns3glue.AppendAirtime(nil, body)
 		case lagRecord:
 			word := func(i int) time.Duration { return time.Duration(order.Uint64(buffer[8*i:])) }
 			a.lag = &lab.Lag{Median: word(0), P99: word(1), Max: word(2)}

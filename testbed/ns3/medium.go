@@ -21,9 +21,9 @@ const (
 	worstLag = 500 * time.Millisecond
 )
 
-var abilities = lab.Abilities{Drivers: []lab.Driver{lab.DriverFrames, lab.DriverSilent}, Qualities: true, Fading: true, RateControl: true}
+var abilities = lab.Abilities{Drivers: []lab.Driver{lab.DriverFrames, lab.DriverSilent}, Qualities: true, Fading: true, RateControl: true, Standards: true}
 
-// Medium runs real routers over ns-3's 802.11b, in real time.
+// Medium runs real routers over ns-3's 802.11, in real time.
 type Medium struct {
 	// Aodvd is the daemon's path, or "" to look for it.
 	Aodvd string
@@ -73,7 +73,7 @@ func (m Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	trace.Lag = a.lag
+	trace.Lag, trace.Airtime = a.lag, a.airtime
 	if reason := judgeLag(*a.lag); reason != "" {
 		trace.Invalid = reason
 	}

@@ -60,10 +60,10 @@ func (p *Point) explain(err error) error {
 func (p *Point) read(r *reader) {
 	plan := &p.plan
 	plan.Router = lab.Router(r.word("router", string(lab.Aodvd), string(lab.Babeld),
-		string(lab.NS3AODV), string(lab.NS3OLSR), string(lab.NS3DSDV), string(lab.NS3DSR)))
+		string(lab.NS3AODV), string(lab.NS3OLSR), string(lab.NS3DSDV), string(lab.NS3DSR), string(lab.Oracle)))
 	plan.Duration, plan.Warmup, plan.Linger = r.duration("duration", 100*time.Millisecond), r.duration("warmup", 0), r.duration("linger", 0)
 	plan.Range = r.number("range", "m", 1, maxMetres)
-	plan.ChannelRate = r.channelRate()
+	plan.ChannelRate = r.rate("channel_rate")
 	readRadio(r, plan)
 	if queue := r.word("queue", "default", string(lab.FIFO), string(lab.Priority)); queue != "default" {
 		plan.Queue = lab.Queue(queue)

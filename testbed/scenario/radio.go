@@ -10,12 +10,25 @@ import (
 	"aodvd/testbed/lab"
 )
 
+// fixedRate is the word for no rate control, which is the default of 802.11b alone.
+const fixedRate lab.RateControl = "none"
+
 // readRadio leaves a default as the zero value, which means the medium's own.
 func readRadio(r *reader, plan *lab.Plan) {
 	plan.Radio = lab.Radio{
 		Driver:      optional(r, "radio.driver", lab.DriverCounters, lab.DriverTotals, lab.DriverSilent, lab.DriverFrames),
 		Fading:      optional(r, "radio.fading", lab.Nakagami),
-		RateControl: optional(r, "radio.rate_control", lab.Minstrel, lab.ARF),
+		RateControl: optional(r, "radio.rate_control", fixedRate, lab.Minstrel, lab.ARF),
+		Standard:    optional(r, "radio.standard", lab.Dot11g),
+		RTS:         r.flag("radio.rts"),
+	}
+	if plan.Radio.RateControl == fixedRate {
+		if plan.Radio.RateControl = ""; plan.Radio.Standard == lab.Dot11g {
+			plan.ChannelRate = cmp.Or(plan.ChannelRate, 54e6)
+		}
+	}
+	if rate := r.rate("radio.broadcast_rate"); rate != 1e6 {
+		plan.Radio.BroadcastRate = rate
 	}
 	if r.text("radio.tries") != "default" {
 		plan.Radio.Tries = r.whole("radio.tries", 1, lab.MaxTries)

@@ -53,6 +53,12 @@ func TestRadioKeys(t *testing.T) {
 	}
 	equal(t, "radio", p.Radio, lab.Radio{Driver: lab.DriverTotals, Fading: lab.Nakagami, RateControl: lab.ARF, Tries: 4})
 
+	if p, err = radioPlan(t, "{nodes: 2, radio: {standard: 802.11g, rate_control: none, broadcast_rate: 6Mb/s, rts: true}}", ""); err != nil {
+		t.Fatal(err)
+	}
+	equal(t, "radio", p.Radio, lab.Radio{Standard: lab.Dot11g, BroadcastRate: 6e6, RTS: true})
+	equal(t, "the fixed rate of 802.11g", p.ChannelRate, 54_000_000)
+
 	// Stored results are found by their plan's JSON, which the defaults must leave as it was.
 	if p, err = radioPlan(t, "{nodes: 2, radio: {fading: none, driver: default}}", ""); err != nil {
 		t.Fatal(err)
@@ -63,6 +69,8 @@ func TestRadioKeys(t *testing.T) {
 
 	for text, want := range map[string]string{
 		"{nodes: 2, radio.driver: count}":                            "radio.driver",
+		"{nodes: 2, radio.standard: 802.11n}":                        "radio.standard",
+		"{nodes: 2, radio.broadcast_rate: fast}":                     "radio.broadcast_rate",
 		"{nodes: 2, radio.tries: 0}":                                 "from 1 to 31",
 		"{nodes: 2, radio.qualities: maybe}":                         "radio.qualities",
 		"{nodes: 2, radio.rate_control: arf, channel_rate: 2Mb}":     "channel_rate must be default",
@@ -72,6 +80,26 @@ func TestRadioKeys(t *testing.T) {
 	} {
 		if _, err := radioPlan(t, text, `{"links": [{"source": 0, "target": 1, "source_tq": 255}]}`); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestAFlowOfTooManyHopsGetsAWarning(t *testing.T) {
+	for keys, want := range map[string]string{
+		"nodes: 36": "",
+		"nodes: 37": "needs 36 hops with seed 1, and nothing arrives over more than 35: that is settings.protocol.net_diameter",
+		"nodes: 37, settings.protocol.net_diameter: 40":  "",
+		"nodes: 37, traffic.pairs: [[0, 9]]":             "",
+		"nodes: 37, router: oracle":                      "",
+		"nodes: 37, router: ns3-aodv":                    "ns-3's AODV",
+		"nodes: 66, settings.protocol.net_diameter: 100": "more than 64: that is the TTL",
+	} {
+		s, err := Parse("{topology: line, "+keys+"}", "s.yaml", Options{Media: []string{"netns"}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := strings.Join(s.Warnings(), "\n"); (got == "") != (want == "") || !strings.Contains(got, want) {
+			t.Errorf("%s: got %q, want %q", keys, got, want)
 		}
 	}
 }

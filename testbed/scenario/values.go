@@ -138,14 +138,14 @@ func bitRate(text string) (float64, bool) {
 	return x, err == nil
 }
 
-func (r *reader) channelRate() int {
-	text := r.text("channel_rate")
+func (r *reader) rate(key string) int {
+	text := r.text(key)
 	if text == "default" || text == "0" {
 		return 0
 	}
 	x, ok := bitRate(text)
 	if !ok || !within(x, 1e3, 2e9) {
-		r.fail("channel_rate", "%.40q is not a rate from 1kb/s to 2Gb/s, such as 2Mb/s", text)
+		r.fail(key, "%.40q is not a rate from 1kb/s to 2Gb/s, such as 2Mb/s", text)
 	}
 	return int(math.Round(x))
 }

@@ -32,12 +32,12 @@ func (s *Scenario) Warnings(sweeps ...string) []string {
 
 func (p *Point) warnings(seeds []uint64) (texts []string) {
 	if p.replicas == nil {
-		return slices.Concat(p.notes, p.lateNotes()).texts()
+		return slices.Concat(p.notes, p.lateNotes(), p.reachNotes(seeds)).texts()
 	}
 	unused := len(p.replicas)
 	for _, seed := range seeds {
 		if replica, err := p.forSeed(seed); err == nil {
-			texts, unused = append(texts, replica.warnings(nil)...), unused-1
+			texts, unused = append(texts, replica.warnings([]uint64{seed})...), unused-1
 		}
 	}
 	if unused > 0 {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"aodvd/internal/config"
 	"aodvd/testbed/internal/ns3glue"
@@ -17,9 +18,13 @@ func describe(p *lab.Plan, configs []*config.Config) []byte {
 	bit := ns3glue.Bit
 	text := ns3glue.AppendLayout(nil, p, func(node int) bool { return configs != nil && configs[node].Watchdog.Enabled })
 	handsBack := slices.ContainsFunc(configs, func(c *config.Config) bool { return newDriver(p.Radio.Driver, c).handsBack })
-	text = fmt.Appendln(text, cmp.Or(p.Router, lab.Aodvd), int64(p.Warmup), bit(handsBack), bit(p.Pcap != ""))
+	text = fmt.Appendln(text, cmp.Or(p.Router, lab.Aodvd), int64(p.Warmup), int64(p.Warmup+p.Duration+p.Linger), bit(handsBack), bit(p.Pcap != ""))
 	for _, c := range configs {
 		text = fmt.Appendln(text, bit(c.Fault.Fault.IsSet()), bit(c.PrimeARP))
+	}
+	if p.Router == lab.Oracle {
+		// It knows every link address too.
+		text = append(text, strings.Repeat("0 1\n", len(p.Nodes))...)
 	}
 	text = fmt.Appendln(text, len(p.Flows))
 	for i, f := range p.Flows {

@@ -25,8 +25,12 @@ func (n *node) setRoute(a *aodv.Action) {
 		via = nobody
 		delete(n.routes, a.Dest)
 	}
-	dest := a.Dest.As4()
-	n.run.pipe.order(record{kind: orderRoute, node: n.index, peer: via, value: binary.BigEndian.Uint32(dest[:])})
+	n.run.orderRoute(n.index, a.Dest, via)
+}
+
+// orderRoute sets a kernel's route, or removes it if via is nobody.
+func (r *run) orderRoute(node int, dest netip.Addr, via int) {
+	r.pipe.order(record{kind: orderRoute, node: node, peer: via, value: binary.BigEndian.Uint32(dest.AsSlice())})
 }
 
 func (n *node) count(p packet, from netip.Addr) {

@@ -24,7 +24,7 @@ const MaxNodes = 2000
 
 var abilities = lab.Abilities{
 	Drivers:   []lab.Driver{lab.DriverCounters, lab.DriverTotals, lab.DriverSilent, lab.DriverFrames},
-	Qualities: true, Fading: true, RateControl: true, NS3Routers: true,
+	Qualities: true, Fading: true, RateControl: true, NS3Routers: true, Standards: true, Oracle: true,
 }
 
 // Medium is the lockstep medium. It is safe for concurrent use.
@@ -56,12 +56,12 @@ func (m *Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 	return newRun(p).play(ctx, program, configs)
 }
 
-// configure gives each node's settings, or nil if the router is one of ns-3's.
+// configure gives each node's settings, or nil if the router is not aodvd.
 func (m *Medium) configure(p *lab.Plan) (configs []*config.Config, err error) {
 	if err := refuse(p); err != nil {
 		return nil, err
 	}
-	if !p.Router.InNS3() {
+	if runsAodvd(p) {
 		if configs, err = virtual.Configs("lockstep", p); err != nil {
 			return nil, err
 		}
@@ -75,6 +75,8 @@ func (m *Medium) configure(p *lab.Plan) (configs []*config.Config, err error) {
 	return configs, m.missing
 }
 
+func runsAodvd(p *lab.Plan) bool { return p.Router == "" || p.Router == lab.Aodvd }
+
 func refuse(p *lab.Plan) error {
 	faulty := slices.IndexFunc(p.Nodes, func(n lab.Node) bool { return n.Fault != "" })
 	switch {
@@ -82,7 +84,7 @@ func refuse(p *lab.Plan) error {
 		return fmt.Errorf("the lockstep medium has at most %d nodes, not %d", MaxNodes, len(p.Nodes))
 	case p.Router == lab.Babeld:
 		return fmt.Errorf("the lockstep medium cannot run %s, which needs a real kernel: use netns or ns3", p.Router)
-	case p.Router.InNS3() && faulty >= 0:
+	case !runsAodvd(p) && faulty >= 0:
 		return fmt.Errorf("%s has no faults, and node %d is to have the fault %s", p.Router, faulty, p.Nodes[faulty].Fault)
 	}
 	if err := abilities.Check("lockstep", p); err != nil {

@@ -25,6 +25,7 @@ const (
 	eventArrived
 	eventRefused
 	eventSurveyed
+	eventSpent
 )
 
 // The kinds of order.

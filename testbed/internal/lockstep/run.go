@@ -10,6 +10,7 @@ import (
 	"aodvd/internal/aodv"
 	"aodvd/internal/config"
 	"aodvd/internal/version"
+	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
@@ -37,8 +38,10 @@ type run struct {
 	traffic  *traffic
 	power    *power
 	capture  *virtual.Capture
-	// nodes is empty under ns-3's own routers.
-	nodes []*node
+	airtime  []lab.Airtime
+	// nodes is empty unless the router is aodvd, and oracle is nil unless it is the oracle.
+	nodes  []*node
+	oracle *oracle
 	// wakes holds each node's. They lie together since every turn looks at all.
 	wakes []wake
 	// survey is when the paths and batteries are next looked at.
@@ -51,6 +54,9 @@ func newRun(p *lab.Plan) *run {
 		recorder: virtual.NewRecorder(p), power: newPower(p),
 	}
 	r.traffic = newTraffic(p, r.recorder)
+	if p.Router == lab.Oracle {
+		r.oracle = newOracle(r)
+	}
 	return r
 }
 
@@ -73,6 +79,7 @@ func (r *run) play(ctx context.Context, program string, configs []*config.Config
 	}
 	r.traffic.finish()
 	trace := r.recorder.Finish()
+	trace.Airtime = r.airtime
 	if configs != nil {
 		trace.DaemonVersion = version.String()
 	}
@@ -95,6 +102,8 @@ func (r *run) takeTurns() error {
 		switch {
 		case e.kind == eventSurveyed:
 			r.takeSurvey(&e)
+		case e.kind == eventSpent:
+			r.airtime = ns3glue.AppendAirtime(r.airtime[:0], e.bytes)
 		case e.kind != eventTurn:
 			r.take(&e)
 		case r.now >= r.end:
@@ -115,6 +124,8 @@ func (r *run) take(e *record) {
 	r.traffic.take(r.planTime(), e, r.power.off)
 	if len(r.nodes) > 0 && r.nodes[e.node].router != nil {
 		r.nodes[e.node].take(e)
+	} else if r.oracle != nil {
+		r.oracle.take(e)
 	}
 }
 
@@ -141,6 +152,9 @@ func (r *run) tick() time.Duration {
 	if r.now >= r.survey {
 		r.survey += lab.GeometryStep
 		r.readBatteries()
+		if r.oracle != nil {
+			r.oracle.route()
+		}
 		r.recorder.FollowPaths(r.planTime(), r.nextHop)
 	}
 	due := r.end
@@ -160,6 +174,8 @@ func (r *run) switchNode(node int, on bool) {
 	}
 	r.pipe.order(order)
 	switch {
+	case r.oracle != nil:
+		r.oracle.forget(node)
 	case len(r.nodes) == 0:
 	case on:
 		r.nodes[node].start()

@@ -16,6 +16,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -41,10 +43,10 @@ type Program struct {
 // The programs.
 var (
 	// Air is a radio channel for TAP devices, in real time.
-	Air = Program{"air", "layout frame channel radio", "wifi mobility propagation network core"}
+	Air = Program{"air", "versions layout frame channel radio", "wifi mobility propagation network core"}
 	// Lockstep is kernels, radios and flows in virtual time.
 	Lockstep = Program{
-		"lockstep", "pool layout frame channel radio pipe stack kernel tap traffic",
+		"lockstep", "versions pool layout frame channel radio pipe stack kernel tap traffic",
 		"aodv olsr dsdv dsr internet traffic-control wifi mobility propagation network core",
 	}
 	// Peer is ns-3's own AODV on a real interface.
@@ -54,7 +56,7 @@ var (
 // building keeps parallel callers from each compiling the same program.
 var building sync.Mutex
 
-// Installed returns ErrNotInstalled unless programs can be compiled.
+// Installed returns an error unless programs can be compiled: ErrNotInstalled, or one that names the versions that work.
 func Installed(ctx context.Context) error {
 	_, err := coreLibrary(ctx)
 	return err
@@ -70,7 +72,27 @@ func coreLibrary(ctx context.Context) (string, error) {
 	if err != nil || !filepath.IsAbs(path) {
 		return "", ErrNotInstalled
 	}
-	return filepath.EvalSymlinks(path)
+	if path, err = filepath.EvalSymlinks(path); err != nil {
+		return "", err
+	}
+	return path, checkRelease(path)
+}
+
+// The programs compile against these releases of ns-3, by their minor numbers.
+const oldestRelease, newestRelease = 37, 43
+
+var releaseInName = regexp.MustCompile(`(?:libns3\.|\.so\.(?:3\.)?)(\d+)`)
+
+// checkRelease spares the user pages of compiler errors.
+func checkRelease(library string) error {
+	found := "of an unknown version"
+	if m := releaseInName.FindStringSubmatch(filepath.Base(library)); m != nil {
+		if minor, _ := strconv.Atoi(m[1]); minor >= oldestRelease && minor <= newestRelease {
+			return nil
+		}
+		found = "3." + m[1]
+	}
+	return fmt.Errorf("this machine's ns-3 is %s, and aodvlab works with ns-3 3.%d to 3.%d, as in Debian 12 and 13 and Ubuntu 24.04", found, oldestRelease, newestRelease)
 }
 
 // Build returns the program's path. If it has to be compiled, it tells log, which may be nil.
@@ -87,7 +109,7 @@ func (p Program) Build(ctx context.Context, log io.Writer) (string, error) {
 	_, _ = fmt.Fprintln(hash, library, p.arguments())
 	for _, part := range p.files() {
 		for _, suffix := range []string{".h", ".cc"} {
-			text, _ := sources.ReadFile("src/" + part + suffix) // Some files have no header.
+			text, _ := sources.ReadFile("src/" + part + suffix) // Some parts have only one of the two.
 			hash.Write(text)
 		}
 	}
@@ -108,7 +130,7 @@ func (p Program) files() []string { return append(strings.Fields(p.parts), p.nam
 
 func (p Program) arguments() []string {
 	// Debian's pkg-config files for ns-3 are broken, so name the libraries.
-	args := []string{"-std=c++17", "-O2", "-pthread", "-I.", "-o", p.name, "-x", "c++", "-"}
+	args := []string{"-std=c++20", "-O2", "-pthread", "-I.", "-o", p.name, "-x", "c++", "-"}
 	for module := range strings.FieldsSeq(p.modules) {
 		args = append(args, "-lns3-"+module)
 	}
@@ -129,7 +151,9 @@ func (p Program) compile(ctx context.Context, path string) error {
 	// Reading ns-3's headers takes most of the time, so all files are compiled as one.
 	var unit strings.Builder
 	for _, part := range p.files() {
-		fmt.Fprintf(&unit, "#include \"%s.cc\"\n", part)
+		if _, err := fs.Stat(src, part+".cc"); err == nil {
+			fmt.Fprintf(&unit, "#include \"%s.cc\"\n", part)
+		}
 	}
 	cmd := exec.CommandContext(ctx, "g++", p.arguments()...)
 	cmd.Dir, cmd.Env, cmd.Stdin = dir, append(os.Environ(), "TMPDIR="+dir), strings.NewReader(unit.String())
@@ -139,7 +163,7 @@ func (p Program) compile(ctx context.Context, path string) error {
 	if out, err := cmd.CombinedOutput(); ctx.Err() != nil {
 		return ctx.Err()
 	} else if err != nil {
-		return fmt.Errorf("compile the ns-3 program %q, which is written for ns-3 3.37: %w\n%s", p.name, err, out)
+		return fmt.Errorf("compile the ns-3 program %q: %w\n%s", p.name, err, out)
 	}
 	return os.Rename(filepath.Join(dir, p.name), path)
 }

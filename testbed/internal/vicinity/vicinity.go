@@ -12,12 +12,15 @@ import (
 const margin = 0.25
 
 // Point is a position in metres.
-type Point struct{ X, Y float64 }
+type Point struct{ X, Y, Z float64 }
 
 func (p Point) within(q Point, reach float64) bool {
-	dx, dy := p.X-q.X, p.Y-q.Y
-	return dx*dx+dy*dy <= reach*reach
+	dx, dy, dz := p.X-q.X, p.Y-q.Y, p.Z-q.Z
+	return dx*dx+dy*dy+dz*dz <= reach*reach
 }
+
+// Distance is that to another point.
+func (p Point) Distance(q Point) float64 { return math.Hypot(math.Hypot(p.X-q.X, p.Y-q.Y), p.Z-q.Z) }
 
 // Index holds the positions. The zero value is ready for Move.
 type Index struct {

@@ -1,4 +1,4 @@
-// An 802.11b ad hoc channel for TAP devices, in real time.
+// An 802.11 ad hoc channel for TAP devices, in real time.
 //
 // Station i's TAP is descriptor 3+i. Standard input first gives the layout
 // (layout.h), and then commands: "start NS" names time 0, "off STATION" and
@@ -34,7 +34,7 @@ static const uint16_t kFailureType = 0x88b5;
 // Lag is counted in steps of 50 µs, up to 10 s.
 static const int64_t kLagStepNs = 50'000, kLagSteps = 200'000;
 
-enum Kind : uint16_t { kReady, kFrame, kLag };
+enum Kind : uint16_t { kReady, kFrame, kLag, kSpent };
 
 struct Record {
     int64_t ns;
@@ -275,6 +275,8 @@ int main()
     Simulator::ScheduleNow(&Tick);
     Simulator::Run();
 
+    std::vector<Airtime> spent = radios->Spent();
+    Report(kSpent, 0, spent.data(), spent.size() * sizeof spent[0]);
     int64_t lag[] = {LagQuantile(0.5), LagQuantile(0.99), maxLagNs};
     Report(kLag, 0, lag, sizeof lag);
     _exit(fflush(stdout) != 0);

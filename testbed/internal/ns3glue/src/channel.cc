@@ -1,10 +1,14 @@
 #include "channel.h"
 
 #include "frame.h"
+#include "versions.h"
 
 #include <ns3/interference-helper.h>
 #include <ns3/simulator.h>
-#include <ns3/wifi-ppdu.h>
+#include <ns3/txop.h>
+#include <ns3/wifi-mac-queue.h>
+#include <ns3/wifi-mac.h>
+#include <ns3/wifi-net-device.h>
 #include <ns3/wifi-psdu.h>
 #include <ns3/wifi-utils.h>
 
@@ -35,23 +39,24 @@ void ChannelPhy::StartTx(Ptr<const WifiPpdu> ppdu, const WifiTxVector& vector)
     if (on) channel->Carry(station, ppdu, vector);
 }
 
-void ChannelPhy::Occupy(int64_t nowNs, int64_t durationNs)
+// Extend has a stretch of time cover a frame that begins now, and returns how much longer it has become.
+static int64_t Extend(int64_t& untilNs, int64_t nowNs, int64_t durationNs)
 {
-    int64_t end = std::max(nowNs + durationNs, m_busyUntilNs);
-    m_busyNs += end - std::max(nowNs, m_busyUntilNs);
-    m_busyUntilNs = end;
+    int64_t from = std::max(nowNs, untilNs);
+    untilNs = std::max(nowNs + durationNs, untilNs);
+    return untilNs - from;
 }
 
 void ChannelPhy::Decode(Ptr<const WifiPpdu> ppdu, double watts, Time duration)
 {
-    RxPowerWattPerChannelBand power{{{0, 0}, watts}};
+    RxPowerWattPerChannelBand power{{GetBand(GetChannelWidth()), watts}};
     StartReceivePreamble(ppdu, power, duration);
 }
 
 void ChannelPhy::Sense(Ptr<const WifiPpdu> ppdu, const WifiTxVector& vector, double watts, Time duration)
 {
-    RxPowerWattPerChannelBand power{{{0, 0}, watts}};
-    m_interference->Add(ppdu, vector, duration, power);
+    RxPowerWattPerChannelBand power{{GetBand(GetChannelWidth()), watts}};
+    AddInterference(*m_interference, *this, ppdu, vector, duration, power);
     SwitchMaybeToCcaBusy(ppdu);
 }
 
@@ -99,24 +104,24 @@ int8_t SharedChannel::Reported(double dbm) const
     return std::lround(std::min(dbm + shift, kStrongestSignal));
 }
 
-// ExtraDb is how much more power a rate needs than 1 Mb/s does, on a typical 802.11b card.
-static double ExtraDb(const WifiTxVector& vector)
+Time SharedChannel::RoundTrip() const
 {
-    uint64_t rate = vector.GetMode().GetDataRate(vector);
-    return rate > 5'500'000 ? 12 : rate > 2'000'000 ? 7 : rate > 1'000'000 ? 3 : 0;
+    // Fading can carry a frame as far as it is sensed.
+    double metres = m_layout.fixedLinks ? 0 : m_layout.range * (m_layout.fading ? kSenseFactor : 1);
+    return MicroSeconds(int64_t(2 * metres / kLightMetresPerNs / 1000) + 1);
 }
 
 void SharedChannel::ReachByPlace(unsigned from, const WifiTxVector& vector)
 {
-    // A fixed rate reaches the whole range. Rate control has to trade range for speed.
-    double needed = kReceiveDbm - 1e-6 + (m_layout.ControlsRate() ? ExtraDb(vector) : 0);
+    auto margin = m_layout.margins.find(vector.GetMode().GetDataRate(vector));
+    double needed = kReceiveDbm - 1e-6 + (margin != m_layout.margins.end() ? margin->second : 0);
     double seconds = Simulator::Now().GetNanoSeconds() / 1e9 - m_zeroSeconds, reach = kSenseFactor * m_layout.range;
     Vector here = m_layout.sites[from].At(seconds);
     for (unsigned to = 0; to < m_phys.size(); to++) {
         Vector there = m_layout.sites[to].At(seconds);
-        double dx = there.x - here.x, dy = there.y - here.y;
-        if (to == from || dx * dx + dy * dy > reach * reach) continue;
-        double metres = std::sqrt(dx * dx + dy * dy);
+        double dx = there.x - here.x, dy = there.y - here.y, dz = there.z - here.z, square = dx * dx + dy * dy + dz * dz;
+        if (to == from || square > reach * reach) continue;
+        double metres = std::sqrt(square);
         m_receiver->SetPosition(Vector(metres, 0, 0));
         double dbm = Fade(m_ground->CalcRxPower(m_transmitDbm, m_sender, m_receiver));
         m_arrivals.push_back({to, dbm, metres, dbm >= needed});
@@ -134,20 +139,48 @@ void SharedChannel::ReachByLink(unsigned from, unsigned frameSize)
     for (unsigned to : m_beyond[from]) m_arrivals.push_back({to, Fade(kTwoLinksDbm), 0, false});
 }
 
+// Account adds the frame whose arrivals have been worked out to what the radios know and have spent.
+void SharedChannel::Account(ChannelPhy& sender, const WifiPsdu& frame, int64_t durationNs)
+{
+    const WifiMacHeader& header = frame.GetHeader(0);
+    unsigned to = StationOf(header.GetAddr1());
+    bool answer = header.IsAck() || header.IsCts();
+    if (!answer) {
+        // The frame that an RTS announces is the one in the MAC's queue.
+        Ptr<const WifiMpdu> data = *frame.begin();
+        if (header.IsRts()) data = sender.GetDevice()->GetMac()->GetTxop()->GetWifiMacQueue()->Peek(SINGLE_LINK_OP_ID);
+        sender.sendsRouting = data && IsRoutingBody(*data->GetPacket());
+        sender.reached = false;
+    }
+    int64_t nowNs = Simulator::Now().GetNanoSeconds();
+    bool counts = nowNs / 1e9 >= m_zeroSeconds, routing = (answer ? *m_phys.at(to) : sender).sendsRouting;
+    if (counts) (routing ? sender.airtime.routing : sender.airtime.other) += durationNs;
+    sender.m_busyNs += Extend(sender.m_busyUntilNs, nowNs, durationNs);
+    for (const Arrival& a : m_arrivals) {
+        ChannelPhy& phy = *m_phys[a.station];
+        if (!phy.on) continue;
+        phy.m_busyNs += Extend(phy.m_busyUntilNs, nowNs, durationNs);
+        if (!a.decodable) continue;
+        phy.signals[sender.station] = Reported(a.dbm);
+        sender.reached |= !answer && a.station == to;
+        int64_t added = Extend(phy.m_receivingUntilNs, nowNs, durationNs);
+        if (counts) phy.airtime.receiving += added;
+    }
+    // A radio does not receive while it sends.
+    Extend(sender.m_receivingUntilNs, nowNs, durationNs);
+}
+
 void SharedChannel::Carry(unsigned from, Ptr<const WifiPpdu> ppdu, const WifiTxVector& vector)
 {
     m_arrivals.clear();
     m_layout.fixedLinks ? ReachByLink(from, ppdu->GetPsdu()->GetSize()) : ReachByPlace(from, vector);
 
     Time duration = ppdu->GetTxDuration();
-    int64_t nowNs = Simulator::Now().GetNanoSeconds(), durationNs = duration.GetNanoSeconds();
-    m_phys[from]->Occupy(nowNs, durationNs);
+    Account(*m_phys[from], *ppdu->GetPsdu(), duration.GetNanoSeconds());
     std::vector<std::pair<ChannelPhy*, double>> sensing;
     for (const Arrival& a : m_arrivals) {
         ChannelPhy* phy = m_phys[a.station];
         if (!phy->on) continue;
-        phy->Occupy(nowNs, durationNs);
-        if (a.decodable) phy->signals[from] = Reported(a.dbm);
         if (a.decodable)
             Simulator::ScheduleWithContext(a.station, NanoSeconds(int64_t(a.metres / kLightMetresPerNs)), &ChannelPhy::Decode,
                                            phy, ppdu, DbmToW(a.dbm), duration);

@@ -42,3 +42,10 @@ bool IsRoutingPacket(Bytes ip)
     bool laterFragment = (ip[6] & 0x1f) != 0 || ip[7] != 0;
     return !laterFragment && IsRouting(ip[9], ip.substr(std::min<size_t>(4 * (ip[0] & 0xf), ip.size())));
 }
+
+bool IsRoutingBody(const Packet& body)
+{
+    uint8_t start[64];
+    Bytes bytes(start, body.CopyData(start, sizeof start));
+    return bytes.size() > kLlcSize && (start[kLlcSize - 2] << 8 | start[kLlcSize - 1]) == kIpType && IsRoutingPacket(bytes.substr(kLlcSize));
+}

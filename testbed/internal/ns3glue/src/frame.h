@@ -11,7 +11,7 @@ using Bytes = std::basic_string_view<uint8_t>;
 const size_t kMtu = 1500, kEthernetSize = 14, kLlcSize = 8;
 // kFrameOverhead is what 802.11 adds to an IP packet: its header, the LLC header and a checksum.
 const size_t kFrameOverhead = 36;
-// kMaxFrame holds any frame of 802.11b.
+// kMaxFrame holds any frame of 802.11b or g.
 const size_t kMaxFrame = 2400;
 const uint16_t kIpType = 0x0800, kArpType = 0x0806, kIpv6Type = 0x86dd, kAodvPort = 654;
 
@@ -27,3 +27,5 @@ Bytes FirstTry(ns3::Ptr<const ns3::Packet> whole, uint8_t (&buffer)[kMaxFrame]);
 bool IsRouting(uint8_t protocol, Bytes payload);
 // IsRoutingPacket does the same for an IPv4 packet.
 bool IsRoutingPacket(Bytes ip);
+// IsRoutingBody does the same for what follows a data frame's 802.11 header.
+bool IsRoutingBody(const ns3::Packet& body);

@@ -41,7 +41,8 @@ Ptr<Ipv4Route> Kernel::RouteOutput(Ptr<Packet>, const Ipv4Header& header, Ptr<Ne
 }
 
 bool Kernel::RouteInput(Ptr<const Packet> payload, const Ipv4Header& header, Ptr<const NetDevice> from,
-                        UnicastForwardCallback forward, MulticastForwardCallback, LocalDeliverCallback deliver, ErrorCallback)
+                        Passed<UnicastForwardCallback> forward, Passed<MulticastForwardCallback>, Passed<LocalDeliverCallback> deliver,
+                        Passed<ErrorCallback>)
 {
     // The router has had its messages from the tap.
     if (header.GetFragmentOffset() == 0 && IsRouting(header.GetProtocol(), BytesOf(payload, 4))) return true;

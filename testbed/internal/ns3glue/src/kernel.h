@@ -3,6 +3,7 @@
 #pragma once
 
 #include "pipe.h"
+#include "versions.h"
 
 #include <ns3/ipv4-l3-protocol.h>
 #include <ns3/ipv4-routing-protocol.h>
@@ -12,6 +13,9 @@
 
 class Kernel : public ns3::Ipv4RoutingProtocol {
   public:
+    template <typename T>
+    using Passed = decltype(PassedLike<T>(&ns3::Ipv4RoutingProtocol::RouteInput));
+
     struct Options {
         // faulty hands over every packet in transit, so that the router's fault decides on it.
         bool faulty;
@@ -32,7 +36,8 @@ class Kernel : public ns3::Ipv4RoutingProtocol {
     ns3::Ptr<ns3::Ipv4Route> RouteOutput(ns3::Ptr<ns3::Packet>, const ns3::Ipv4Header& header, ns3::Ptr<ns3::NetDevice>,
                                          ns3::Socket::SocketErrno& error) override;
     bool RouteInput(ns3::Ptr<const ns3::Packet> payload, const ns3::Ipv4Header& header, ns3::Ptr<const ns3::NetDevice> from,
-                    UnicastForwardCallback forward, MulticastForwardCallback, LocalDeliverCallback deliver, ErrorCallback) override;
+                    Passed<UnicastForwardCallback> forward, Passed<MulticastForwardCallback>, Passed<LocalDeliverCallback> deliver,
+                    Passed<ErrorCallback>) override;
     void SetIpv4(ns3::Ptr<ns3::Ipv4> ip) override { m_ip = ns3::DynamicCast<ns3::Ipv4L3Protocol>(ip); }
     void NotifyInterfaceUp(uint32_t) override {}
     void NotifyInterfaceDown(uint32_t) override {}

@@ -7,17 +7,19 @@ ns3::Vector Site::At(double seconds)
 {
     while (m_leg + 1 < track.size() && track[m_leg + 1].seconds <= seconds) m_leg++;
     const Waypoint& from = track[m_leg];
-    if (m_leg + 1 == track.size() || seconds <= from.seconds) return {from.x, from.y, 0};
+    if (m_leg + 1 == track.size() || seconds <= from.seconds) return {from.x, from.y, from.z};
     const Waypoint& to = track[m_leg + 1];
     double share = (seconds - from.seconds) / (to.seconds - from.seconds);
-    return {from.x + (to.x - from.x) * share, from.y + (to.y - from.y) * share, 0};
+    return {from.x + (to.x - from.x) * share, from.y + (to.y - from.y) * share, from.z + (to.z - from.z) * share};
 }
 
 Layout::Layout(std::istream& in)
 {
-    unsigned count;
+    unsigned count = 0;
+    in >> ofdm >> rate >> broadcastRate >> rts >> tries >> longTries >> count;
+    for (uint64_t bits; count > 0 && in >> bits; count--) in >> margins[bits];
     int directions;
-    in >> count >> seed >> rate >> tries >> fading >> range >> controlFirst >> directions;
+    in >> count >> seed >> fading >> range >> controlFirst >> directions;
     RequireRead(in);
     fixedLinks = directions >= 0;
     sites.resize(count);
@@ -32,7 +34,7 @@ Layout::Layout(std::istream& in)
         size_t waypoints = 0;
         in >> site.overhears >> waypoints;
         site.track.resize(waypoints);
-        for (Waypoint& w : site.track) in >> w.seconds >> w.x >> w.y;
+        for (Waypoint& w : site.track) in >> w.seconds >> w.x >> w.y >> w.z;
     }
     RequireRead(in);
 }

@@ -3,8 +3,8 @@
 // Standard input first gives the length of a description, on a line of its own, and then the description:
 //
 //   the layout (layout.h)
-//   ROUTER WARMUP_NS HANDS_BACK WHOLE_FRAMES
-//   FAULTY PRIMES                     for each station, under aodvd
+//   ROUTER WARMUP_NS END_NS HANDS_BACK WHOLE_FRAMES
+//   FAULTY PRIMES                     for each station, under aodvd and the oracle
 //   the flows (traffic.h)
 //
 // From then on it is the pipe of pipe.h. The warm-up begins at simulated time 0.
@@ -56,11 +56,12 @@ int main()
     std::istringstream in(ReadDescription());
     Radios radios(in);
     std::string router;
-    int64_t warmupNs;
+    int64_t warmupNs, endNs;
     TapOptions tap;
-    in >> router >> warmupNs >> tap.handsBack >> tap.wholeFrames;
+    in >> router >> warmupNs >> endNs >> tap.handsBack >> tap.wholeFrames;
     RequireRead(in);
     tap.routed = router == "aodvd";
+    bool kernelRoutes = tap.routed || router == "oracle";
     radios.channel.StartTracks(NanoSeconds(warmupNs));
 
     for (unsigned i = 0; i < radios.Count(); i++) TapRadio(radios, i, tap);
@@ -69,7 +70,7 @@ int main()
     std::vector<Ptr<Kernel>> kernels;
     for (unsigned i = 0; i < radios.Count(); i++) {
         TapStack(radios, i, tap);
-        if (!tap.routed) continue;
+        if (!kernelRoutes) continue;
         Kernel::Options options;
         in >> options.faulty >> options.primes;
         kernels.push_back(CreateObject<Kernel>(i, options));
@@ -79,6 +80,7 @@ int main()
     RequireRead(in);
 
     if (tap.routed) SurveyChannel(radios);
+    Simulator::Schedule(NanoSeconds(warmupNs), [&] { ReportAirtime(radios, NanoSeconds(endNs)); });
     OpenPipe([&](const Record& order, Bytes bytes) { Obey(radios, kernels, order, bytes); });
     // An order to stop ends the program, without the seconds that ns-3 takes to free a large network.
     Simulator::Run();

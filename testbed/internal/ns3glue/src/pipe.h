@@ -16,7 +16,7 @@ enum class Report : uint16_t {
     Turn,
     Transmitted,  // the receiver or kNobody; 1 for a routing message; the Ethernet frame
     Acked,        // the receiver; the rate of the last try, in bits a second
-    Failed,       // the receiver; the same; the whole IP packet, if it is one
+    Failed,       // the receiver; the same; the whole IP packet, if it is one. Its signal is 1 if the last try collided
     Received,     // the sender; 1 for a routing message; the IP packet, if it is one. It has a signal
     Overheard,    // the sender; -; the IP packet, if it is one
     Originated,   // -; -; the IP packet
@@ -26,6 +26,7 @@ enum class Report : uint16_t {
     Arrived,      // a flow; the packet's number
     Refused,      // a flow; the number of a packet that its socket did not take
     Surveyed,     // -; -; how long each station has found the channel busy, as int64_t in ns
+    Spent,        // -; -; each station's Airtime
 };
 
 enum class Cause : uint32_t { NoRoute, Link, Queue, Off, Ttl };

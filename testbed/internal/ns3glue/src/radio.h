@@ -1,4 +1,4 @@
-// Stations with ns-3's 802.11b in ad hoc mode, on one channel.
+// Stations with ns-3's 802.11b or g in ad hoc mode, on one channel.
 #pragma once
 
 #include "channel.h"
@@ -16,6 +16,7 @@ class Radios {
 
     unsigned Count() const { return nodes.GetN(); }
     ChannelPhy& Phy(unsigned station) const { return static_cast<ChannelPhy&>(*devices.at(station)->GetPhy()); }
+    std::vector<Airtime> Spent() const;
 
     Layout layout;
     SharedChannel channel;

@@ -17,7 +17,7 @@ inline ns3::Ipv4Address AddressOf(unsigned station) { return ns3::Ipv4Address((1
 // that act at one time would transmit in the same instant, and collide as real ones do not.
 inline ns3::Time WakeDelay(ns3::UniformRandomVariable& chance) { return ns3::NanoSeconds(chance.GetInteger(1, 400'000)); }
 
-// InstallStack takes a scenario's name for the router. Under aodvd it installs no routing protocol.
+// InstallStack takes a scenario's name for the router. Under aodvd and the oracle it installs no routing protocol.
 void InstallStack(Radios& radios, const std::string& router);
 
 // WithHeader puts together what the IP layer holds apart.

@@ -42,7 +42,7 @@ struct Tap : TapOptions {
         if (why != WIFI_MAC_DROP_REACHED_RETRY_LIMIT) return;
         Bytes body = BytesOf(mpdu->GetPacket());
         bool ip = (body[kLlcSize - 2] << 8 | body[kLlcSize - 1]) == kIpType;
-        Tell(Report::Failed, station, StationOf(mpdu->GetHeader().GetAddr1()), phy->unicastRate, ip ? body.substr(kLlcSize) : Bytes());
+        Tell(Report::Failed, station, StationOf(mpdu->GetHeader().GetAddr1()), phy->unicastRate, ip ? body.substr(kLlcSize) : Bytes(), phy->reached);
         if (handsBack) AskForTurn();
     }
 
@@ -133,6 +133,14 @@ void SurveyChannel(Radios& radios)
     for (unsigned i = 0; i < radios.Count(); i++) busy.push_back(radios.Phy(i).BusyNs(Simulator::Now().GetNanoSeconds()));
     Tell(Report::Surveyed, 0, kNobody, 0, {reinterpret_cast<const uint8_t*>(busy.data()), busy.size() * sizeof busy[0]});
     Simulator::Schedule(MilliSeconds(10), [&radios] { SurveyChannel(radios); });
+}
+
+void ReportAirtime(Radios& radios, Time end)
+{
+    std::vector<Airtime> spent = radios.Spent();
+    Tell(Report::Spent, 0, kNobody, 0, {reinterpret_cast<const uint8_t*>(spent.data()), spent.size() * sizeof spent[0]});
+    if (Time left = end - Simulator::Now(); left.IsStrictlyPositive())
+        Simulator::Schedule(Min(left, MilliSeconds(100)), [&radios, end] { ReportAirtime(radios, end); });
 }
 
 void EmptyQueue(Radios& radios, unsigned station)

@@ -20,5 +20,8 @@ void TapStack(Radios& radios, unsigned station, TapOptions options);
 // SurveyChannel reports how busy each station finds the channel, now and every 10 ms.
 void SurveyChannel(Radios& radios);
 
+// ReportAirtime reports what each radio has spent: now, every 100 ms, and at the end.
+void ReportAirtime(Radios& radios, ns3::Time end);
+
 // EmptyQueue loses the packets that wait for a station's radio, as a power cut does.
 void EmptyQueue(Radios& radios, unsigned station);
