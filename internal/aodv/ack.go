@@ -48,7 +48,7 @@ type check struct {
 // outcome shows in Neighbor, or as a broken link.
 func (e *Engine) Check(now time.Duration, iface int, addr netip.Addr) {
 	e.step(now, func() {
-		if n := e.neighbors.get(link{addr, iface}); n != nil {
+		if n := e.neighbors.get(linkID{addr, iface}); n != nil {
 			e.acks.probe(n)
 		}
 	})
@@ -86,7 +86,7 @@ func (a *acks) sendProbe(n *neighbor) {
 		Lifetime:    e.params.ActiveRouteTimeout,
 	}}
 	e.liveness.completeProbe(n, p)
-	e.out.reply(KindProbe, n.link, p)
+	e.out.reply(KindProbe, n.linkID, p)
 }
 
 func (a *acks) begin(n *neighbor) {
@@ -224,7 +224,7 @@ func (a *acks) tryAgain(n *neighbor) {
 		a.sendProbe(n)
 	}
 	for i := range c.replies {
-		e.out.reply(KindRREP, n.link, &c.replies[i])
+		e.out.reply(KindRREP, n.linkID, &c.replies[i])
 	}
 }
 

@@ -24,7 +24,7 @@ func (e *Engine) breakLink(n *neighbor, by Detector) {
 		why := cause{link: [2]netip.Addr{e.self.ifaces[n.iface].Addr, n.addr}}
 		for _, r := range e.table.via(n) {
 			e.table.invalidate(r)
-			r.precursors = slices.DeleteFunc(r.precursors, func(l link) bool { return l == n.link })
+			r.precursors = slices.DeleteFunc(r.precursors, func(l linkID) bool { return l == n.linkID })
 			if !e.ext.rescueRoute(r, why) && !e.repair.afterBreak(r) {
 				e.errors.reportUnreachable(r, why)
 			}

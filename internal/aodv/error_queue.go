@@ -32,7 +32,7 @@ type pendingError struct {
 	noDelete bool
 	why      cause
 	// to lists who must hear of it. Nil means everyone in range.
-	to []link
+	to []linkID
 	// entry is the destination's, if it has one. Dest alone does not give a subnet's length.
 	entry *route
 }
@@ -143,7 +143,7 @@ func (q *errorQueue) sendOne() {
 	}
 	m := wire.RERR{NoDelete: q.pending[0].noDelete}
 	why := q.pending[0].why
-	var to []link
+	var to []linkID
 	everyone := false
 	q.pending = slices.DeleteFunc(q.pending, func(p pendingError) bool {
 		if p.noDelete != m.NoDelete || p.why != why || len(m.Unreachable) == room {
@@ -155,12 +155,12 @@ func (q *errorQueue) sendOne() {
 	})
 
 	payload := out.encoded(why.append(m.Append(out.payloads)))
-	if !everyone && !slices.ContainsFunc(to, func(l link) bool { return l != to[0] }) {
+	if !everyone && !slices.ContainsFunc(to, func(l linkID) bool { return l != to[0] }) {
 		out.unicast(KindRERR, to[0], 1, payload)
 		return
 	}
 	for i := range ifaces {
-		if everyone || slices.ContainsFunc(to, func(l link) bool { return l.iface == i }) {
+		if everyone || slices.ContainsFunc(to, func(l linkID) bool { return l.iface == i }) {
 			out.broadcast(KindRERR, i, 1, payload)
 		}
 	}

@@ -96,7 +96,7 @@ func (x *external) forwardRequest(from *neighbor, q *request) bool {
 	case q.gateway == n.gateway && q.bound > 0:
 		return false
 	case q.gateway == Anywhere || q.gateway == n.gateway:
-		x.e.out.request(n.via.link, q)
+		x.e.out.request(n.via.linkID, q)
 		return true
 	}
 	// The gateway that it asks for may serve a longer prefix.
@@ -187,7 +187,7 @@ func (x *external) takeCandidate(d *discovery) {
 		return
 	}
 	x.candidate = candidate{}
-	if x.accepts(c.prefix) && !c.via.lost && x.e.neighbors.get(c.via.link) == c.via {
+	if x.accepts(c.prefix) && !c.via.lost && x.e.neighbors.get(c.via.linkID) == c.via {
 		x.update(c.networkOffer)
 	}
 }

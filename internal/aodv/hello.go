@@ -105,7 +105,7 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 		return
 	}
 	if p.AckRequired {
-		e.out.ack(from.link)
+		e.out.ack(from.linkID)
 		return
 	}
 	h.count(from, xs.HelloInterval())

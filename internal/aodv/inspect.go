@@ -97,7 +97,7 @@ func (e *Engine) Neighbors(now time.Duration) []Neighbor {
 
 // Neighbor describes one link as of the last input.
 func (e *Engine) Neighbor(iface int, addr netip.Addr) (Neighbor, bool) {
-	n := e.neighbors.get(link{addr, iface})
+	n := e.neighbors.get(linkID{addr, iface})
 	if n == nil {
 		return Neighbor{}, false
 	}

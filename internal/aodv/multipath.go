@@ -78,7 +78,7 @@ func (singlePath) alternates(*route) []Alternate                 { return nil }
 
 // alternate is a path that a source keeps, or a next hop that a router keeps.
 type alternate struct {
-	via  link
+	via  linkID
 	hops uint8
 	// path begins with us. A router knows it once a REFRESH has been answered.
 	path []netip.Addr

@@ -98,7 +98,7 @@ func (m pathRelay) receiveRefresh(from *neighbor, q *wire.RREQ, path []netip.Add
 		e.self.catchUp(q)
 		p := e.self.advertise(q.Dest)
 		p.Originator, p.path, p.alternate = q.Originator, append(path, q.Dest), true
-		e.out.reply(KindRREP, from.link, &p)
+		e.out.reply(KindRREP, from.linkID, &p)
 	case r == nil:
 		e.drop(DropNoRoute)
 		e.errors.reportMisrouted(q.Dest)
@@ -109,7 +109,7 @@ func (m pathRelay) receiveRefresh(from *neighbor, q *wire.RREQ, path []netip.Add
 		if r.hasSeq {
 			q.DestSeq = q.DestSeq.Max(r.seq)
 		}
-		m.send(KindRefresh, r.via.link, q, append(path, e.self.ifaces[r.via.iface].Addr))
+		m.send(KindRefresh, r.via.linkID, q, append(path, e.self.ifaces[r.via.iface].Addr))
 	}
 }
 
@@ -140,18 +140,18 @@ func (m pathRelay) takeReply(from *neighbor, p *reply) bool {
 }
 
 // linkTo finds the interface for a node on a path. Nobody need have heard it lately.
-func (m pathRelay) linkTo(addr netip.Addr) link {
-	l, heard := link{addr, 0}, longAgo
+func (m pathRelay) linkTo(addr netip.Addr) linkID {
+	l, heard := linkID{addr, 0}, longAgo
 	for i := range m.e.self.ifaces {
-		if n := m.e.neighbors.get(link{addr, i}); n != nil && n.heard > heard {
-			l, heard = n.link, n.heard
+		if n := m.e.neighbors.get(linkID{addr, i}); n != nil && n.heard > heard {
+			l, heard = n.linkID, n.heard
 		}
 	}
 	return l
 }
 
 // send sends a path probe or a REFRESH.
-func (m pathRelay) send(kind Kind, to link, q *wire.RREQ, path []netip.Addr) {
+func (m pathRelay) send(kind Kind, to linkID, q *wire.RREQ, path []netip.Addr) {
 	out, t := &m.e.out, wire.TypePathProbe
 	if kind == KindRefresh {
 		t = wire.TypeRefresh

@@ -32,11 +32,11 @@ type nextHops struct {
 	list []alternate
 	// repair is the latest local repair that asks the alternate asked, in place of all in range.
 	repair *discovery
-	asked  link
+	asked  linkID
 }
 
 // via returns nil if the link is no alternate. h may be nil.
-func (h *nextHops) via(l link) *alternate {
+func (h *nextHops) via(l linkID) *alternate {
 	for i := 0; h != nil && i < len(h.list); i++ {
 		if h.list[i].via == l {
 			return &h.list[i]
@@ -63,15 +63,15 @@ func (m *routerMode) keep(r *route, o offer) bool {
 		m.routes[r] = h
 	}
 	m.removeUnsound(r, h)
-	if len(h.list) >= m.e.params.MultipathPaths-1 || h.via(o.via.link) != nil {
+	if len(h.list) >= m.e.params.MultipathPaths-1 || h.via(o.via.linkID) != nil {
 		return false
 	}
-	h.list = append(h.list, alternate{via: o.via.link, hops: o.hops, expires: m.e.now + m.e.params.MyRouteTimeout})
+	h.list = append(h.list, alternate{via: o.via.linkID, hops: o.hops, expires: m.e.now + m.e.params.MyRouteTimeout})
 	return true
 }
 
 func (m *routerMode) removeUnsound(r *route, h *nextHops) {
-	h.remove(func(a alternate) bool { return a.via == r.via.link || !a.sound(m.e) })
+	h.remove(func(a alternate) bool { return a.via == r.via.linkID || !a.sound(m.e) })
 }
 
 func (m *routerMode) originateRequest(d *discovery, q *request) bool {
@@ -91,17 +91,17 @@ func (m *routerMode) requestRepeated(reverse *route, q *request, loser offer, im
 	}
 	switch forward, last := e.table.active(q.Dest), e.forwarded.latest[reverse]; {
 	case e.self.owns(q.Dest):
-		m.branch(reverse, loser.via.link, e.self.advertise(q.Dest))
+		m.branch(reverse, loser.via.linkID, e.self.advertise(q.Dest))
 	case forward != nil && forward.via != loser.via && last.dest == q.Dest && !last.alternate:
 		// The reply has been here already.
-		m.branch(reverse, loser.via.link, forward.advertise(e.now, last.seq))
+		m.branch(reverse, loser.via.linkID, forward.advertise(e.now, last.seq))
 	}
 }
 
 // takeReply sets aside the answer to a REFRESH of our own, while the primary lasts.
 func (m *routerMode) takeReply(from *neighbor, p *reply) bool {
 	e, r := m.e, m.e.table.active(p.Dest)
-	a := m.routes[r].via(from.link)
+	a := m.routes[r].via(from.linkID)
 	if a == nil || !p.answersRefresh() || !e.self.owns(p.path[0]) || p.path[len(p.path)-1] != p.Dest {
 		return m.pathRelay.takeReply(from, p)
 	}
@@ -122,13 +122,13 @@ func (m *routerMode) replyForwarded(from *neighbor, reverse *route, p *reply) {
 		return
 	}
 	for _, a := range h.list {
-		if a.via != from.link && a.via != reverse.via.link && a.sound(m.e) {
+		if a.via != from.linkID && a.via != reverse.via.linkID && a.sound(m.e) {
 			m.branch(reverse, a.via, *p)
 		}
 	}
 }
 
-func (m *routerMode) branch(reverse *route, to link, p reply) {
+func (m *routerMode) branch(reverse *route, to linkID, p reply) {
 	p.Originator, p.alternate = reverse.dest, true
 	m.e.out.reply(KindRREP, to, &p)
 }
@@ -160,7 +160,7 @@ func (m *routerMode) routeUsed(r *route) {
 	}
 }
 
-func (m *routerMode) sendRefresh(r *route, to link) {
+func (m *routerMode) sendRefresh(r *route, to linkID) {
 	self := m.e.self.ifaces[to.iface].Addr
 	q := wire.RREQ{ID: m.e.self.nextRequestID(), Dest: r.dest, DestSeq: r.floor(), Originator: self}
 	m.send(KindRefresh, to, &q, []netip.Addr{self})
@@ -207,7 +207,7 @@ func (m *routerMode) switchTo(r *route, a *alternate) bool {
 }
 
 func (m *routerMode) otherRouteLost(r *route, from *neighbor) {
-	if a := m.routes[r].via(from.link); a != nil {
+	if a := m.routes[r].via(from.linkID); a != nil {
 		a.expires = 0
 	}
 }
@@ -215,7 +215,7 @@ func (m *routerMode) otherRouteLost(r *route, from *neighbor) {
 func (m *routerMode) alternates(r *route) (list []Alternate) {
 	if h := m.routes[r]; h != nil {
 		for _, a := range h.list {
-			if a.sound(m.e) && a.via != r.via.link {
+			if a.sound(m.e) && a.via != r.via.linkID {
 				list = append(list, a.view(a.ready(r)))
 			}
 		}

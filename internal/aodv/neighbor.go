@@ -8,17 +8,17 @@ import (
 	"aodvd/internal/aodv/wire"
 )
 
-// link names a neighbour. One node can be a neighbour on several interfaces.
-type link struct {
+// linkID names a neighbour. One node can be a neighbour on several interfaces.
+type linkID struct {
 	addr  netip.Addr
 	iface int
 }
 
-func (l link) key() uint64 { return uint64(l.iface)<<32 | uint64(key(l.addr)) }
+func (l linkID) key() uint64 { return uint64(l.iface)<<32 | uint64(key(l.addr)) }
 
 // neighbor is what we know of one link (section 6.10).
 type neighbor struct {
-	link
+	linkID
 	// routes counts the valid routes through it.
 	routes     int
 	lost       bool
@@ -63,7 +63,7 @@ func newNeighbors(e *Engine) neighbors {
 // LinkLost takes the link layer's word that a neighbour is gone (section 6.10).
 func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Detector) {
 	e.step(now, func() {
-		if n := e.neighbors.get(link{addr, iface}); n != nil {
+		if n := e.neighbors.get(linkID{addr, iface}); n != nil {
 			if by == ByLinkLayer {
 				e.liveness.linkLayerGaveUp(n)
 			}
@@ -76,7 +76,7 @@ func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Dete
 // wrong, so the neighbour is asked, whatever the profile, but only briefly.
 func (e *Engine) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
 	e.step(now, func() {
-		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
+		if n := e.neighbors.get(linkID{addr, iface}); n != nil && n.routes > 0 {
 			n.frameLost = now
 			e.acks.probe(n)
 			n.check.suspected = n.check.pending
@@ -87,14 +87,14 @@ func (e *Engine) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
 // LinkDoubted takes a hint, such as one lost frame, that a link may be broken.
 func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
 	e.step(now, func() {
-		if n := e.neighbors.get(link{addr, iface}); n != nil && n.routes > 0 {
+		if n := e.neighbors.get(linkID{addr, iface}); n != nil && n.routes > 0 {
 			n.frameLost = now
 			e.liveness.verify(n)
 		}
 	})
 }
 
-func (ns *neighbors) get(l link) *neighbor {
+func (ns *neighbors) get(l linkID) *neighbor {
 	if !l.addr.Is4() {
 		return nil
 	}
@@ -102,7 +102,7 @@ func (ns *neighbors) get(l link) *neighbor {
 }
 
 // entry finds or makes the record of a link. It is nil if there is no room.
-func (ns *neighbors) entry(l link) *neighbor {
+func (ns *neighbors) entry(l linkID) *neighbor {
 	if n := ns.get(l); n != nil {
 		return n
 	}
@@ -115,11 +115,11 @@ func (ns *neighbors) entry(l link) *neighbor {
 
 // add makes a record if there is room. It forgets none, so a caller may be in
 // the middle of a walk over them all.
-func (ns *neighbors) add(l link) *neighbor {
+func (ns *neighbors) add(l linkID) *neighbor {
 	if len(ns.all) >= MaxNeighbors {
 		return nil
 	}
-	n := &neighbor{link: l, heard: longAgo, addressed: longAgo, acked: longAgo, frameLost: longAgo, hellos: heardHellos{last: longAgo}, data: noData}
+	n := &neighbor{linkID: l, heard: longAgo, addressed: longAgo, acked: longAgo, frameLost: longAgo, hellos: heardHellos{last: longAgo}, data: noData}
 	ns.byLink[l.key()] = n
 	ns.all = append(ns.all, n)
 	return n
@@ -142,7 +142,7 @@ func (ns *neighbors) prune(now, before time.Duration) {
 // hear notes that a message's sender is in range. It returns nil if there is no room.
 func (ns *neighbors) hear(in *inbox) *neighbor {
 	d := &in.datagram
-	n := ns.entry(link{d.From, d.Iface})
+	n := ns.entry(linkID{d.From, d.Iface})
 	if n == nil {
 		ns.e.drop(DropTableFull)
 		return nil

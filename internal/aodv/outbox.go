@@ -45,7 +45,7 @@ func (o *outbox) encoded(grown []byte) []byte {
 	return payload
 }
 
-func (o *outbox) unicast(kind Kind, to link, ttl uint8, payload []byte) {
+func (o *outbox) unicast(kind Kind, to linkID, ttl uint8, payload []byte) {
 	if o.e.self.isUp(to.iface) {
 		o.e.stats.Sent[kind]++
 		o.emit(Action{Op: Send, Iface: to.iface, Via: to.addr, TTL: ttl, Data: payload})
@@ -70,17 +70,17 @@ func (o *outbox) flood(q *request) {
 }
 
 // request sends a request to one neighbour.
-func (o *outbox) request(to link, q *request) {
+func (o *outbox) request(to linkID, q *request) {
 	o.unicast(KindRREQ, to, q.ttl, o.encoded(q.append(o.payloads, o.e.self.ifaces[to.iface].Addr)))
 }
 
-func (o *outbox) reply(kind Kind, to link, p *reply) {
+func (o *outbox) reply(kind Kind, to linkID, p *reply) {
 	o.unicast(kind, to, replyTTL, o.encoded(p.append(o.payloads)))
 }
 
 // ack sends a RREP-ACK. A watchdog asks for one before it accuses a neighbour,
 // so the acknowledgment says if our forwarding cannot always be overheard.
-func (o *outbox) ack(to link) {
+func (o *outbox) ack(to linkID) {
 	b := wire.AppendAck(o.payloads)
 	if len(o.e.self.ifaces) > 1 && o.e.params.Extensions {
 		b = wire.Extensions{{Type: wire.ExtMultihomed}}.Append(b)

@@ -74,7 +74,7 @@ func (cs *contests) tick() {
 		}
 		c := cs.waiting[i]
 		cs.waiting = slices.Delete(cs.waiting, i, i+1)
-		if from := c.from; e.neighbors.get(from.link) == from && !from.lost && e.self.isUp(from.iface) && e.self.routable(c.Originator) {
+		if from := c.from; e.neighbors.get(from.linkID) == from && !from.lost && e.self.isUp(from.iface) && e.self.routable(c.Originator) {
 			e.acceptRequest(from, &c.request)
 		} else {
 			e.drop(DropOneWay)

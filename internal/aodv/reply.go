@@ -29,8 +29,8 @@ func (e *Engine) freshEnough(forward *route, from *neighbor, reverse *route, q *
 
 // replyAsIntermediate is sections 6.6.2 and 6.6.3.
 func (e *Engine) replyAsIntermediate(forward, reverse *route, q *request) {
-	forward.addPrecursor(reverse.via.link)
-	reverse.addPrecursor(forward.via.link)
+	forward.addPrecursor(reverse.via.linkID)
+	reverse.addPrecursor(forward.via.linkID)
 	e.sendReply(reverse, forward.advertise(e.now, forward.seq))
 	if q.Gratuitous {
 		e.sendReply(forward, reverse.advertise(e.now, q.OriginatorSeq))
@@ -56,7 +56,7 @@ func (r *route) advertise(now time.Duration, brought wire.Seq) reply {
 func (e *Engine) receiveReply(from *neighbor, p *reply) {
 	// Acknowledge the reply if it asks for that (section 6.8).
 	if p.AckRequired {
-		e.out.ack(from.link)
+		e.out.ack(from.linkID)
 	}
 	if e.neighbors.blacklisted(from) {
 		e.rechecks.deferMessage(from)
@@ -128,10 +128,10 @@ func (e *Engine) forwardReply(from *neighbor, forward *route, p *reply) {
 	}
 
 	// Update the precursor lists.
-	forward.addPrecursor(reverse.via.link)
-	reverse.addPrecursor(forward.via.link)
+	forward.addPrecursor(reverse.via.linkID)
+	reverse.addPrecursor(forward.via.linkID)
 	if hop := e.table.active(forward.via.addr); hop != nil {
-		hop.addPrecursor(reverse.via.link)
+		hop.addPrecursor(reverse.via.linkID)
 	}
 	e.sendReply(reverse, *p)
 	e.ext.replyForwarded(from, forward, reverse, p)
@@ -144,7 +144,7 @@ func (e *Engine) sendReply(along *route, p reply) {
 		p.excess = e.metric.excess(r)
 	}
 	along.extend(e.now + e.params.ActiveRouteTimeout)
-	e.out.reply(KindRREP, along.via.link, &p)
+	e.out.reply(KindRREP, along.via.linkID, &p)
 	if p.AckRequired {
 		e.acks.await(along.via, p)
 	}

@@ -25,7 +25,7 @@ type salvage struct {
 // after LinkDoubted or LinkLost. The packet waits for the link's verdict, and
 // then goes whichever way is open.
 func (e *Engine) Undelivered(now time.Duration, iface int, via netip.Addr, p Packet) {
-	e.step(now, func() { e.ext.salvage.take(e.neighbors.get(link{via, iface}), p) })
+	e.step(now, func() { e.ext.salvage.take(e.neighbors.get(linkID{via, iface}), p) })
 }
 
 func (s *salvage) take(n *neighbor, p Packet) {

@@ -31,7 +31,7 @@ type route struct {
 	hops  uint8
 	// via is the next hop with its interface, or the last one that the entry had.
 	via        *neighbor
-	precursors []link
+	precursors []linkID
 	// expires ends a valid route. For an invalid one it is the last sign that a
 	// neighbour may still depend on the entry.
 	expires time.Duration
@@ -61,7 +61,7 @@ func (r *route) floor() wire.Seq {
 
 func (r *route) extend(until time.Duration) { r.expires = max(r.expires, until) }
 
-func (r *route) addPrecursor(l link) {
+func (r *route) addPrecursor(l linkID) {
 	if len(r.precursors) < maxPrecursors && !slices.Contains(r.precursors, l) {
 		r.precursors = append(r.precursors, l)
 	}

@@ -103,7 +103,7 @@ func (t *traffic) note(f *Flow, counted bool) bool {
 		t.extend(r, f, counted)
 		t.use(r, f.Src, f.Last)
 		if from != nil {
-			r.addPrecursor(from.link)
+			r.addPrecursor(from.linkID)
 		}
 		t.noteNextHop(r.via, f, counted)
 		e.ext.routeUsed(r)
@@ -123,7 +123,7 @@ func (t *traffic) notePreviousHop(f *Flow, counted bool) *neighbor {
 	if !e.self.routable(f.From) || !e.self.isUp(f.Iface) {
 		return nil
 	}
-	n := e.neighbors.entry(link{f.From, f.Iface})
+	n := e.neighbors.entry(linkID{f.From, f.Iface})
 	if n == nil || f.Last <= n.data.received {
 		return n
 	}
