@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"aodvd/internal/host/cell"
@@ -37,6 +39,8 @@ type Join struct {
 	Mode      cell.Mode
 	Frequency int
 	Force     bool
+	// BroadcastRate is in bits a second. Zero leaves it to the driver.
+	BroadcastRate int
 }
 
 // NameServer is the one that a gateway tells its users. The zero value is none.
@@ -63,6 +67,8 @@ var joinSettings = []setting{
 		kind: choice(func(c *Config) *cell.Mode { return &c.Join.Mode }, cell.Auto, cell.IBSS, cell.Mesh)},
 	{key: "join.frequency", def: "2412", help: "The cell's frequency in MHz. Channels 1, 6 and 11 are 2412, 2437 and 2462.",
 		kind: integer(2412, 7115, func(c *Config) *int { return &c.Join.Frequency })},
+	{key: "join.broadcast_rate", help: "The rate of the radio's broadcasts, in place of the driver's, which is mostly 1Mb/s. A higher one takes less airtime, and has less range.",
+		kind: wifiRate(func(c *Config) *int { return &c.Join.BroadcastRate })},
 	{key: "join.force", def: "false", help: "Take the radio even while it is connected to a network, which ends that connection.",
 		kind: boolean(func(c *Config) *bool { return &c.Join.Force })},
 }
@@ -79,6 +85,37 @@ func cellName(field func(*Config) *string) kind {
 		}
 		return set(c, values)
 	}
+	return k
+}
+
+// A broadcast can have a rate of 802.11b, or an OFDM rate of 802.11a and g. These are in Mb/s.
+var (
+	dsssRates = []float64{1, 2, 5.5, 11}
+	ofdmRates = []float64{6, 9, 12, 18, 24, 36, 48, 54}
+)
+
+const megabit = 1e6
+
+var rateForm = regexp.MustCompile(`^(?i)([0-9.]+) ?(?:m|mb/s|mbps|mbit|mbit/s)?$`)
+
+func wifiRate(field func(*Config) *int) kind {
+	k := scalar("a rate of 1, 2, 5.5, 6, 9, 11, 12, 18, 24, 36, 48 or 54 Mb/s, such as 6Mb/s", field, func(text string) (int, error) {
+		match := rateForm.FindStringSubmatch(text)
+		if match == nil {
+			return 0, errForm
+		}
+		rate, err := strconv.ParseFloat(match[1], 64)
+		if err != nil || !slices.Contains(dsssRates, rate) && !slices.Contains(ofdmRates, rate) {
+			return 0, errForm
+		}
+		return int(rate * megabit), nil
+	}, func(rate int) string {
+		if rate == 0 {
+			return ""
+		}
+		return fmt.Sprintf("%gMb/s", float64(rate)/megabit)
+	})
+	k.optional = true
 	return k
 }
 
@@ -145,6 +182,10 @@ func (c *Config) checkJoin() error {
 	var errs []error
 	if p := c.AutoPrefix(); p.Bits() > 30 && (c.Address.Auto || c.AutoIfUnnumbered()) {
 		errs = append(errs, fmt.Errorf("prefix: %s has no room for automatic addresses; give a wider one, such as %s", p, DefaultPrefix))
+	}
+	const lastIn2GHz = 2484
+	if rate := float64(c.Join.BroadcastRate) / megabit; c.Join.Frequency > lastIn2GHz && slices.Contains(dsssRates, rate) {
+		errs = append(errs, fmt.Errorf("join.broadcast_rate: %gMb/s exists only at 2.4 GHz; at %d MHz give 6Mb/s or another rate of 802.11a", rate, c.Join.Frequency))
 	}
 	fixed := c.Address.Fixed
 	if fixed.IsValid() && len(c.Prefixes) > 0 && !slices.ContainsFunc(c.Prefixes, func(p netip.Prefix) bool { return p.Contains(fixed.Addr()) }) {

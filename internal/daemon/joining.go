@@ -35,7 +35,8 @@ func (d *daemon) join() error {
 	}
 	if c.Join.Name != "" {
 		radio, err := cell.Join(cell.Config{
-			Interface: name, Name: c.Join.Name, Mode: c.Join.Mode, Frequency: c.Join.Frequency, Force: c.Join.Force, Record: c.Socket + ".radio",
+			Interface: name, Name: c.Join.Name, Mode: c.Join.Mode, Frequency: c.Join.Frequency, BroadcastRate: c.Join.BroadcastRate,
+			Force: c.Join.Force, Record: c.Socket + ".radio",
 		}, c.WaitForInterfaces, d.log)
 		if err != nil {
 			return err

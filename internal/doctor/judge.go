@@ -91,7 +91,7 @@ func (n *notes) link(f Facts, l Link) bool {
 		n.add(Error, "interface", "%s is the loopback interface", l.Name).fix("Name the interface that faces the mesh.")
 		return false
 	case !l.Up:
-		n.add(Error, "interface", "%s is down", l.Name).fix("Bring it up. If rfkill forbids that, run `rfkill unblock wifi` first.").run("ip link set %s up", l.Name)
+		n.add(Error, "interface", "%s is down", l.Name).fix("Bring it up. If rfkill forbids that, first run `nmcli radio wifi on`, or `rfkill unblock wifi` where NetworkManager does not run.").run("ip link set %s up", l.Name)
 	case !l.Carrier && l.Wifi == nil:
 		n.add(Error, "interface", "%s has no carrier", l.Name).fix("Connect it, and check the other end.")
 	}

@@ -38,10 +38,15 @@ type Config struct {
 	Mode Mode
 	// Frequency is in MHz.
 	Frequency int
+	// BroadcastRate is in bits a second. Zero leaves it to the driver.
+	BroadcastRate int
 	// Force takes a radio that is connected to something else.
 	Force bool
 	// Record is the file that keeps the radio's original state across a restart.
 	Record string
+	// Taken, if set, is called on any goroutine when the radio has given up another
+	// mode, such as that of a station.
+	Taken func()
 }
 
 // Status is how the radio stands.

@@ -30,6 +30,9 @@ import (
 //     If the firmware fails, nothing is reported. Meanwhile a scan fails with EAGAIN.
 //   - It ignores the BSSID. It joins any cell of the name that it hears, or founds a random one.
 //   - It learns of other cells only by a scan.
+//   - Its firmware may move to another cell of the name by itself. The scan list then
+//     goes on marking the old one as joined, and the station list shows the new peers.
+//   - It has HT, but not in IBSS, where a join that asks for it fails with EINVAL.
 //
 // mac80211 joins the given BSSID at once, and changes a type only while down.
 
@@ -57,11 +60,16 @@ type machine struct {
 	// seen is the link as the keeper was last told of it.
 	seen link
 
-	brcmfmac, noIBSS        bool
-	rfkill, switchOff       bool
-	p2p, networkManager     bool
-	firmwareFails, barred   bool
-	country                 string
+	brcmfmac, noIBSS      bool
+	rfkill, switchOff     bool
+	p2p, networkManager   bool
+	firmwareFails, barred bool
+	country               string
+	// merges has the firmware move to the cell of the first machine. told is the cell that the kernel knows of.
+	merges                  bool
+	told                    bssid
+	noHT, refusesHT, ht     bool
+	broadcastRate           uint32
 	index                   int
 	kind                    uint32
 	up, carrier             bool
@@ -107,6 +115,9 @@ func (a *air) run(d time.Duration) {
 }
 
 func (m *machine) runFirmware() {
+	if first := m.air.machines[0]; m.merges && m.carrier && first.carrier && m.joinsAt == 0 && m.inRange(first) {
+		m.cell = first.cell
+	}
 	if m.joinsAt == 0 || m.air.now < m.joinsAt {
 		return
 	}
@@ -117,13 +128,27 @@ func (m *machine) runFirmware() {
 	if len(m.scanned) > 0 {
 		m.cell = m.scanned[m.air.random.IntN(len(m.scanned))]
 	}
+	m.told = m.cell
+}
+
+func (m *machine) inRange(other *machine) bool {
+	return other != m && (m.air.hears == nil || m.air.hears(m.number, other.number))
+}
+
+// stations has an entry, whose contents nobody reads, for each peer.
+func (m *machine) stations() (all [][]byte) {
+	for _, other := range m.air.machines {
+		if m.inRange(other) && other.carrier && other.cell == m.cell {
+			all = append(all, nil)
+		}
+	}
+	return all
 }
 
 func (m *machine) scan() {
 	m.scanned, m.scannedAt = nil, m.air.now
 	for _, other := range m.air.machines {
-		inRange := m.air.hears == nil || m.air.hears(m.number, other.number)
-		if other != m && inRange && other.carrier && other.ssid == m.ssid && !slices.Contains(m.scanned, other.cell) {
+		if m.inRange(other) && other.carrier && other.ssid == m.ssid && !slices.Contains(m.scanned, other.cell) {
 			m.scanned = append(m.scanned, other.cell)
 		}
 	}
@@ -170,6 +195,8 @@ func (m *machine) request(command uint8, flags netlink.HeaderFlags, data []byte)
 		return m.interfaces()[:1], nil
 	case unix.NL80211_CMD_GET_WIPHY:
 		return m.wiphy(), nil
+	case unix.NL80211_CMD_GET_STATION:
+		return m.stations(), nil
 	case unix.NL80211_CMD_GET_SCAN:
 		return m.scanResults(), nil
 	case unix.NL80211_CMD_SET_INTERFACE:
@@ -210,17 +237,22 @@ func (m *machine) setType(kind uint32) error {
 }
 
 func (m *machine) join(kind uint32, name []byte, a attributes) error {
+	ht := a.number(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE) == unix.NL80211_CHAN_HT20
 	switch {
+	case ht && (m.brcmfmac || m.noHT):
+		m.air.t.Error("HT was asked of a radio that does not announce it")
+		return unix.EINVAL
 	case !m.up:
 		return unix.ENETDOWN
 	case m.kind != kind:
 		return unix.EOPNOTSUPP
-	case m.barred || len(name) == 0:
+	case m.barred || len(name) == 0 || ht && m.refusesHT:
 		return unix.EINVAL
 	case m.ssid != "":
 		return unix.EALREADY
 	}
 	m.joins++
+	m.ht, m.broadcastRate = ht, a.number(unix.NL80211_ATTR_MCAST_RATE)
 	m.ssid, m.frequency, m.meshConfig = string(name), int(a.number(unix.NL80211_ATTR_WIPHY_FREQ)), a.get(unix.NL80211_ATTR_MESH_CONFIG)
 	if m.brcmfmac {
 		m.scan()
@@ -228,6 +260,7 @@ func (m *machine) join(kind uint32, name []byte, a attributes) error {
 	} else {
 		m.carrier = true
 		copy(m.cell[:], a.get(unix.NL80211_ATTR_MAC))
+		m.told = m.cell
 	}
 	return nil
 }
@@ -257,6 +290,12 @@ func (m *machine) wiphy() [][]byte {
 		e.Flag(unix.NL80211_IFTYPE_ADHOC, !m.noIBSS)
 		e.Flag(unix.NL80211_IFTYPE_MESH_POINT, !m.brcmfmac)
 	}), unix.NL80211_ATTR_SUPPORTED_IFTYPES)}
+	if !m.noHT {
+		replies = append(replies, nest([]byte{0, 0}, unix.NL80211_BAND_ATTR_HT_CAPA, unix.NL80211_BAND_2GHZ, unix.NL80211_ATTR_WIPHY_BANDS))
+	}
+	if !m.brcmfmac {
+		replies = append(replies, encode(func(e *encoder) { e.Uint32(unix.NL80211_ATTR_FEATURE_FLAGS, unix.NL80211_FEATURE_HT_IBSS) }))
+	}
 	for i, frequency := range []uint32{2412, 2437} {
 		replies = append(replies, nest(encode(func(e *encoder) {
 			e.Uint32(unix.NL80211_FREQUENCY_ATTR_FREQ, frequency)
@@ -274,7 +313,7 @@ func (m *machine) scanResults() [][]byte {
 			e.Uint32(unix.NL80211_BSS_FREQUENCY, uint32(m.frequency))
 			e.Uint32(unix.NL80211_BSS_SEEN_MS_AGO, uint32(age.Milliseconds()))
 			e.Bytes(unix.NL80211_BSS_INFORMATION_ELEMENTS, append([]byte{0, byte(len(ssid))}, ssid...))
-			if cell == m.cell {
+			if cell == m.told {
 				e.Uint32(unix.NL80211_BSS_STATUS, unix.NL80211_BSS_STATUS_IBSS_JOINED)
 			}
 		}), unix.NL80211_ATTR_BSS)
@@ -284,10 +323,15 @@ func (m *machine) scanResults() [][]byte {
 		bss(bssid{0, 0, 0, 0, 0, 1}, m.ssid, 1, 0),
 		bss(bssid{0, 0, 0, 0, 0, 2}, "other", capabilityIBSS, 0),
 		bss(bssid{0, 0, 0, 0, 0, 3}, m.ssid, capabilityIBSS, 20*time.Second),
-		bss(m.cell, m.ssid, capabilityIBSS, 0),
 	}
+	// The kernel holds on to the entry of the joined cell, however old.
+	age := time.Hour
+	if slices.Contains(m.scanned, m.told) {
+		age = m.air.now - m.scannedAt
+	}
+	replies = append(replies, bss(m.told, m.ssid, capabilityIBSS, age))
 	for _, cell := range m.scanned {
-		if cell != m.cell {
+		if cell != m.told {
 			replies = append(replies, bss(cell, m.ssid, capabilityIBSS, m.air.now-m.scannedAt))
 		}
 	}

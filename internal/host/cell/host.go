@@ -94,6 +94,14 @@ func (linux) managed(index int) bool {
 	return hasLine(fmt.Sprint("/run/NetworkManager/devices/", index), "managed=true")
 }
 
+// justReleased reports whether NetworkManager has lately been told to let go of the interface.
+func justReleased(name string) bool {
+	l, _ := linux{}.link(name) // Without an index there is no such file.
+	file := fmt.Sprint("/run/NetworkManager/devices/", l.index)
+	info, err := os.Stat(file)
+	return err == nil && !hasLine(file, "managed=true") && time.Since(info.ModTime()) < releaseTime
+}
+
 func hasLine(file, line string) bool {
 	text, _ := os.ReadFile(file) // A file that cannot be read has no such line.
 	return slices.Contains(strings.Split(string(text), "\n"), line)

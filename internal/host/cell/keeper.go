@@ -33,6 +33,8 @@ type original struct {
 	Up   bool   `json:"up"`
 	// Cell is what was last joined. The kernel does not tell which mesh a radio is in.
 	Cell string `json:"cell"`
+	// BroadcastRate is what that join asked for, which the kernel does not tell either.
+	BroadcastRate int `json:"broadcast_rate,omitempty"`
 }
 
 const recordVersion = 1
@@ -141,7 +143,7 @@ func (k *keeper) look() (link, setup, error) {
 // isIn also accepts a cell that an earlier run, or the operator, has joined.
 func (k *keeper) isIn(l link, current setup) bool {
 	switch {
-	case !l.carrier:
+	case !l.carrier, k.original != nil && k.original.BroadcastRate != k.BroadcastRate:
 		return false
 	case current.kind == unix.NL80211_IFTYPE_MESH_POINT:
 		return k.original != nil && k.original.Cell == k.describe(Mesh) && k.Mode != IBSS
@@ -157,7 +159,11 @@ func (k *keeper) describe(mode Mode) string {
 
 // owns reports whether what the radio is doing can be our own work.
 func (k *keeper) owns(current setup) bool {
-	return k.original != nil && (current.kind == unix.NL80211_IFTYPE_ADHOC || current.kind == unix.NL80211_IFTYPE_MESH_POINT)
+	return k.original != nil && isCellType(current.kind)
+}
+
+func isCellType(kind uint32) bool {
+	return kind == unix.NL80211_IFTYPE_ADHOC || kind == unix.NL80211_IFTYPE_MESH_POINT
 }
 
 func (k *keeper) noteOusted(now time.Duration) {
@@ -211,19 +217,29 @@ func (k *keeper) enter(l link, current setup) error {
 			_ = k.host.setUp(l.index, true) // The refusal is what matters.
 		}
 		return k.explain("change the mode of", err, current, can)
+	} else if k.Taken != nil && !isCellType(current.kind) {
+		k.Taken()
 	}
 	if err := k.host.setUp(l.index, true); err != nil {
 		return k.explain("bring up", err, current, can)
 	}
-	if mode == Mesh {
-		err = k.radio.joinMesh(k.Name, k.Frequency)
-	} else {
-		err = k.radio.joinIBSS(k.Name, k.Frequency, k.split.wanted)
+	on := channel{k.Frequency, k.BroadcastRate, can.ht && (mode == Mesh || can.htIBSS)}
+	// A driver or a country's rules may refuse HT all the same, and a slow cell is better than none.
+	if err = k.join(mode, on); err != nil && on.ht {
+		on.ht = false
+		err = k.join(mode, on)
 	}
 	if err != nil {
 		return k.explain("join the cell with", err, current, can)
 	}
 	return nil
+}
+
+func (k *keeper) join(mode Mode, on channel) error {
+	if mode == Mesh {
+		return k.radio.joinMesh(k.Name, on)
+	}
+	return k.radio.joinIBSS(k.Name, on, k.split.wanted)
 }
 
 func (k *keeper) warnOfSetup(mode Mode) {
@@ -247,10 +263,10 @@ func (k *keeper) remember(l link, current setup, mode Mode) {
 	if k.original == nil {
 		k.original = &original{Type: current.kind, Up: l.up}
 	}
-	if k.original.Cell == k.describe(mode) {
+	if k.original.Cell == k.describe(mode) && k.original.BroadcastRate == k.BroadcastRate {
 		return
 	}
-	k.original.Cell = k.describe(mode)
+	k.original.Cell, k.original.BroadcastRate = k.describe(mode), k.BroadcastRate
 	if err := state.WriteRecord(k.Record, recordVersion, k.original); err != nil {
 		k.log.Warn("after a restart, the radio cannot be put back as it was", "error", err)
 	}

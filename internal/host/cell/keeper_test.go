@@ -94,8 +94,8 @@ func TestObstaclesAreNamedAndWaitedOut(t *testing.T) {
 		set   func(m *machine)
 		words []string
 	}{
-		"no country":     {func(m *machine) { m.rfkill, m.country = true, "" }, []string{"rfkill", "no wifi country", "do_wifi_country"}},
-		"rfkill":         {func(m *machine) { m.rfkill = true }, []string{"rfkill unblock wifi"}},
+		"no country":     {func(m *machine) { m.rfkill, m.country = true, "" }, []string{"rfkill", "no wifi country", "do_wifi_country", "modprobe.d", "nmcli radio wifi on"}},
+		"rfkill":         {func(m *machine) { m.rfkill = true }, []string{"nmcli radio wifi on", "rfkill unblock wifi"}},
 		"switch":         {func(m *machine) { m.switchOff = true }, []string{"hardware switch"}},
 		"world rules":    {func(m *machine) { m.barred, m.country = true, "" }, []string{"2412 MHz", "iw reg set"}},
 		"country's rule": {func(m *machine) { m.barred = true }, []string{"country DE", "join.frequency"}},
@@ -240,6 +240,61 @@ func TestCellsThatMeetLaterBecomeOne(t *testing.T) {
 	}
 }
 
+func TestACellThatTheFirmwareHasMergedIsLeftAlone(t *testing.T) {
+	for seed := range uint64(20) {
+		a := newAir(t, seed)
+		for range 3 {
+			a.add(true).start().merges = true
+		}
+		a.run(time.Hour)
+		for _, m := range a.machines {
+			if s := m.keeper.status; m.joins != 1 || s.Rivals != 0 || s.BSSID != m.cell.String() {
+				t.Fatalf("seed %d: machine %d is in %v after %d joins, and reports %+v", seed, m.number, m.cell, m.joins, s)
+			}
+		}
+	}
+}
+
+func TestHT20IsAskedForWhereTheRadioHasIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		set  func(m *machine)
+		want bool
+	}{
+		"IBSS":     {func(*machine) {}, true},
+		"mesh":     {func(m *machine) { m.noIBSS = true }, true},
+		"802.11g":  {func(m *machine) { m.noHT = true }, false},
+		"brcmfmac": {func(m *machine) { m.brcmfmac = true }, false},
+		"refused":  {func(m *machine) { m.refusesHT = true }, false},
+	} {
+		a := newAir(t, 1)
+		m := a.add(false)
+		c.set(m)
+		m.start()
+		if a.run(2 * time.Second); !m.keeper.status.Joined || m.ht != c.want {
+			t.Errorf("%s: HT is %t, with the status %+v", name, m.ht, m.keeper.status)
+		}
+	}
+}
+
+func TestANewBroadcastRateTakesEffectAtARestart(t *testing.T) {
+	for _, mode := range []Mode{IBSS, Mesh} {
+		a := newAir(t, 1)
+		m := a.add(false)
+		m.config.Mode = mode
+		for _, rate := range []int{0, 5_500_000, 5_500_000, 0} {
+			m.config.BroadcastRate = rate
+			m.start()
+			a.run(5 * time.Second)
+			if m.wantIn(mode.interfaceType()); int(m.broadcastRate)*100_000 != rate {
+				t.Errorf("%s: asked for %d hundred kb/s, want %d b/s", mode, m.broadcastRate, rate)
+			}
+		}
+		if m.joins != 3 {
+			t.Errorf("%s: %d joins for three rates", mode, m.joins)
+		}
+	}
+}
+
 // untilOneCell also checks that the radios then stay where they are.
 func (a *air) untilOneCell(what string) time.Duration {
 	a.t.Helper()
@@ -266,7 +321,7 @@ func (c canned) request(uint8, netlink.HeaderFlags, []byte) ([][]byte, error) {
 
 // Scan results hold the beacons of anyone in range.
 func FuzzReplies(f *testing.F) {
-	m := &machine{air: new(air), ssid: "field", frequency: 2412, cell: bssid{2}}
+	m := &machine{air: new(air), ssid: "field", frequency: 2412, told: bssid{2}}
 	for _, reply := range slices.Concat(m.scanResults(), m.wiphy(), m.interfaces()) {
 		f.Add(reply)
 	}
@@ -275,8 +330,8 @@ func FuzzReplies(f *testing.F) {
 		_, _ = r.setup()
 		_, _ = r.abilities(2412)
 		r.country()
-		if _, others, _ := r.cells("field", 2412, time.Second); len(others) > 0 && others[0][0]&1 != 0 {
-			t.Errorf("a group address counts as a cell: %v", others[0])
+		if s, _ := r.cells("field", 2412, time.Second); len(s.others) > 0 && s.others[0][0]&1 != 0 {
+			t.Errorf("a group address counts as a cell: %v", s.others[0])
 		}
 	})
 }

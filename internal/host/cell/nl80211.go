@@ -102,25 +102,32 @@ type abilities struct {
 	// tunes says that it has the channel, and barred that the rules of the
 	// country, or of no country, forbid starting a cell there.
 	tunes, barred bool
+	// ht says that the channel's band has 802.11n, and htIBSS that the driver has it in IBSS too.
+	ht, htIBSS bool
 }
 
 func (r radio) abilities(frequency int) (abilities, error) {
 	var can abilities
+	// The dump is split, so a band's capabilities and its channels come in different replies.
+	htBands, ourBand := map[uint16]bool{}, uint16(0)
 	replies, err := r.ask(unix.NL80211_CMD_GET_WIPHY, netlink.Dump, func(e *encoder) { e.Flag(unix.NL80211_ATTR_SPLIT_WIPHY_DUMP, true) })
 	for _, reply := range replies {
 		kinds := attributes(reply).get(unix.NL80211_ATTR_SUPPORTED_IFTYPES)
 		can.ibss = can.ibss || kinds.has(unix.NL80211_IFTYPE_ADHOC)
 		can.mesh = can.mesh || kinds.has(unix.NL80211_IFTYPE_MESH_POINT)
-		for _, band := range attributes(reply).get(unix.NL80211_ATTR_WIPHY_BANDS).all() {
+		can.htIBSS = can.htIBSS || attributes(reply).number(unix.NL80211_ATTR_FEATURE_FLAGS)&unix.NL80211_FEATURE_HT_IBSS != 0
+		for number, band := range attributes(reply).get(unix.NL80211_ATTR_WIPHY_BANDS).all() {
+			htBands[number] = htBands[number] || band.has(unix.NL80211_BAND_ATTR_HT_CAPA)
 			for _, channel := range band.get(unix.NL80211_BAND_ATTR_FREQS).all() {
 				if int(channel.number(unix.NL80211_FREQUENCY_ATTR_FREQ)) == frequency {
-					can.tunes = true
+					can.tunes, ourBand = true, number
 					can.barred = channel.has(unix.NL80211_FREQUENCY_ATTR_DISABLED) ||
 						channel.has(unix.NL80211_FREQUENCY_ATTR_NO_IR) || channel.has(unix.NL80211_FREQUENCY_ATTR_RADAR)
 				}
 			}
 		}
 	}
+	can.ht = htBands[ourBand]
 	return can, err
 }
 
@@ -150,20 +157,38 @@ func (r radio) setType(kind uint32) error {
 	return r.order(unix.NL80211_CMD_SET_INTERFACE, func(e *encoder) { e.Uint32(unix.NL80211_ATTR_IFTYPE, kind) })
 }
 
-func (r radio) joinIBSS(name string, frequency int, cell bssid) error {
+// channel is how a radio is to use the air.
+type channel struct {
+	frequency, broadcastRate int
+	// ht asks for 802.11n at 20 MHz. A join that does not ask gets neither its rates nor aggregation.
+	ht bool
+}
+
+func (c channel) encode(e *encoder) {
+	e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(c.frequency))
+	if c.ht {
+		e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_HT20)
+	}
+	if c.broadcastRate != 0 {
+		const unit = 100_000
+		e.Uint32(unix.NL80211_ATTR_MCAST_RATE, uint32(c.broadcastRate/unit))
+	}
+}
+
+func (r radio) joinIBSS(name string, on channel, cell bssid) error {
 	return r.order(unix.NL80211_CMD_JOIN_IBSS, func(e *encoder) {
 		e.Bytes(unix.NL80211_ATTR_SSID, []byte(name))
-		e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(frequency))
+		on.encode(e)
 		e.Flag(unix.NL80211_ATTR_FREQ_FIXED, true)
 		e.Bytes(unix.NL80211_ATTR_MAC, cell[:])
 	})
 }
 
 // joinMesh leaves forwarding and the choice of paths to the daemon.
-func (r radio) joinMesh(name string, frequency int) error {
+func (r radio) joinMesh(name string, on channel) error {
 	return r.order(unix.NL80211_CMD_JOIN_MESH, func(e *encoder) {
 		e.Bytes(unix.NL80211_ATTR_MESH_ID, []byte(name))
-		e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(frequency))
+		on.encode(e)
 		e.Nested(unix.NL80211_ATTR_MESH_CONFIG, func(e *encoder) error {
 			e.Uint8(unix.NL80211_MESHCONF_FORWARDING, 0)
 			e.Uint8(unix.NL80211_MESHCONF_NOLEARN, 1)
@@ -195,23 +220,37 @@ func (r radio) listen(frequency int) error {
 // capabilityIBSS marks the beacons of an ad-hoc cell.
 const capabilityIBSS = 1 << 1
 
-// cells returns the cell that the radio is in, and the others of that name that it has heard within maxAge.
-func (r radio) cells(name string, frequency int, maxAge time.Duration) (own bssid, others []bssid, err error) {
+// survey is what a scan says of the cells of one name.
+type survey struct {
+	// own is the cell that the kernel believes the radio to be in, and ownHeard says that its beacons still come.
+	own      bssid
+	ownHeard bool
+	others   []bssid
+}
+
+// cells leaves out the other cells that were not heard within maxAge.
+func (r radio) cells(name string, frequency int, maxAge time.Duration) (s survey, err error) {
 	replies, err := r.ask(unix.NL80211_CMD_GET_SCAN, netlink.Dump, nil)
 	for _, reply := range replies {
 		bss := attributes(reply).get(unix.NL80211_ATTR_BSS)
 		address, capability := bss.get(unix.NL80211_BSS_BSSID), bss.get(unix.NL80211_BSS_CAPABILITY)
 		age := time.Duration(bss.number(unix.NL80211_BSS_SEEN_MS_AGO)) * time.Millisecond
 		switch {
-		case len(address) != len(own) || len(capability) != 2:
+		case len(address) != len(s.own) || len(capability) != 2:
 		case bss.number(unix.NL80211_BSS_STATUS) == unix.NL80211_BSS_STATUS_IBSS_JOINED:
-			own = bssid(address)
+			s.own, s.ownHeard = bssid(address), age <= maxAge
 		case binary.NativeEndian.Uint16(capability)&capabilityIBSS != 0 && address[0]&1 == 0 && age <= maxAge &&
 			int(bss.number(unix.NL80211_BSS_FREQUENCY)) == frequency && ssidOf(bss.get(unix.NL80211_BSS_INFORMATION_ELEMENTS)) == name:
-			others = append(others, bssid(address))
+			s.others = append(s.others, bssid(address))
 		}
 	}
-	return own, others, err
+	return s, err
+}
+
+// hasPeers reports whether the driver lists any other station of the radio's cell.
+func (r radio) hasPeers() bool {
+	stations, err := r.ask(unix.NL80211_CMD_GET_STATION, netlink.Dump, nil)
+	return err == nil && len(stations) > 0
 }
 
 // ssidOf finds element 0 among a beacon's information elements.

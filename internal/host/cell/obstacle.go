@@ -7,7 +7,13 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const setCountry = "set one with `raspi-config nonint do_wifi_country CC` on a Raspberry Pi, or `iw reg set CC`"
+// This advice lasts across a boot, which `iw reg set` and `rfkill unblock` alone do
+// not: NetworkManager blocks the radio again if its own switch is off.
+const (
+	setCountry = "run `raspi-config nonint do_wifi_country CC` on a Raspberry Pi; elsewhere run `iw reg set CC`, " +
+		"and put `options cfg80211 ieee80211_regdom=CC` into /etc/modprobe.d/wifi.conf for the next boot"
+	unblock = "run `nmcli radio wifi on`, or `rfkill unblock wifi` where NetworkManager does not run"
+)
 
 // chooseMode picks the mode, or says why this radio can never join.
 func (k *keeper) chooseMode(can abilities) (Mode, error) {
@@ -45,13 +51,15 @@ func (k *keeper) explain(step string, err error, now setup, can abilities) error
 	case errors.Is(err, unix.ERFKILL) && k.host.switchedOff(name):
 		return obstacle("turn the machine's wireless switch on", "a hardware switch blocks %s (rfkill)", name)
 	case errors.Is(err, unix.ERFKILL) && r.country() == "":
-		return obstacle(setCountry+" and `rfkill unblock wifi`", "rfkill blocks %s, and no wifi country is set", name)
+		return obstacle(setCountry+"; then "+unblock, "rfkill blocks %s, and no wifi country is set", name)
 	case errors.Is(err, unix.ERFKILL):
-		return obstacle("run `rfkill unblock wifi`, and `nmcli radio wifi on` where NetworkManager runs", "rfkill blocks %s", name)
+		return obstacle(unblock, "rfkill blocks %s", name)
 	case errors.Is(err, unix.EINVAL) && can.barred && r.country() == "":
 		return obstacle(setCountry, "%s may not start a cell at %d MHz while no wifi country is set", name, k.Frequency)
 	case errors.Is(err, unix.EINVAL) && can.barred:
 		return obstacle("choose another join.frequency, such as 2412", "%s may not start a cell at %d MHz in the country %s", name, k.Frequency, r.country())
+	case errors.Is(err, unix.EINVAL) && k.BroadcastRate != 0:
+		return obstacle("set join.broadcast_rate to one that `iw phy` lists, or leave it out", "%s refuses to join with a broadcast rate of %gMb/s", name, float64(k.BroadcastRate)/1e6)
 	case errors.Is(err, unix.EBUSY) && r.hasP2PDevice(now.wiphy):
 		return obstacle(k.dismissManager(), "wpa_supplicant's P2P device keeps %s from changing its mode", name)
 	case errors.Is(err, unix.EBUSY):

@@ -16,6 +16,10 @@ import (
 // repeatPause is how long the log keeps quiet about an obstacle that it has named.
 const repeatPause = 10 * time.Minute
 
+// releaseTime is how long wpa_supplicant may take to end its connection and remove
+// its P2P device, after `nmcli device set IFACE managed no` has returned.
+const releaseTime = 10 * time.Second
+
 // Member is a radio that is being kept in its cell.
 type Member struct {
 	keeper  *keeper
@@ -44,6 +48,10 @@ func Join(c Config, patient bool, log *slog.Logger) (*Member, error) {
 		started: time.Now(), events: events, changed: make(chan struct{}, 1), stop: make(chan struct{}),
 	}
 	wait := m.keeper.step(0)
+	for !patient && m.keeper.status.Obstacle != nil && time.Since(m.started) < releaseTime && justReleased(c.Interface) {
+		time.Sleep(wait)
+		wait = m.keeper.step(time.Since(m.started))
+	}
 	if o := m.keeper.status.Obstacle; o != nil && !patient {
 		return nil, errors.Join(o, m.Close(true))
 	}

@@ -16,6 +16,9 @@ import (
 //   - Of two random ones, the lower wins.
 //
 // A radio that ignores the BSSID can only leave and join again until it lands there.
+//
+// brcmfmac's firmware may also move to another cell by itself. The kernel never
+// learns of that, and goes on naming the cell that the radio has left.
 
 const (
 	// The pause between scans doubles from the first to the last, and starts anew with each join.
@@ -99,10 +102,16 @@ func (k *keeper) mendSplit(now time.Duration) time.Duration {
 		return scanTime
 	}
 	s.rest(now)
-	own, rivals, err := k.radio.cells(k.Name, k.Frequency, heardWithin)
+	heard, err := k.radio.cells(k.Name, k.Frequency, heardWithin)
+	own, rivals := heard.own, heard.others
 	if err != nil || own == (bssid{}) {
 		k.log.Debug("cannot tell which cell the radio is in", "interface", k.Interface, "error", err)
 		return s.due - now
+	}
+	// A radio that has peers, and hears no beacon of its own cell, is in one of those that it does hear.
+	if len(rivals) > 0 && !heard.ownHeard && k.radio.hasPeers() {
+		slices.SortFunc(rivals, s.rank)
+		own, rivals = rivals[0], rivals[1:]
 	}
 	k.status.BSSID, k.status.Rivals = own.String(), len(rivals)
 	if !s.judge(now, own, rivals) {
