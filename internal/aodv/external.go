@@ -23,11 +23,13 @@ type External struct {
 	Accept []netip.Prefix
 	// Gateway offers a default route. It must be set only while that works.
 	Gateway bool
-	// UseGateway takes, and relays, a default route.
+	// UseGateway takes, and relays, a default route. The kernel must send what is
+	// relayed along that route, even if the node has one of its own.
 	UseGateway bool
-	// OwnDefault says that the node has a default route of its own. That would
-	// capture what it relays, so it takes no part in others'.
+	// OwnDefault changes nothing.
 	OwnDefault bool
+	// FormerGateway is the gateway that an earlier run used last. It counts only at the start.
+	FormerGateway netip.Addr
 }
 
 // external is the piece that keeps routes to networks and gateways.
@@ -37,6 +39,7 @@ type external struct {
 	networks []*network
 	// candidate is the nearest gateway so far, while a nearer one may still answer.
 	candidate candidate
+	former    formerGateway
 	// withdrawn lists networks that we served, and a neighbour may count on until withdrawnUntil.
 	withdrawn      []netip.Prefix
 	withdrawnUntil time.Duration
@@ -145,11 +148,9 @@ func (x *external) routesAt(a netip.Addr) (routes []*route) {
 	return routes
 }
 
-func (x *external) usesGateway() bool { return x.UseGateway && !x.OwnDefault && !x.Gateway }
+func (x *external) usesGateway() bool { return x.UseGateway && !x.Gateway }
 
-func (x *external) isBorder() bool {
-	return len(x.Announce) > 0 || x.Gateway || x.UseGateway && x.OwnDefault
-}
+func (x *external) isBorder() bool { return len(x.Announce) > 0 || x.Gateway }
 
 // beyond reports whether a host outside the mesh can have the address a.
 func (x *external) beyond(a netip.Addr) bool { return unicast(a) && !x.e.self.withinMesh(a) }
@@ -186,8 +187,12 @@ func (x *external) accepts(p netip.Prefix) bool {
 		slices.ContainsFunc(x.Accept, func(a netip.Prefix) bool { return a.Bits() <= p.Bits() && a.Contains(p.Addr()) })
 }
 
-// concernsUs refuses a request from which a plain relay has stripped the extension.
+// concernsUs refuses a message from a plain relay, which would hold a route to
+// the one address only. Such a relay strips the extensions, or passes them on unread.
 func (x *external) concernsUs(m *wire.Message) bool {
+	if m.PassedOn() {
+		return false
+	}
 	if m.Type == wire.TypeRREP {
 		return x.target(m.RREP.Dest) == m.RREP.Dest
 	}
@@ -211,6 +216,10 @@ func (x *external) restoreEntry(saved Number) *route {
 	}
 	if !slices.Contains(x.Announce, p) {
 		x.holdDown(n)
+	}
+	if n.isDefault() && x.e.self.routable(x.FormerGateway) {
+		n.gateway = x.FormerGateway
+		x.former = formerGateway{addr: n.gateway, until: x.e.now + x.e.params.DeletePeriod}
 	}
 	return n.route
 }

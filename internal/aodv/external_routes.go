@@ -31,6 +31,14 @@ type candidate struct {
 	networkOffer
 }
 
+// appendGateway adds the extensions of a message for a network, if gateway is set.
+func appendGateway(b []byte, gateway netip.Addr, hops uint8) []byte {
+	if !gateway.IsValid() {
+		return b
+	}
+	return wire.AppendHops(appendAddr(b, wire.ExtGateway, gateway), hops)
+}
+
 // originateRequest completes a request of our own, and reports whether it is for a network.
 func (x *external) originateRequest(d *discovery, q *request) bool {
 	if x.e.self.withinMesh(d.dest) {
@@ -90,6 +98,7 @@ func (x *external) answer(reverse *route, q *request) bool {
 // other gateway's answer comes back this way.
 func (x *external) forwardRequest(from *neighbor, q *request) bool {
 	x.raiseNumber(q)
+	x.former.steer(x.e.now, q)
 	switch n := x.longestMatch(q.Dest); {
 	case n == nil || !n.valid || !x.e.traffic.inUse(n.route) || n.via == from:
 		return false
@@ -154,6 +163,9 @@ func (x *external) update(o networkOffer) *network {
 	if x.e.table.beats(o.offer, n.route) {
 		n.gateway, n.insisted = o.gateway, 0
 		x.catch(n)
+		if n.isDefault() {
+			x.former = formerGateway{}
+		}
 	}
 	x.e.table.update(n.route, o.offer)
 	return n

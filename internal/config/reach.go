@@ -31,7 +31,7 @@ var reachSettings = []setting{
 		kind: boolean(func(c *Config) *bool { return &c.Gateway.Masquerade })},
 	{key: "gateway.name_server", help: "A name server that this gateway tells its users. Auto: the first of its own.",
 		kind: nameServer(func(c *Config) *NameServer { return &c.Gateway.NameServer })},
-	{key: "gateway.use", def: "false", help: "Take a default route from the nearest gateway, and relay it. The node's own default route wins.",
+	{key: "gateway.use", def: "false", help: "Take a default route from the nearest gateway, and relay it. The node's own packets keep to a working default route of its own. With gateway.offer the default is true, for the time when the uplink is dead.",
 		kind: boolean(func(c *Config) *bool { return &c.Gateway.Use })},
 	{key: "subnets.announce", help: "The networks behind this node. Each is announced while the node has a route to all of it.",
 		kind: networkList(func(c *Config) *[]netip.Prefix { return &c.Subnets.Announce })},
@@ -74,6 +74,15 @@ func networkList(field func(*Config) *[]netip.Prefix) kind {
 		}
 		return p.Masked(), nil
 	})
+}
+
+// deriveReach completes the settings that follow from others.
+func (c *Config) deriveReach() {
+	c.Subnets.dropNested()
+	// A gateway whose uplink is dead would otherwise cut off the nodes behind it.
+	if _, given := c.origins["gateway.use"]; !given && c.Gateway.Offer != "" {
+		c.Gateway.Use = true
+	}
 }
 
 // dropNested keeps only the widest of the accepted prefixes. A catch route for
