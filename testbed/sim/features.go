@@ -98,7 +98,7 @@ var (
 )
 
 func drawExternal(w *Network) aodv.External {
-	x := aodv.External{UseGateway: w.chance(0.9), Gateway: w.chance(0.25), OwnDefault: w.chance(0.05)}
+	x := aodv.External{UseGateway: w.chance(0.9), Gateway: w.chance(0.25)}
 	if w.chance(0.9) {
 		x.Accept = attached[:1]
 	}

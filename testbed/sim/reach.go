@@ -48,7 +48,7 @@ func (n *Node) lookup(dst netip.Addr) (via netip.Addr, leaves bool) {
 	for _, p := range reach.Announce {
 		consider(p, own, netip.Addr{})
 	}
-	if reach.Gateway || reach.OwnDefault {
+	if reach.Gateway {
 		consider(netip.PrefixFrom(aodv.Anywhere, 0), own, netip.Addr{})
 	}
 	return via, leaves

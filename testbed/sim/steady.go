@@ -154,5 +154,5 @@ func (n *Node) relays(dst netip.Addr) bool {
 	if attached[0].Contains(dst) {
 		return len(x.Accept) > 0
 	}
-	return Prefix.Contains(dst) || x.UseGateway && !x.OwnDefault
+	return Prefix.Contains(dst) || x.UseGateway
 }
