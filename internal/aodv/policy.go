@@ -38,6 +38,8 @@ type Request struct {
 	Station [6]byte
 	// Duplicate says that the flood has been here before, or is our own.
 	Duplicate bool
+	// Spreads says that the request has hops left and seeks another node, so that we may pass it on.
+	Spreads bool
 	// Age is as in Datagram.
 	Age time.Duration
 	// Radio says that the request came over a shared radio channel, and Load is
@@ -56,6 +58,8 @@ const (
 	RefuseCopy
 	// RefuseFlood makes duplicates of all later copies.
 	RefuseFlood
+	// AdmitHere lets the node learn from the request and answer it, but not pass it on.
+	AdmitHere
 )
 
 // Conduct is how a node treats requests for others. An honest node has none.
@@ -81,12 +85,16 @@ func (p *policies) admit(in *inbox) bool {
 	verdict := p.Guard.Admit(e.now, Request{
 		From: in.datagram.From, Originator: q.Originator, ID: q.ID, Station: in.datagram.Station, Age: in.datagram.Age,
 		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
+		Spreads:   in.kind == KindRREQ && in.datagram.TTL > 1 && !e.self.owns(q.Dest),
 		Radio:     e.self.ifaces[in.datagram.Iface].Wifi,
 	})
-	if verdict == RefuseFlood {
+	switch verdict {
+	case RefuseFlood:
 		e.firstSight(q)
+	case AdmitHere:
+		in.datagram.TTL = 1
 	}
-	return verdict == Admit
+	return verdict == Admit || verdict == AdmitHere
 }
 
 // stopForwarding reports whether the guard keeps a request from being passed on.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"aodvd/internal/aodv"
 	"aodvd/internal/recent"
 )
 
@@ -20,13 +21,39 @@ type adaptive struct {
 	total       bucket
 	active      census
 	neighbors   recent.Map[subject, *account]
-	originators recent.Map[subject, budget]
+	originators originators
+	airtime     airtime
 }
 
-// budget is one originator's record. burst fills with what was admitted.
+// budget is one originator's record. burst fills with what was admitted, and
+// assured with what was passed on over a radio.
 type budget struct {
-	burst  bucket
-	demand demand
+	burst, assured bucket
+	demand         demand
+	// firstID is that of the first flood that we heard of.
+	firstID uint32
+}
+
+// originators keeps the nodes that have asked more than once apart from those
+// that have not, so that names made up for one request push out only each other.
+type originators struct {
+	once, again recent.Map[subject, *budget]
+}
+
+// find returns a request's originator, whether its name has come before,
+// and whether that was in another flood.
+func (o *originators) find(r request) (b *budget, named, proven bool) {
+	name := addressed(byOriginator, r.Originator)
+	if b, proven = o.again.Get(name); proven {
+		return b, true, true
+	}
+	if b, named = o.once.Get(name); !named {
+		b = &budget{firstID: r.ID}
+		o.once.Put(name, b)
+	} else if proven = r.ID != b.firstID; proven {
+		o.again.Put(name, b)
+	}
+	return b, named, proven
 }
 
 // demand fills once for each of an originator's floods, admitted or not. It
@@ -56,6 +83,17 @@ type account struct {
 	latest []time.Duration
 	// demand is like an originator's, but no forged request can fill it.
 	demand demand
+	// brought is its part in the floods on a radio.
+	brought brought
+	// judged holds the last floods that it sent.
+	judged []judged
+}
+
+type judged struct {
+	originator subject
+	id         uint32
+	verdict    aodv.Verdict
+	at         time.Duration
 }
 
 // hasty notes an own request, and reports whether there have been more within
@@ -72,8 +110,7 @@ func (n *account) hasty(now time.Duration, limit float64) bool {
 // there have been too many to be real. Refused ones count too, so a neighbour
 // that makes names up gets none through after the first few.
 func (n *account) inventive(now time.Duration, rate float64) bool {
-	n.strangers.level = min(n.strangers.drain(now, rate/minSharers)+1, 2*strangerDepth*rate)
-	return n.strangers.level > strangerDepth*rate
+	return n.strangers.overflows(now, rate/minSharers, strangerDepth*rate)
 }
 
 // A bucket's depth is given in seconds of its rate. A queue that empties
@@ -106,20 +143,28 @@ const (
 	busyLevel    = 20
 	reserveDepth = shareDepth / 2
 
+	// A neighbour's repeat of a flood is recognised for repeatSpan, among its last maxJudged.
+	repeatSpan = time.Second
+	maxJudged  = 32
+
 	// minSharers keeps any one neighbour to half of the total.
 	minSharers = 2
 )
 
 func newAdaptive(limit, rate float64) *adaptive {
 	return &adaptive{
-		limit: limit, rate: rate, active: newCensus(time.Second / 2),
-		neighbors:   recent.Map[subject, *account]{Keep: maxTracked},
-		originators: recent.Map[subject, budget]{Keep: 8 * maxTracked},
+		limit: limit, rate: rate, active: newCensus(time.Second / 2), airtime: newAirtime(rate),
+		neighbors: recent.Map[subject, *account]{Keep: maxTracked},
+		originators: originators{
+			once:  recent.Map[subject, *budget]{Keep: maxTracked},
+			again: recent.Map[subject, *budget]{Keep: aodv.MaxRoutes},
+		},
 	}
 }
 
 func (a *adaptive) judge(now time.Duration, r request) ruling {
 	if r.Duplicate {
+		a.airtime.hear(r)
 		return admit
 	}
 	n, _ := a.neighbors.Get(r.sender)
@@ -127,10 +172,48 @@ func (a *adaptive) judge(now time.Duration, r request) ruling {
 		n = new(account)
 		a.neighbors.Put(r.sender, n)
 	}
-	if r.From == r.Originator {
-		return a.judgeOwn(now, r, n)
+	// Over a poor link a node sends a request several times, and that is still one flood.
+	flood := judged{originator: addressed(byOriginator, r.Originator), id: r.ID, at: r.arrived}
+	for _, old := range n.judged {
+		if old.originator == flood.originator && old.id == flood.id && flood.at < old.at+repeatSpan {
+			return ruling{verdict: old.verdict}
+		}
 	}
-	return a.judgeRelayed(now, r, n)
+	result := a.judgeNew(now, r, n)
+	flood.verdict = result.verdict
+	n.judged = append(n.judged[max(0, len(n.judged)-maxJudged+1):], flood)
+	return result
+}
+
+func (a *adaptive) judgeNew(now time.Duration, r request, n *account) ruling {
+	own := r.From == r.Originator
+	// This comes first, so that the names of a neighbour past its limit are not even learned.
+	if !own {
+		if n.relayed.drain(r.arrived, slack*a.rate)+1 > relayBanDepth*a.rate {
+			return ban(r.sender, RelayedRequests)
+		}
+		if n.relayed.level++; n.relayed.level > relayDepth*a.rate {
+			return refuse
+		}
+	}
+	b, named, proven := a.originators.find(r)
+	var result ruling
+	if own {
+		result = a.judgeOwn(now, r, n)
+	} else {
+		result = a.judgeRelayed(now, r, n, b, named)
+	}
+	if !r.Radio || !r.Spreads || r.allowed {
+		return result
+	}
+	newcomer := !own && !proven
+	if !own && a.airtime.excessive(r.arrived, &n.brought, newcomer) && result == admit {
+		return refuse
+	}
+	if result == admit {
+		return a.airtime.ration(r, &n.brought, b, newcomer)
+	}
+	return result
 }
 
 // judgeOwn gives a neighbour a budget that requests forged in its name cannot use up.
@@ -149,21 +232,12 @@ func (a *adaptive) judgeOwn(now time.Duration, r request, n *account) ruling {
 	return a.share(now, r.sender, n, n.demand.reserve(r))
 }
 
-func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account) ruling {
-	if n.relayed.drain(r.arrived, slack*a.rate)+1 > relayBanDepth*a.rate {
-		return ban(r.sender, RelayedRequests)
-	}
-	if n.relayed.level++; n.relayed.level > relayDepth*a.rate {
-		return refuse
-	}
+func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account, b *budget, named bool) ruling {
 	if r.allowed {
 		return a.share(now, r.sender, n, 0)
 	}
-	originator := addressed(byOriginator, r.Originator)
-	b, known := a.originators.Get(originator)
-	if !known && n.inventive(r.arrived, a.rate) {
+	if !named && n.inventive(r.arrived, a.rate) {
 		// A real node will ask again, and is no stranger then.
-		a.originators.Put(originator, b)
 		return refuse
 	}
 	if b.burst.drain(r.arrived, slack*a.limit)+1 > originatorDepth*a.limit {
@@ -173,12 +247,10 @@ func (a *adaptive) judgeRelayed(now time.Duration, r request, n *account) ruling
 	if result == admit {
 		b.burst.level++
 	}
-	a.originators.Put(originator, b)
 	return result
 }
 
-// settle clears the account of a neighbour that has been banned. One for which
-// the blacklist had no room keeps its account, and so stays refused.
+// settle clears the account of a neighbour that has been banned.
 func (a *adaptive) settle(sender subject) { a.neighbors.Put(sender, new(account)) }
 
 // share goes by the present time and not by that of arrival, because it bounds

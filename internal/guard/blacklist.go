@@ -11,8 +11,7 @@ import (
 	"aodvd/internal/aodv"
 )
 
-// MaxEntries bounds the guard's bans, and again the operator's entries. A
-// flooder that finds the list full is still refused, request by request.
+// MaxEntries bounds the guard's bans, and again the operator's entries.
 const MaxEntries = 1024
 
 // Reason is why a node is on the blacklist.
@@ -41,27 +40,23 @@ type Entry struct {
 	Until time.Duration
 	// Strikes counts its bans in a row.
 	Strikes int
+	// cause is the neighbour whose request led to a ban.
+	cause subject
 }
 
 // blacklist keeps a ban after its end, so that a repeat can be longer.
 type blacklist struct {
 	bans, manual map[subject]Entry
-	// swept is when a full list was last searched for room.
-	swept time.Duration
 }
 
 func (b *blacklist) holds(now time.Duration, s subject) bool {
 	return len(b.bans) > 0 && now < b.bans[s].Until
 }
 
-func (b *blacklist) strike(now time.Duration, s subject, e Entry, c Config) (Entry, bool) {
+func (b *blacklist) strike(now time.Duration, s subject, e Entry, c Config) Entry {
 	old, known := b.bans[s]
-	if !known && len(b.bans) >= MaxEntries && now >= b.swept+time.Second {
-		b.swept = now
-		maps.DeleteFunc(b.bans, func(_ subject, e Entry) bool { return e.Until <= now })
-	}
 	if !known && len(b.bans) >= MaxEntries {
-		return e, false
+		b.makeRoom(now)
 	}
 	// A node that behaves for as long as the longest ban starts afresh.
 	if known && now < old.Until+c.MaxBan {
@@ -77,7 +72,27 @@ func (b *blacklist) strike(now time.Duration, s subject, e Entry, c Config) (Ent
 		b.bans = map[subject]Entry{}
 	}
 	b.bans[s] = e
-	return e, true
+	return e
+}
+
+// makeRoom drops the bans that are over. If there are none, the neighbour that
+// caused the most gives up the one that ends first. So a neighbour that has
+// made-up originators banned cannot keep a real flooder off the list.
+func (b *blacklist) makeRoom(now time.Duration) {
+	if maps.DeleteFunc(b.bans, func(_ subject, e Entry) bool { return e.Until <= now }); len(b.bans) < MaxEntries {
+		return
+	}
+	caused := make(map[subject]int, len(b.bans))
+	for _, e := range b.bans {
+		caused[e.cause]++
+	}
+	var loser subject
+	for s, e := range b.bans {
+		if l := b.bans[loser]; cmp.Or(cmp.Compare(caused[l.cause], caused[e.cause]), cmp.Compare(e.Until, l.Until), cmp.Compare(s, loser)) < 0 {
+			loser = s
+		}
+	}
+	delete(b.bans, loser)
 }
 
 // Block lists a neighbour at the operator's word, for a time or, given 0, until

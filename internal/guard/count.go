@@ -80,3 +80,11 @@ func (b *bucket) drain(now time.Duration, rate float64) float64 {
 	b.level, b.at = max(0, b.level-rate*float64(now-b.at)*1e-9), now
 	return b.level
 }
+
+// overflows adds one in any case, and reports whether the level is above depth.
+// So a sender that keeps above the rate gets nothing, and not just the rate.
+// The level stops at twice the depth, which bounds the time to recover.
+func (b *bucket) overflows(now time.Duration, rate, depth float64) bool {
+	b.level = min(b.drain(now, rate)+1, 2*depth)
+	return b.level > depth
+}

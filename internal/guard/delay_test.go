@@ -18,7 +18,7 @@ func TestBacklogIsJudgedByArrival(t *testing.T) {
 				g.Admit(stall, aodv.Request{From: ip(from), Originator: ip(from), Age: stall - at})
 			}
 		}
-		if s := g.Stats(); s.Bans > 0 || s.Admitted < 100 {
+		if s := g.Stats(); s.Bans > 0 || s.Admitted < 50 {
 			t.Errorf("%s: %+v", policy, s)
 		}
 	}

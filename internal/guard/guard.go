@@ -16,7 +16,7 @@ import (
 // Policy names a rule.
 type Policy string
 
-// The policies. docs/security.md gives their sources.
+// The policies. docs/defences.md gives their sources.
 const (
 	Adaptive Policy = "adaptive"
 	ACRR     Policy = "acrr"
@@ -76,6 +76,7 @@ type ruling struct {
 
 var (
 	admit       = ruling{verdict: aodv.Admit}
+	admitHere   = ruling{verdict: aodv.AdmitHere}
 	refuse      = ruling{verdict: aodv.RefuseCopy}
 	refuseFlood = ruling{verdict: aodv.RefuseFlood}
 )
@@ -154,7 +155,13 @@ func (g *Guard) Admit(now time.Duration, r aodv.Request) aodv.Verdict {
 		return aodv.Admit
 	}
 	sender, result := senderOf(r), refuse
-	if !g.blacklist.holds(now, sender) && !g.blacklist.holds(now, addressed(byOriginator, r.Originator)) {
+	switch {
+	case g.blacklist.holds(now, sender):
+		// A neighbour that has not banned it yet must not bring us the same flood.
+		if g.config.Policy == Adaptive && r.From == r.Originator {
+			result = refuseFlood
+		}
+	case !g.blacklist.holds(now, addressed(byOriginator, r.Originator)):
 		result = g.rule.judge(now, request{r, sender, now - r.Age, g.allows(r.Originator)})
 	}
 	if result.reason != "" {
@@ -165,13 +172,12 @@ func (g *Guard) Admit(now time.Duration, r aodv.Request) aodv.Verdict {
 		if g.allows(entry.Addr) {
 			return aodv.Admit
 		}
-		if entry, ok := g.blacklist.strike(now, result.guilty, entry, g.config); ok {
-			if a, ok := g.rule.(*adaptive); ok {
-				a.settle(sender)
-			}
-			g.stats.Bans++
-			g.news = append(g.news, entry)
+		if a, ok := g.rule.(*adaptive); ok {
+			a.settle(sender)
 		}
+		entry.cause = sender
+		g.stats.Bans++
+		g.news = append(g.news, g.blacklist.strike(now, result.guilty, entry, g.config))
 	}
 	if result.verdict != aodv.Admit {
 		g.stats.Refused++

@@ -11,7 +11,19 @@ import (
 
 func ip(n int) netip.Addr { return netip.AddrFrom4([4]byte{10, byte(n >> 16), byte(n >> 8), byte(n)}) }
 
-func newGuard(policy Policy, tune func(*Config)) *Guard {
+// floods numbers the requests that it is given, so that each is a flood of its own.
+type floods struct {
+	Guard
+	last uint32
+}
+
+func (f *floods) Admit(now time.Duration, r aodv.Request) aodv.Verdict {
+	f.last++
+	r.ID = f.last
+	return f.Guard.Admit(now, r)
+}
+
+func newGuard(policy Policy, tune func(*Config)) *floods {
 	c := Config{
 		Policy: policy, Ban: 10 * time.Second, MaxBan: time.Minute, TotalRate: 100,
 		Interval: time.Second, AcceptLimit: 5, BlacklistLimit: 8, K: 1.5, Alpha: 2,
@@ -19,7 +31,7 @@ func newGuard(policy Policy, tune func(*Config)) *Guard {
 	if tune != nil {
 		tune(&c)
 	}
-	g := new(Guard)
+	g := new(floods)
 	g.Configure(c, aodv.Defaults(aodv.ProfileDefault).Derive())
 	return g
 }
@@ -35,7 +47,7 @@ type step struct {
 	banned string
 }
 
-func banned(g *Guard, now time.Duration) (list string) {
+func banned(g *floods, now time.Duration) (list string) {
 	for _, e := range g.Blacklist(now) {
 		list += fmt.Sprintf("%d for %v", e.Addr.As4()[3], e.Until-now)
 	}
@@ -221,34 +233,6 @@ func TestBlockAndPardon(t *testing.T) {
 	}
 	if !g.Pardon(0, ip(2)) || g.Pardon(0, ip(2)) || g.Blocks(0, ip(2)) {
 		t.Error("a pardon must end the entry, once")
-	}
-}
-
-// A ban that finds no room must not wipe the flooder's record.
-func TestAdaptiveHoldsAFlooderThatCannotBeBanned(t *testing.T) {
-	for name, c := range map[string]struct {
-		originator func(i int) netip.Addr
-		most       int
-	}{
-		"own name":      {func(int) netip.Addr { return ip(2) }, 12},
-		"made-up names": {func(i int) netip.Addr { return ip(10000 + i) }, 300},
-	} {
-		g := newGuard(Adaptive, nil)
-		for i := range MaxEntries * 51 {
-			g.Admit(0, aodv.Request{From: ip(1000 + i/51), Originator: ip(1000 + i/51)})
-		}
-		if got := len(g.Blacklist(0)); got != MaxEntries {
-			t.Fatalf("%d bans", got)
-		}
-		passed := 0
-		for i := range 5000 {
-			if g.Admit(2*time.Second+time.Duration(i)*time.Millisecond, aodv.Request{From: ip(2), Originator: c.originator(i)}) == aodv.Admit {
-				passed++
-			}
-		}
-		if passed > c.most {
-			t.Errorf("%s: %d passed in 5 s, want at most %d", name, passed, c.most)
-		}
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 	"aodvd/internal/router"
 )
 
-// 0 - 1 - 2, where 0 floods for a minute. These are the figures of docs/security.md.
+// 0 - 1 - 2, where 0 floods for a minute. These are the figures of docs/defences.md.
 func TestFloodFigures(t *testing.T) {
 	for _, c := range []struct {
 		rate     int

@@ -32,7 +32,7 @@ func (n *node) use(now time.Duration) {
 // Used says that data has just gone along a path. Sent does so for the next hop.
 func (w *Watchdog) Used(now time.Duration, path []netip.Addr) {
 	for _, addr := range path {
-		if n := w.node(now, addr); n != nil {
+		if n := w.node(now, addr, rated); n != nil {
 			n.use(now)
 		}
 	}
@@ -41,7 +41,7 @@ func (w *Watchdog) Used(now time.Duration, path []netip.Addr) {
 // LinkBroken lowers the rating of the node beyond a broken link. It must
 // answer anew before it can be marked.
 func (w *Watchdog) LinkBroken(now time.Duration, addr netip.Addr) {
-	if n := w.node(now, addr); n != nil {
+	if n := w.node(now, addr, rated); n != nil {
 		n.rating, n.trial = max(n.rating-breakPenalty, 0), trial{}
 	}
 }

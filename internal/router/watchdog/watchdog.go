@@ -1,6 +1,8 @@
 package watchdog
 
 import (
+	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -13,8 +15,8 @@ const Never = time.Duration(1<<63 - 1)
 const longAgo = -Never / 2
 
 const (
-	// MaxNodes bounds the nodes that are watched or rated. Past it, the one
-	// that was used longest ago makes room, unless it is marked.
+	// MaxNodes bounds the nodes that are watched or rated. Past it, a node
+	// that is only rated makes room before one that is watched, and a marked one last.
 	MaxNodes = 1024
 	// maxEarly is how many sightings are kept that matched nothing, and
 	// earlyWindow for how long. A radio may report our own frame only after
@@ -153,7 +155,7 @@ func (w *Watchdog) Configure(config Config) {
 
 // Sent starts listening for a packet.
 func (w *Watchdog) Sent(now time.Duration, h Handover) {
-	n := w.node(now, h.Via)
+	n := w.node(now, h.Via, marked)
 	if n == nil {
 		return
 	}
@@ -282,25 +284,47 @@ func (w *Watchdog) Marked() (marked []netip.Addr) {
 // Stats returns the counters.
 func (w *Watchdog) Stats() Stats { return w.stats }
 
-// node finds or makes a record. It is nil if the watchdog is off or full.
-func (w *Watchdog) node(now time.Duration, addr netip.Addr) *node {
+// claim is how much would be lost with a node's record.
+type claim int
+
+const (
+	rated claim = iota
+	watched
+	marked
+)
+
+func (n *node) claim(now time.Duration) claim {
+	switch {
+	case n.marked:
+		return marked
+	case now <= n.watched+memory:
+		return watched
+	}
+	return rated
+}
+
+// node finds or makes a record. In a full table it takes the place of the
+// weakest claim, if that is no stronger than ousts. Paths come from other nodes'
+// messages, so names made up in them must not push out the evidence on a neighbour.
+// It is nil if the watchdog is off, or there is no room.
+func (w *Watchdog) node(now time.Duration, addr netip.Addr, ousts claim) *node {
 	if n := w.byAddr[addr]; n != nil || !w.config.Enabled {
 		return n
 	}
 	if len(w.byAddr) >= MaxNodes {
-		var oldest *node
-		for _, n := range w.byAddr {
-			if !n.marked && (oldest == nil || n.used < oldest.used || n.used == oldest.used && n.addr.Less(oldest.addr)) {
-				oldest = n
-			}
-		}
-		if oldest == nil {
+		weakest := slices.MinFunc(slices.Collect(maps.Values(w.byAddr)), func(a, b *node) int {
+			return cmp.Or(cmp.Compare(a.claim(now), b.claim(now)), cmp.Compare(a.used, b.used), a.addr.Compare(b.addr))
+		})
+		if weakest.claim(now) > ousts {
 			return nil
 		}
-		delete(w.byAddr, oldest.addr)
-		w.active = slices.DeleteFunc(w.active, func(n *node) bool { return n == oldest })
+		if weakest.marked {
+			w.order(Forgive, weakest, 0)
+		}
+		delete(w.byAddr, weakest.addr)
+		w.active = slices.DeleteFunc(w.active, func(n *node) bool { return n == weakest })
 	}
-	n := &node{addr: addr, rating: NeutralRating, used: now, backlog: newBacklog()}
+	n := &node{addr: addr, rating: NeutralRating, used: now, watched: longAgo, backlog: newBacklog()}
 	w.byAddr[addr] = n
 	return n
 }

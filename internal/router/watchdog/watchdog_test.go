@@ -291,3 +291,24 @@ func TestAnOutageLongAfterTheFirstAnswerIsNoOffence(t *testing.T) {
 		t.Error("a neighbour that was out of range, and forwards again, has a mark")
 	}
 }
+
+func TestNamesInPathsPushOutNoEvidence(t *testing.T) {
+	b := newBench()
+	b.flow(10, gap, b.drop)
+	for i := range 2 * MaxNodes {
+		b.Used(b.now, []netip.Addr{netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)})})
+	}
+	if b.flow(20, gap, b.drop); len(b.marks) != 1 || len(b.byAddr) != MaxNodes {
+		t.Errorf("%d marks, and %d nodes", len(b.marks), len(b.byAddr))
+	}
+}
+
+func TestADropperIsWatchedThoughAllOthersAreMarked(t *testing.T) {
+	b := newBench()
+	for i := range MaxNodes {
+		b.mark(b.now, b.node(b.now, netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)}), marked))
+	}
+	if b.flow(30, gap, b.drop); b.Rating(relay) != MarkedRating || b.forgiven != 1 {
+		t.Errorf("it is rated %v, and %d were forgiven", b.Rating(relay), b.forgiven)
+	}
+}
