@@ -19,6 +19,7 @@ import (
 	"aodvd/internal/control"
 	"aodvd/internal/daemon/logqueue"
 	"aodvd/internal/daemon/metrics"
+	"aodvd/internal/daemon/rollback"
 	"aodvd/internal/host/state"
 	"aodvd/internal/router"
 	"aodvd/internal/version"
@@ -70,7 +71,9 @@ type daemon struct {
 // Options connect a daemon to its process.
 type Options struct {
 	Log io.Writer
-	// Load reads the settings and the key again, for a reload.
+	// Keeper changes the settings. Without one they stay as they are.
+	Keeper *rollback.Keeper
+	// Load gives the settings that the next process would start with.
 	Load func() (*config.Config, error)
 	// Hangup asks for a reload.
 	Hangup <-chan os.Signal
@@ -105,12 +108,12 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d.server.Start(backend{d})
 	d.reportState()
 	d.systemd.notify(systemd.SdNotifyReady)
-	go d.serveHangups()
+	d.offerReloads()
 	ctx, end := context.WithCancel(ctx)
 	defer end()
 	go d.serveRestart(end)
 	err = d.loop(ctx)
-	d.systemd.notify(systemd.SdNotifyStopping)
+	d.reportStop()
 	if d.restarting {
 		d.log.Info("stopping for a restart, and leaving the routes in place")
 		// A closed port answers the neighbours' probes, which shows them that the link is whole.

@@ -25,6 +25,8 @@ type Settings struct {
 	Fault    faultinject.Config
 	// Keys turn authentication on.
 	Keys [][]byte
+	// AcceptUnsigned lets nodes without the key take part all the same.
+	AcceptUnsigned bool
 }
 
 // Config is everything a router starts from.
@@ -101,6 +103,7 @@ func (r *Router) Reconfigure(now time.Duration, s Settings) {
 func (r *Router) configure(s Settings) {
 	r.Guard.Configure(s.Guard, s.Params)
 	r.auth.SetKeys(s.Keys)
+	r.auth.AcceptUnsigned(s.AcceptUnsigned)
 	r.roster.configure(r.now, s.Params)
 	r.engine.SetOverhead(r.auth.Overhead())
 	r.helloLifetime = time.Duration(s.Params.AllowedHelloLoss) * s.Params.HelloInterval
