@@ -150,7 +150,7 @@ func (r *rig) start(w *words, saved aodv.SavedState) {
 func (w *words) external() aodv.External {
 	return aodv.External{
 		Announce: list(w.value("announce", ""), netip.MustParsePrefix), Accept: list(w.value("accept", ""), netip.MustParsePrefix),
-		Gateway: w.flag("offer-gateway"), UseGateway: w.flag("use-gateway"), OwnDefault: w.flag("own-default"),
+		Gateway: w.flag("offer-gateway"), UseGateway: w.flag("use-gateway"), FormerGateway: address(w.value("former-gateway", "0.0.0.0")),
 	}
 }
 

@@ -97,7 +97,7 @@ type requestExtensions struct {
 
 // append encodes the request as it leaves by the interface with the address self.
 func (q *request) append(b []byte, self netip.Addr) []byte {
-	b = appendAddr(wire.AppendAddrs(q.Append(b), wire.ExtAvoid, q.avoid), wire.ExtGateway, q.gateway)
+	b = appendGateway(wire.AppendAddrs(q.Append(b), wire.ExtAvoid, q.avoid), q.gateway, q.Hops)
 	if q.path != nil {
 		b = wire.AppendAddrs(b, wire.ExtPath, append(slices.Clip(q.path), self))
 	}
@@ -118,7 +118,7 @@ type reply struct {
 }
 
 func (p *reply) append(b []byte) []byte {
-	b = appendAddr(wire.AppendAddrs(p.Append(b), wire.ExtPath, p.path), wire.ExtGateway, p.gateway)
+	b = appendGateway(wire.AppendAddrs(p.Append(b), wire.ExtPath, p.path), p.gateway, p.Hops)
 	b = wire.AppendHeartbeat(wire.AppendCost(b, wire.ExtCost, p.excess.onWire()), p.heartbeat)
 	if p.alternate {
 		b = wire.Extensions{{Type: wire.ExtAlternate}}.Append(b)

@@ -181,7 +181,10 @@ func messageText(m *wire.Message, broadcast bool) (text string) {
 		text = "ACK"
 	}
 	for _, x := range m.Extensions {
-		text += extensionText(x)
+		// A hop count that is only repeated tells the reader nothing.
+		if x.Type != wire.ExtHops || m.PassedOn() {
+			text += extensionText(x)
+		}
 	}
 	return text
 }

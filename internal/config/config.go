@@ -145,7 +145,7 @@ func build(entries map[string]entry) (*Config, error) {
 		return nil, err
 	}
 	c.followMultipath()
-	c.Subnets.dropNested()
+	c.deriveReach()
 	c.Params = c.Params.Derive()
 	if err := c.contradictions(); err != nil {
 		return nil, err
