@@ -11,6 +11,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
+	"aodvd/internal/multicast"
 	"aodvd/internal/router"
 )
 
@@ -58,6 +59,10 @@ type Config struct {
 	Subnets  Subnets
 	PrimeARP bool
 	Priority bool
+
+	Multicast multicast.Settings
+	// IPv6Prefix is zero for no IPv6.
+	IPv6Prefix netip.Prefix
 
 	// File is the file that was read, if any.
 	File string

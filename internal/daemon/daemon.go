@@ -41,6 +41,8 @@ type daemon struct {
 	external external
 	joining  joining
 	roster   *roster
+	groups   groups
+	ipv6     ipv6
 
 	kernel    kernel
 	catcher   catcher
