@@ -99,11 +99,11 @@ func reachSummary(t *table, g control.GatewayStatus, s control.SubnetStatus) {
 		t.add("Uplink", g.Uplink+" not offered: "+strings.ReplaceAll(g.UplinkState, "_", " "))
 	}
 	switch {
-	case !g.Use:
-	case g.OwnDefault:
-		t.add("Gateway", "none: the node has its own default route")
+	case !g.Use, g.Offering:
 	case g.InUse.IsValid():
 		t.add("Gateway", g.InUse)
+	case g.OwnDefault:
+		t.add("Gateway", "none: the node has its own default route")
 	default:
 		t.add("Gateway", "none in use")
 	}

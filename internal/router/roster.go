@@ -130,6 +130,8 @@ func (s *roster) observe(now time.Duration, actions []aodv.Action) {
 		case a.Op == aodv.Install && a.Dest == aodv.Anywhere:
 			route, _ := s.router.engine.Lookup(aodv.Anywhere)
 			s.directory.UseGateway(now, route.Gateway)
+		case a.Op == aodv.Notify && a.Event == aodv.DiscoveryFailed && a.Dest == aodv.Anywhere:
+			s.directory.LoseNameServer(now)
 		}
 	}
 	s.router.own = append(s.router.own, s.directory.Sends()...)

@@ -51,7 +51,7 @@ type Host interface {
 // News is what has been found since it was last handed over.
 type News struct {
 	Names []Name
-	// NameServer is set when a gateway has told a new one.
+	// NameServer is set when a gateway has told a new one. It is 0.0.0.0 when that is lost.
 	NameServer netip.Addr
 }
 
@@ -164,7 +164,7 @@ func (d *Directory) receiveQuery(now time.Duration, m aodv.Datagram) bool {
 	case topicNameServer:
 		d.answerNameServer(q, from)
 	case topicOffer:
-		d.takeOffer(q)
+		d.takeOffer(now, q)
 	}
 	return true
 }
