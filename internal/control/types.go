@@ -59,6 +59,9 @@ type Status struct {
 	Watchdog  WatchdogStatus `json:"watchdog"`
 	Fault     Fault          `json:"fault"`
 	Settings  SettingsStatus `json:"settings"`
+
+	Multicast MulticastStatus `json:"multicast"`
+	IPv6      IPv6Status      `json:"ipv6"`
 }
 
 // Interface is one attachment to the mesh.
