@@ -16,11 +16,13 @@ const (
 	partTable
 	partRoutes
 	partBorder
+	partMulticast
+	partIPv6
 	parts
 )
 
 func (p part) String() string {
-	return [...]string{"subscriptions", "interfaces", "catch device", "sysctls", "nftables table", "routes", "uplink and networks"}[p]
+	return [...]string{"subscriptions", "interfaces", "catch device", "sysctls", "nftables table", "routes", "uplink and networks", "multicast", "IPv6 tunnel"}[p]
 }
 
 const (
