@@ -39,6 +39,8 @@ type Daemon struct {
 	Cell        Cell
 	Duplicates  []Duplicate
 
+	Overlays Overlays
+
 	Keyed bool
 	// Stranger is the last sender that failed authentication.
 	Stranger netip.Addr

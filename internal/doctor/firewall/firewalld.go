@@ -53,7 +53,7 @@ func (o opener) firewalld(zones string) Remedy {
 		return Remedy{Fix: "Take the rule out of firewalld. `firewall-cmd --list-all-policies` and `firewall-cmd --query-panic` may show it."}
 	case p.Out == nil:
 		zone, _ := o.zone(zones, p.In)
-		return Remedy{fmt.Sprintf("Open the port in the zone %s.", zone), permanently(shellquote.Format("--zone=%s --add-port=654/udp", zone))}
+		return Remedy{fmt.Sprintf("Open the port in the zone %s.", zone), permanently(shellquote.Format("--zone=%s ", zone) + o.service().firewalld)}
 	case o.way.Role == StrayReply:
 		return o.firewalldUntracked()
 	}

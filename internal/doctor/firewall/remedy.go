@@ -21,7 +21,7 @@ type Traffic struct {
 	// From and To cover all its sources and destinations.
 	From, To netip.Prefix
 	Role     Role
-	// Control says that it is AODV's own messages.
+	// Control says that it is the daemon's own: its messages, or its tunnel's packets.
 	Control bool
 	// Announced are the networks that are attached to this node.
 	Announced []netip.Prefix
@@ -59,7 +59,7 @@ func (o opener) remedy() Remedy {
 	}
 	port := ""
 	if o.way.Control {
-		port = " to any port 654 proto udp"
+		port = o.service().ufw
 	}
 	const inUFW = "Allow them in ufw."
 	switch {
@@ -131,7 +131,7 @@ func (o opener) conditions() (all []condition) {
 	case o.probe.ARP && (v.hook == hookIngress || v.hook == hookEgress):
 		add("meta protocol arp")
 	case o.way.Control:
-		add("udp dport 654", "-p", "udp", "--dport", "654")
+		all = append(all, o.service().condition)
 	case o.probe.ARP || v.In == nil && !leaving:
 	case leaving && o.way.From != everywhere:
 		add("ip saddr "+o.way.From.String(), "-s", o.way.From.String())
@@ -149,6 +149,20 @@ func (o opener) conditions() (all []condition) {
 		add("ct state established,related", "-m", "conntrack", "--ctstate", "ESTABLISHED,RELATED")
 	}
 	return all
+}
+
+// service names the daemon's own traffic, in each firewall's words.
+type service struct {
+	condition
+	ufw, firewalld string
+}
+
+func (o opener) service() service {
+	if o.probe.Protocol == unix.IPPROTO_IPV6 {
+		return service{condition{"ip protocol 41", []string{"-p", "41"}}, " from 0.0.0.0/0 proto ipv6", "--add-protocol=41"}
+	}
+	port := fmt.Sprint(o.probe.DstPort)
+	return service{condition{"udp dport " + port, []string{"-p", "udp", "--dport", port}}, " to any port " + port + " proto udp", "--add-port=" + port + "/udp"}
 }
 
 // iptables names the program that owns the table, or is "" if that is nft.
