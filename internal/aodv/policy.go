@@ -1,7 +1,9 @@
 package aodv
 
 import (
+	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"aodvd/internal/aodv/wire"
@@ -13,12 +15,25 @@ type Policies struct {
 	Guard   Guard
 	Conduct Conduct
 	Rater   Rater
+	Judge   Judge
 }
 
 // Rater is the pathrater. A path lists the nodes after us.
 type Rater interface {
 	RatePath(path []netip.Addr) float64
 	Used(now time.Duration, path []netip.Addr)
+}
+
+// Judge has a say in which routes are learned.
+type Judge interface {
+	// AcceptReply sees every RREP but hellos, before the engine learns anything from it.
+	AcceptReply(p Reply) bool
+}
+
+// Reply is what a Judge is told of a RREP.
+type Reply struct {
+	From netip.Addr
+	wire.RREP
 }
 
 // Guard decides which requests are handled at all.
@@ -31,7 +46,9 @@ type Guard interface {
 
 // Request is what a guard is told of a RREQ.
 type Request struct {
-	From, Originator netip.Addr
+	From, Originator, Dest netip.Addr
+	// Hops is the hop count as it was sent.
+	Hops uint8
 	// ID is the RREQ ID.
 	ID uint32
 	// Station is the sender's link address, or zero where that is not known.
@@ -76,14 +93,21 @@ type policies struct {
 	Policies
 }
 
-// admit puts every kind of request to the guard.
+// admit puts every kind of request to the guard, and replies to the judge.
 func (p *policies) admit(in *inbox) bool {
+	if in.kind == KindRREP && p.Judge != nil && !p.Judge.AcceptReply(Reply{in.datagram.From, in.RREP}) {
+		// The link has done its part, and the sender must not take it for one-way.
+		if in.RREP.AckRequired {
+			p.e.out.ack(linkID{in.datagram.From, in.datagram.Iface})
+		}
+		return false
+	}
 	if p.Guard == nil || in.kind != KindRREQ && in.kind != KindPathProbe && in.kind != KindRefresh {
 		return true
 	}
 	e, q := p.e, &in.RREQ
 	verdict := p.Guard.Admit(e.now, Request{
-		From: in.datagram.From, Originator: q.Originator, ID: q.ID, Station: in.datagram.Station, Age: in.datagram.Age,
+		From: in.datagram.From, Originator: q.Originator, Dest: q.Dest, Hops: q.Hops, ID: q.ID, Station: in.datagram.Station, Age: in.datagram.Age,
 		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
 		Spreads:   in.kind == KindRREQ && in.datagram.TTL > 1 && !e.self.owns(q.Dest),
 		Radio:     e.self.ifaces[in.datagram.Iface].Wifi,
@@ -158,4 +182,16 @@ func (e *Engine) Inject(now time.Duration, q wire.RREQ) {
 		e.firstSight(&q)
 		e.out.flood(&request{RREQ: q, ttl: uint8(e.params.NetDiameter)})
 	})
+}
+
+// WorkingLinks lists, by address, the neighbours that are not known to be lost.
+// It changes nothing, so a policy may call it in the middle of an input.
+func (e *Engine) WorkingLinks() (list []Neighbor) {
+	for _, n := range e.neighbors.all {
+		if v := e.neighbors.view(n); !v.Lost && e.now-v.Heard < neighborRetention {
+			list = append(list, v)
+		}
+	}
+	slices.SortFunc(list, func(a, b Neighbor) int { return cmp.Or(a.Addr.Compare(b.Addr), cmp.Compare(a.Iface, b.Iface)) })
+	return list
 }

@@ -137,13 +137,13 @@ func (g *Guard) Configure(c Config, p aodv.Params) {
 	case Adaptive:
 		g.rule = newAdaptive(limit, float64(c.TotalRate))
 	case ACRR:
-		g.rule = newACRR(c, limit)
+		g.Use(newACRR(c, limit))
 	case Fixed:
-		g.rule = newFixed(c)
+		g.Use(newFixed(c))
 	case MRREQF:
-		g.rule = newMRREQF(c.Nodes, limit, p.NetTraversalTime)
+		g.Use(newMRREQF(c.Nodes, limit, p.NetTraversalTime))
 	case AIF:
-		g.rule = newAIF(limit)
+		g.Use(newAIF(limit))
 	default:
 		g.rule = nil
 	}

@@ -1,6 +1,8 @@
 package guard
 
-import "time"
+import (
+	"aodvd/extend"
+)
 
 // The two rules of Kataria, Dhekne and Sanyal count every request that a
 // neighbour sends, whoever originated it.
@@ -15,14 +17,14 @@ func newFixed(c Config) *fixed {
 	return &fixed{c.AcceptLimit, c.BlacklistLimit, newTallies(c.Interval)}
 }
 
-func (f *fixed) judge(_ time.Duration, r request) ruling {
-	switch count := f.counts.add(r.arrived, r.sender); {
+func (f *fixed) Judge(r extend.Request) extend.Verdict {
+	switch count := f.counts.add(r.Arrived, subject(r.Sender)); {
 	case count > f.blacklist:
-		return ban(r.sender, AllRequests)
+		return extend.BanSender
 	case count > f.accept:
-		return refuse
+		return extend.Refuse
 	}
-	return admit
+	return extend.Admit
 }
 
 // acrr is the rule of their section 4 and figure 1.
@@ -38,15 +40,15 @@ func newACRR(c Config, limit float64) *acrr {
 	return &acrr{c.K * limit, c.Alpha * limit, newTallies(c.Interval), newCensus(c.Interval)}
 }
 
-func (a *acrr) judge(_ time.Duration, r request) ruling {
-	count := float64(a.counts.add(r.arrived, r.sender))
+func (a *acrr) Judge(r extend.Request) extend.Verdict {
+	count := float64(a.counts.add(r.Arrived, subject(r.Sender)))
 	// Within an interval the count only rises and the share only falls, so a
 	// neighbour above its share is ignored until the interval ends.
-	switch share := a.shared / float64(a.active.see(r.arrived, r.sender)); {
+	switch share := a.shared / float64(a.active.see(r.Arrived, subject(r.Sender))); {
 	case count > a.peak:
-		return ban(r.sender, AllRequests)
+		return extend.BanSender
 	case count > share:
-		return refuse
+		return extend.Refuse
 	}
-	return admit
+	return extend.Admit
 }
