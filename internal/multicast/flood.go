@@ -47,15 +47,12 @@ func newAccounts(a allowance) accounts {
 	return accounts{a, recent.Map[netip.Addr, time.Duration]{Keep: maxSenders}}
 }
 
-func (a *accounts) charge(now time.Duration, sender netip.Addr, bytes int) bool {
+// quote gives until when a sender would have paid after one more flood, and whether it may.
+func (a *accounts) quote(now time.Duration, sender netip.Addr, bytes int) (until time.Duration, ok bool) {
 	worth := func(bytes int) time.Duration { return time.Duration(bytes) * time.Second / time.Duration(a.perSecond) }
 	paid, _ := a.paidUntil.Get(sender)
-	paid = max(paid, now) + worth(bytes+frameCost)
-	if paid-now > worth(a.burst) {
-		return false
-	}
-	a.paidUntil.Put(sender, paid)
-	return true
+	until = max(paid, now) + worth(bytes+frameCost)
+	return until, until-now <= worth(a.burst)
 }
 
 // floods spreads messages to every node.
@@ -90,7 +87,7 @@ func (f *floods) thrifty() bool { return f.r.settings.Strategy != Classic }
 
 // start floods a message of our own.
 func (f *floods) start(now time.Duration, m *message) {
-	if f.admit(now, m) {
+	if f.admit(now, f.r.self, m) {
 		f.broadcast(now, f.keep(m), f.remember(m), 0)
 	}
 }
@@ -101,18 +98,11 @@ func (f *floods) receive(now time.Duration, from netip.Addr, m *message) bool {
 		heard.add(from)
 		return false
 	}
-	if f.r.isOwn(m.source()) {
-		return false
-	}
-	// A flood that one neighbour may not bring is still welcome from another.
-	if f.thrifty() && !f.neighbors.charge(now, from, len(m.packet)) {
-		f.r.counters.Dropped[DropAllowance]++
+	if f.r.isOwn(m.source()) || !f.admit(now, from, m) {
 		return false
 	}
 	heard := f.remember(m)
-	if heard.add(from); !f.admit(now, m) {
-		return false
-	}
+	heard.add(from)
 	if m.hops > 1 {
 		onward := f.keep(m)
 		onward.hops = min(m.hops, maxHops) - 1
@@ -121,15 +111,21 @@ func (f *floods) receive(now time.Duration, from netip.Addr, m *message) bool {
 	return true
 }
 
-func (f *floods) admit(now time.Duration, m *message) bool {
-	accounts := &f.origins
+// admit charges a flood to its origin and to the neighbour that brought it, or to neither.
+// So what a chatty origin sends in excess does not shut out the neighbour.
+func (f *floods) admit(now time.Duration, from netip.Addr, m *message) bool {
+	origins := &f.origins
 	if m.kind == kindQuery {
-		accounts = &f.queriers
+		origins = &f.queriers
 	}
-	if f.thrifty() && !accounts.charge(now, m.source(), len(m.packet)) {
+	originPaid, originMay := origins.quote(now, m.source(), len(m.packet))
+	neighborPaid, neighborMay := f.neighbors.quote(now, from, len(m.packet))
+	if f.thrifty() && (!originMay || !neighborMay) {
 		f.r.counters.Dropped[DropAllowance]++
 		return false
 	}
+	origins.paidUntil.Put(m.source(), originPaid)
+	f.neighbors.paidUntil.Put(from, neighborPaid)
 	return true
 }
 

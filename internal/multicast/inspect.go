@@ -64,7 +64,7 @@ func (r *Relay) Trees(now time.Duration) (trees []Tree) {
 	for _, s := range r.trees.all {
 		t := Tree{Origin: s.origin, Group: s.group, Parent: s.parent, Children: s.children.addrs(), Packets: s.packets}
 		switch {
-		case s.root != nil && !s.root.streaming(now) && len(s.children) == 0:
+		case s.root != nil && !s.streaming(now) && len(s.children) == 0:
 			continue
 		case s.root != nil:
 			t.Role, t.Listeners = "origin", s.root.listeners.addrs()

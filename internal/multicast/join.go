@@ -21,7 +21,8 @@ type uplink struct {
 	// parent is zero while nobody here or below wants the stream.
 	parent netip.Addr
 	// fed is when the parent was chosen, or last brought a packet.
-	fed time.Duration
+	fed     time.Duration
+	queried time.Duration
 	// joinedAt is when the parent was last sent a join, and nextJoin and nextReport when it and the origin are due one.
 	joinedAt, nextJoin, nextReport time.Duration
 
@@ -35,7 +36,7 @@ func (t *trees) queried(now time.Duration, m *message) {
 	if s == nil || s.root != nil {
 		return
 	}
-	s.until = now + streamLife
+	s.until, s.queried = now+streamLife, now
 	behind := !s.backlog.begun() || after(m.number, s.backlog.next) >= 0
 	if s.parent.IsValid() && s.parent != s.origin && behind && now-s.fed > starvation && m.window.first == m.number+1 {
 		s.bypassed, s.bypassUntil = s.parent, now+bypassTime
@@ -53,7 +54,10 @@ func (t *trees) tendUplink(now time.Duration, s *stream) {
 	parent := s.parent
 	switch {
 	case !s.listening && len(s.children) == 0:
-		parent, s.backlog = netip.Addr{}, backlog{}
+		// A program that joined just before the query may not show yet, and is to get the stream's beginning too.
+		if parent = (netip.Addr{}); now-s.queried > 2*tendPause {
+			s.backlog = backlog{}
+		}
 	case routed && (hop != s.bypassed || now >= s.bypassUntil):
 		parent = hop
 	case routed || !parent.IsValid():

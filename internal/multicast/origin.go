@@ -16,16 +16,16 @@ const (
 // root is what only the origin knows of a stream. Sparse packets have one too, as they may become a stream.
 type root struct {
 	// run counts the packets since the last gap, up to streamRun. The first of them was sent at began, with the number first.
-	run         int
-	first       uint32
-	began, last time.Duration
+	run   int
+	first uint32
+	began time.Duration
 
 	nextQuery time.Duration
 	listeners members
 }
 
-func (o *root) streaming(now time.Duration) bool {
-	return o.run == streamRun && now-o.last <= streamEnd
+func (s *stream) streaming(now time.Duration) bool {
+	return s.root.run == streamRun && now-s.last <= streamEnd
 }
 
 // originate reports whether a packet of ours has gone down a tree. If not, it is to be flooded.
@@ -46,23 +46,23 @@ func (t *trees) originate(now time.Duration, flooded *message) bool {
 	o, m := s.root, *flooded
 	m.kind, m.number = kindData, s.backlog.next
 	s.backlog.add(now, &m)
-	wasStream := o.streaming(now)
-	if !wasStream && (o.run == 0 || now-o.last > streamGap) {
+	wasStream := s.streaming(now)
+	if !wasStream && (o.run == 0 || now-s.last > streamGap) {
 		o.run, o.first, o.began = 0, m.number, now
 	}
-	o.run, o.last, s.until = min(o.run+1, streamRun), now, now+streamLife
+	o.run, s.until = min(o.run+1, streamRun), now+streamLife
 	// The children of a stream that has paused get its sparse packets too, or they would ask for them as lost.
 	t.feed(now, s, &m)
-	if !wasStream && o.streaming(now) {
+	if !wasStream && s.streaming(now) {
 		t.query(now, s)
 		o.nextQuery = now + openingPause
 	}
-	return o.streaming(now)
+	return s.streaming(now)
 }
 
 func (t *trees) tendRoot(now time.Duration, s *stream) {
 	o := s.root
-	if o.listeners.expire(now); o.streaming(now) && now >= o.nextQuery {
+	if o.listeners.expire(now); s.streaming(now) && now >= o.nextQuery {
 		t.query(now, s)
 		o.nextQuery = now + queryPause - tendPause/2
 	}

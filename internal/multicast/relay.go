@@ -113,8 +113,11 @@ func New(now time.Duration, c Config) *Relay {
 	return r
 }
 
-// SetKeys replaces the keys that messages are sealed with.
-func (r *Relay) SetKeys(keys [][]byte) { r.auth.SetKeys(keys) }
+// SetKeys takes the router's settings for authentication.
+func (r *Relay) SetKeys(keys [][]byte, acceptUnsigned bool) {
+	r.auth.SetKeys(keys)
+	r.auth.AcceptUnsigned(acceptUnsigned)
+}
 
 // SetInterfaces describes the mesh interfaces, in the router's order.
 func (r *Relay) SetInterfaces(ifaces []aodv.Interface) {

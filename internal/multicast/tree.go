@@ -37,6 +37,8 @@ type stream struct {
 	children members
 	repairs  flood.Budget
 	packets  uint64
+	// last is when the latest packet passed.
+	last time.Duration
 
 	// root is nil except at the origin.
 	root *root
@@ -149,7 +151,7 @@ func (t *trees) data(now time.Duration, m *message) bool {
 }
 
 func (t *trees) feed(now time.Duration, s *stream, m *message) {
-	if s.packets++; m.hops == 0 {
+	if s.packets, s.last = s.packets+1, now; m.hops == 0 {
 		return
 	}
 	for _, child := range s.children {
@@ -176,7 +178,7 @@ func (t *trees) joined(now time.Duration, from netip.Addr, m *message) {
 		return
 	}
 	if feed && m.flags&joinResume != 0 {
-		t.repair(now, s, from, &m.window, isNew)
+		t.repair(now, s, from, &m.window, isNew || now-s.last > streamGap)
 		if isNew && s.root == nil {
 			s.backlog.wantFrom(m.window.first)
 		}
@@ -186,10 +188,11 @@ func (t *trees) joined(now time.Duration, from netip.Addr, m *message) {
 	}
 }
 
-// repair leaves out the packets beyond the window of a child that has been fed, as those are on their way.
-func (t *trees) repair(now time.Duration, s *stream, child netip.Addr, w *window, isNew bool) {
+// repair sends what a window lacks. The packets beyond it may be on their way,
+// and so are sent only to a new child, or once the stream has paused.
+func (t *trees) repair(now time.Duration, s *stream, child netip.Addr, w *window, beyond bool) {
 	for m := range s.backlog.recent(now) {
-		if m.hops > 0 && (w.lacks(m.number) || isNew && w.endsBefore(m.number)) && s.repairs.Spend(now, repairRate) {
+		if m.hops > 0 && (w.lacks(m.number) || beyond && w.endsBefore(m.number)) && s.repairs.Spend(now, repairRate) {
 			t.r.counters.Repairs++
 			t.r.send(now, Routed, child, m)
 		}
