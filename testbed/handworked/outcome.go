@@ -109,7 +109,7 @@ func (o *Outcome) Costs(transmitted, received float64, neighbors ...float64) (pa
 func (o *Outcome) addsUp(prefix string, want float64) {
 	var sum float64
 	for _, metric := range lab.AllMetrics {
-		if strings.HasPrefix(metric.Name, prefix) && metric.Name != "control_packets" {
+		if strings.HasPrefix(metric.Name, prefix) && metric.Name != "control_packets" && metric.Name != "control_airtime_ratio" {
 			sum += o.Within(metric.Name, 0, want)
 		}
 	}

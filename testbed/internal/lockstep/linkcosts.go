@@ -23,6 +23,8 @@ const (
 	crossover = 86.2
 	// fadingReach is how far beyond the range a link with fading is still looked at.
 	fadingReach = 1.3
+	// headroom is how many times the needed power a faded frame should have, since others' frames interfere with it.
+	headroom = 2
 	// distanceSteps is how many distances have their cost worked out.
 	distanceSteps = 1000
 )
@@ -72,16 +74,17 @@ func ackMargin(rate ns3glue.Rate) float64 {
 func (c *linkCosts) chance(metres, margin float64) float64 {
 	loss := func(d float64) float64 { return d * d * math.Pow(max(d, crossover), 2) }
 	needed := loss(metres) / loss(c.plan.Range) * math.Pow(10, margin/10)
+	// These are the shapes of ns-3's Nakagami model.
+	shape := 0.75
 	switch {
 	case c.plan.Radio.Fading == "" && needed <= 1:
 		return 1
 	case c.plan.Radio.Fading == "":
 		return 0
 	case metres < 80:
-		// These are the shapes of ns-3's Nakagami model.
-		return mathext.GammaIncRegComp(1.5, 1.5*needed)
+		shape = 1.5
 	}
-	return mathext.GammaIncRegComp(0.75, 0.75*needed)
+	return mathext.GammaIncRegComp(shape, shape*needed*headroom)
 }
 
 // cost takes the chances of a frame and of its acknowledgment, and gives seconds.
