@@ -58,6 +58,7 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 	known := &doctor.Daemon{Prefixes: status.Prefixes, Blacklisted: status.Guard.Blacklisted, Keyed: status.Auth.Keys > 0}
 	known.CatchesAboveFirewall = status.Catch == control.AboveFirewall
 	addRosterFacts(known, status)
+	known.Overlays = overlayFacts(status)
 	for _, i := range status.Interfaces {
 		if i.Feedback != control.NoFeedback {
 			known.Drivers = append(known.Drivers, doctor.Driver{Interface: i.Name, Name: i.Driver, Feedback: i.Feedback})

@@ -41,6 +41,10 @@ func (d *daemon) restore(p part) (changed bool, err error) {
 		return false, d.followInterfaces()
 	case partBorder:
 		return false, d.followBorder()
+	case partMulticast:
+		return d.groups.restore()
+	case partIPv6:
+		return false, d.restoreIPv6()
 	case partCatcher:
 		return d.catcher.restoreDevice()
 	case partSysctls:
@@ -135,7 +139,7 @@ func (d *daemon) followBorder() error {
 	return spared
 }
 
-// ownsLink recognises the mesh interfaces and the catcher's devices by their index.
+// ownsLink recognises the mesh interfaces and the daemon's own devices by their index.
 func (d *daemon) ownsLink(index int) bool {
-	return d.ifaces.at(index) != nil || d.catcher.device.Owns(index)
+	return d.ifaces.at(index) != nil || d.catcher.device.Owns(index) || d.ownsOverlay(index)
 }

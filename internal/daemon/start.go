@@ -53,6 +53,9 @@ func (d *daemon) open() error {
 		return err
 	}
 	d.openLinkLayer()
+	if err := d.openOverlays(); err != nil {
+		return err
+	}
 	for _, ifc := range d.ifaces {
 		if ifc.socket != nil {
 			if err := ifc.socket.Accept(); err != nil {

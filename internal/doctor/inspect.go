@@ -49,7 +49,7 @@ func inspectLink(name string) Link {
 	}
 	for _, parent := range []uint32{netlink.HANDLE_MIN_INGRESS, netlink.HANDLE_MIN_EGRESS} {
 		filters, err := retry(func() ([]netlink.Filter, error) { return netlink.FilterList(link, parent) })
-		if l.note("its tc filters", err); len(filters) > 0 {
+		if l.note("its tc filters", err); slices.ContainsFunc(filters, isOthersFilter) {
 			l.Programs = append(l.Programs, "a tc filter")
 			break
 		}

@@ -26,6 +26,7 @@ func Judge(f Facts) Report {
 		n.drivers(f.Daemon.Drivers)
 		n.roster(f.Daemon.Cell, f.Daemon.Duplicates)
 		n.reach(f.Daemon.Reach)
+		n.overlays(f.Daemon.Overlays)
 	}
 	return newReport(n.findings)
 }

@@ -63,7 +63,7 @@ func (d duties) passages() (all []passage) {
 	for i := range d.mesh {
 		l := &d.mesh[i]
 		self, near := end{nil, d.meshOf(l), l.Address(d.prefixes()).Addr()}, d.peer(l, netip.Addr{})
-		all = append(all, d.messages(self, near)...)
+		all = slices.Concat(all, d.messages(self, near), d.overlays(self, near))
 		for _, far := range d.behind(l, netip.Addr{}) {
 			all = append(all, exchange(own, self, far)...)
 		}
