@@ -41,6 +41,8 @@ var guardSettings = []setting{
 
 	{key: "auth.key_file", help: "A file with a shared key, or two during a change. Messages without a right MAC are then ignored.",
 		kind: optionalText("a path", func(c *Config) *string { return &c.KeyFile })},
+	{key: "auth.accept_unsigned", def: "false", help: "Sign messages, but accept those without a right MAC too. It is the step by which a running mesh gets its first key.",
+		kind: boolean(func(c *Config) *bool { return &c.AcceptUnsigned })},
 }
 
 func addressList(field func(*Config) *[]netip.Prefix) kind {
