@@ -22,6 +22,8 @@ var fixed = map[string]func(next, old *Config){
 	"log.format":          func(next, old *Config) { next.Log.Format = old.Log.Format },
 	"gateway":             func(next, old *Config) { next.Gateway = old.Gateway },
 	"subnets":             func(next, old *Config) { next.Subnets = old.Subnets },
+	"multicast":           func(next, old *Config) { next.Multicast = old.Multicast },
+	"ipv6":                func(next, old *Config) { next.IPv6Prefix = old.IPv6Prefix },
 	"metrics":             func(next, old *Config) { next.Metrics = old.Metrics },
 }
 

@@ -51,7 +51,7 @@ func Root() *cobra.Command {
 	root.PersistentFlags().StringVar(&a.socket, "socket", "",
 		"`PATH` of the daemon's control socket (default $AODVD_SOCKET, or "+control.DefaultSocket+")")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON instead of a table")
-	root.AddCommand(a.status(), a.routes(), a.neighbors(), a.nodes(), a.discover(), a.monitor(), a.blacklist(), a.fault(), a.reload(), a.doctor())
+	root.AddCommand(a.status(), a.routes(), a.neighbors(), a.nodes(), a.multicast(), a.discover(), a.monitor(), a.blacklist(), a.fault(), a.reload(), a.doctor())
 	return root
 }
 

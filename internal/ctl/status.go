@@ -62,6 +62,7 @@ func summary(s control.Status) string {
 	nodeSummary(&t, s.Node, s.Join)
 	t.add("Prefixes", join(s.Prefixes))
 	reachSummary(&t, s.Gateway, s.Subnets)
+	overlaySummary(&t, s.Multicast, s.IPv6)
 	t.add("Sequence", s.Sequence)
 	t.add("Hop time", millis(s.HopTimeMS))
 	now, ever := s.Counts, s.Counters

@@ -17,7 +17,7 @@ type status = control.Status
 //
 // No label may take its value from the network, or a flood could add series.
 // The holders of a duplicate address are the exception: they are proven, and few are shown.
-var table = []metric{
+var table = append([]metric{
 	{"build_info", "Always 1. The labels name the build and the profile.", prometheus.GaugeValue, []string{"version", "goversion", "profile"},
 		func(s *status, emit emitter) { emit(1, s.Version, runtime.Version(), s.Profile) }},
 	gauge("routing", "1 while the node routes; 0 in the wait after a restart, or with no interface up.", func(s *status) int { return oneIf(trouble(s) == nil) }),
@@ -92,7 +92,7 @@ var table = []metric{
 			"replies_forged": t.RepliesForged, "requests_ignored": t.RequestsIgnored, "requests_sent": t.RequestsSent,
 		}
 	}),
-}
+}, multicastTable...)
 
 func interfacesUp(s *status, emit emitter) {
 	for _, i := range s.Interfaces {
