@@ -2,20 +2,9 @@
 package main
 
 import (
-	"context"
 	"os"
-	"os/signal"
-	"syscall"
 
-	"aodvd/internal/daemon/command"
+	"aodvd/extend/aodvd"
 )
 
-func main() {
-	command.TuneRuntime()
-	// A closed log must not leave routes behind.
-	signal.Ignore(syscall.SIGPIPE)
-	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
-	code := command.Run(ctx, os.Args[1:], os.Stdout, os.Stderr)
-	stop()
-	os.Exit(code)
-}
+func main() { os.Exit(aodvd.Main()) }
