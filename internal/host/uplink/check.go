@@ -11,18 +11,33 @@ import (
 )
 
 const (
-	// pause is the time between questions while they are answered.
-	pause = 2 * time.Second
 	// A check fails after so many tries in a row, each with answerWait for its
 	// answer. Counting tries means that a stall of our own fails nothing.
 	tries      = 4
 	answerWait = time.Second
+	// An uplink counts as full for this long after it has lost a question and then
+	// answered. It gets twice the tries meanwhile.
+	fullFor = time.Minute
 )
+
+// pace is how often a check asks.
+type pace struct {
+	// pause is the time between questions while they are answered.
+	pause time.Duration
+	// burst is how many questions a try has once one has gone unanswered.
+	burst int
+	// onceAnswered has the check fail only if it has had an answer before.
+	onceAnswered bool
+}
+
+// A full uplink may lose nearly every question, but only a dead one loses all of so many.
+var linkPace = pace{pause: 2 * time.Second, burst: 25}
 
 // asker is one way to ask whether someone is there.
 type asker interface {
-	// ask sends a question. One that cannot be sent just goes unanswered.
-	ask(retry bool)
+	// ask sends a question, afresh if what earlier answers have taught may be out of
+	// date. One that cannot be sent just goes unanswered.
+	ask(afresh bool)
 	// await reads until an answer comes, or the time is up.
 	await(wait time.Duration) bool
 	close() error
@@ -36,20 +51,45 @@ type Check struct {
 }
 
 // start calls changed, on another goroutine, whenever Failed has changed.
-func start(a asker, changed func()) *Check {
+func start(a asker, p pace, changed func()) *Check {
 	c := &Check{asker: a, stop: make(chan struct{})}
-	go c.run(changed)
+	go c.run(p, changed)
 	return c
 }
 
-func (c *Check) run(changed func()) {
-	for missed := 0; ; {
-		next := time.Now().Add(answerWait)
-		c.asker.ask(missed > 0)
-		if missed = min(missed+1, tries); c.asker.await(answerWait) {
-			missed, next = 0, time.Now().Add(pause)
+// try spreads its questions over answerWait, and ends at the first answer.
+func (c *Check) try(questions int, afresh bool) bool {
+	for i := range questions {
+		if c.asker.ask(afresh && i == 0); c.asker.await(answerWait / time.Duration(questions)) {
+			return true
 		}
-		if failed := missed == tries; c.failed.Swap(failed) != failed {
+	}
+	return false
+}
+
+func (c *Check) run(p pace, changed func()) {
+	var fullUntil time.Time
+	mayFail, failed := !p.onceAnswered, false
+	for missed := 0; ; {
+		next, questions, limit := time.Now().Add(answerWait), 1, tries
+		if missed > 0 && !failed {
+			questions = p.burst
+		}
+		if time.Now().Before(fullUntil) {
+			limit *= 2
+		}
+		if c.try(questions, missed > 0) {
+			if missed > 0 && !failed {
+				fullUntil = time.Now().Add(fullFor)
+			}
+			missed, mayFail, failed, next = 0, true, false, time.Now().Add(p.pause)
+		} else if missed++; mayFail && missed >= limit {
+			failed = true
+		}
+		if missed >= limit {
+			next = time.Now().Add(p.pause - answerWait)
+		}
+		if c.failed.Swap(failed) != failed {
 			changed()
 		}
 		select {

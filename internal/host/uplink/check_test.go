@@ -1,6 +1,7 @@
 package uplink
 
 import (
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"sync/atomic"
@@ -28,12 +29,12 @@ func TestCheckFailsSoonAndForgivesLoss(t *testing.T) {
 		var r router
 		var changes atomic.Int64
 		r.nth.Store(1)
-		c := start(&r, func() { changes.Add(1) })
+		c := start(&r, linkPace, func() { changes.Add(1) })
 		for i, step := range []struct {
 			nth     int64
 			lasts   time.Duration
 			changes int64
-		}{{1, time.Minute, 0}, {tries, time.Hour, 0}, {0, 6 * time.Second, 1}, {0, time.Hour, 1}, {1, 2 * time.Second, 2}} {
+		}{{1, time.Minute, 0}, {tries, time.Hour, 0}, {1, 2 * fullFor, 0}, {0, 6 * time.Second, 1}, {0, time.Hour, 1}, {1, 2 * time.Second, 2}} {
 			r.nth.Store(step.nth)
 			time.Sleep(step.lasts)
 			if synctest.Wait(); changes.Load() != step.changes || c.Failed() != (step.nth == 0) {
@@ -43,6 +44,51 @@ func TestCheckFailsSoonAndForgivesLoss(t *testing.T) {
 		if err := c.Close(); err != nil {
 			t.Error(err)
 		}
+	})
+}
+
+// lossy answers a seeded share of the questions.
+type lossy struct {
+	router
+	random *rand.Rand
+	share  float64
+}
+
+func (l *lossy) await(wait time.Duration) bool {
+	if l.random.Float64() < l.share {
+		return true
+	}
+	time.Sleep(wait)
+	return false
+}
+
+func TestAFullUplinkPassesItsCheckAllDay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var changes atomic.Int64
+		c := start(&lossy{random: rand.New(rand.NewPCG(1, 2)), share: 0.1}, linkPace, func() { changes.Add(1) })
+		time.Sleep(24 * time.Hour)
+		if err := c.Close(); err != nil || changes.Load() > 0 {
+			t.Errorf("with nine questions in ten lost, the verdict changed %d times (%v)", changes.Load(), err)
+		}
+		time.Sleep(time.Minute)
+	})
+}
+
+func TestANameServerFailsOnlyIfItHasAnswered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var r router
+		c := start(&r, nameServerPace, func() {})
+		for i, nth := range []int64{0, 1, 0, 1} {
+			r.nth.Store(nth)
+			time.Sleep(10 * time.Minute)
+			if asked := r.asked.Swap(0); c.Failed() != (i == 2) || asked > 70 {
+				t.Errorf("step %d: failed is %v, after %d questions in ten minutes", i, c.Failed(), asked)
+			}
+		}
+		if err := c.Close(); err != nil {
+			t.Error(err)
+		}
+		time.Sleep(time.Minute)
 	})
 }
 

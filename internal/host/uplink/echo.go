@@ -37,7 +37,7 @@ func CheckHosts(index int, hosts []netip.Addr, changed func()) (*Check, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open an ICMP socket on the uplink: %w", err)
 	}
-	return start(&echoAsker{socket: socket{conn: conn}, hosts: hosts, id: uint16(rand.Uint32())}, changed), nil
+	return start(&echoAsker{socket: socket{conn: conn}, hosts: hosts, id: uint16(rand.Uint32())}, linkPace, changed), nil
 }
 
 func (e *echoAsker) ask(bool) {
