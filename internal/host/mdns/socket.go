@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -20,7 +22,8 @@ var group = netip.AddrPortFrom(netip.AddrFrom4([4]byte{224, 0, 0, 251}), port)
 type Socket struct {
 	file *os.File
 	raw  syscall.RawConn
-	self netip.Addr
+	// index is that of the interface.
+	index int
 }
 
 // Listen opens the socket of the interface with the given index and address.
@@ -33,7 +36,7 @@ func Listen(name string, index int, self netip.Addr) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Socket{file: os.NewFile(uintptr(fd), "mdns"), self: self}
+	s := &Socket{file: os.NewFile(uintptr(fd), "mdns"), index: index}
 	s.raw, err = s.file.SyscallConn()
 	err = errors.Join(err,
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1),
@@ -64,13 +67,24 @@ func (s *Socket) Next() (questions []Question, err error) {
 			if err != nil {
 				return false
 			}
-			if from, ok := sender.(*unix.SockaddrInet4); ok && from.Addr == s.self.As4() {
-				questions = parse(buffer[:n], netip.AddrPortFrom(s.self, uint16(from.Port)))
+			if from, ok := sender.(*unix.SockaddrInet4); ok {
+				asker := netip.AddrPortFrom(netip.AddrFrom4(from.Addr), uint16(from.Port))
+				if questions = parse(buffer[:n], asker); len(questions) > 0 && !s.isOwn(asker.Addr()) {
+					questions = nil
+				}
 			}
 		}
 		return true
 	})
 	return questions, err
+}
+
+// isOwn knows every address of the interface. avahi keeps asking from the first
+// that it saw there, which need not be the mesh's.
+func (s *Socket) isOwn(addr netip.Addr) bool {
+	// An interrupted list is still a list, and avahi asks again.
+	addrs, _ := netlink.AddrList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: s.index}}, netlink.FAMILY_V4)
+	return slices.ContainsFunc(addrs, func(a netlink.Addr) bool { return a.IP.Equal(addr.AsSlice()) })
 }
 
 // Answer gives the asker an address, to keep for lifetime.
