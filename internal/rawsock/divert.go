@@ -28,6 +28,9 @@ type diverter struct {
 const anchorMTU = 1500
 
 func openDiverter(catcher int) (*diverter, error) {
+	if err := checkRedirect(); err != nil {
+		return nil, err
+	}
 	program, err := ebpf.Load(unix.BPF_PROG_TYPE_LWT_XMIT, ebpf.Redirect(catcher, 0))
 	if err != nil {
 		return nil, fmt.Errorf("load a BPF program: %w", explain(err, "CAP_BPF and the system call bpf"))
