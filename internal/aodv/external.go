@@ -26,8 +26,6 @@ type External struct {
 	// UseGateway takes, and relays, a default route. The kernel must send what is
 	// relayed along that route, even if the node has one of its own.
 	UseGateway bool
-	// OwnDefault changes nothing.
-	OwnDefault bool
 	// FormerGateway is the gateway that an earlier run used last. It counts only at the start.
 	FormerGateway netip.Addr
 }

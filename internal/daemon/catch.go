@@ -3,7 +3,6 @@ package daemon
 import (
 	"errors"
 	"log/slog"
-	"net/netip"
 	"os"
 
 	"aodvd/internal/control"
@@ -20,6 +19,9 @@ type catcher struct {
 	ifaces ifaceList
 	// caught is given each packet.
 	caught func(rawsock.Packet)
+
+	// sought holds the latest destinations, for doctor.
+	sought latestAddrs
 
 	device *rawsock.Catcher
 	// program and anchor are zero if packets cannot be caught below the firewall.
@@ -64,6 +66,7 @@ func (c *catcher) watch() {
 	c.loop.watch(device.Wait, func() {
 		batch, err := device.Read()
 		for _, p := range batch {
+			c.sought.add(p.Dst)
 			c.caught(p)
 		}
 		if err != nil {
@@ -87,17 +90,20 @@ func (c *catcher) restoreDevice() (bool, error) {
 	return changed, err
 }
 
-// restoreRoutes puts the installed routes right too.
-func (c *catcher) restoreRoutes(mesh, beyond []netip.Prefix) (bool, error) {
-	catch := kernelroute.Catch{Device: c.device.Index, Program: c.program, Anchor: c.anchor, Mesh: mesh, Beyond: beyond}
+// restoreRoutes puts the installed routes right too. With lastTry it does without BPF if it must.
+func (c *catcher) restoreRoutes(catch kernelroute.Catch, lastTry bool) (bool, error) {
+	catch.Device, catch.Program, catch.Anchor = c.device.Index, c.program, c.anchor
 	if !c.device.Closed() {
 		catch.Links = c.ifaces.links()
 	}
 	added, err := c.routes.Restore(catch)
-	// A single refusal can come of an address that has just gone.
-	if errors.Is(err, kernelroute.ErrNoDivert) && c.healer.keepsFailing(partRoutes) {
-		c.catchAboveFirewall(err)
-		return c.restoreRoutes(mesh, beyond)
+	if errors.Is(err, kernelroute.ErrNoDivert) && lastTry {
+		refusal := err
+		catch.Program, catch.Anchor = 0, 0
+		// If that is refused too, BPF was not the cause.
+		if added, err = c.routes.Restore(catch); err == nil {
+			c.catchAboveFirewall(refusal)
+		}
 	}
 	return added > 0, err
 }

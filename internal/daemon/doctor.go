@@ -11,6 +11,7 @@ import (
 	"aodvd/internal/control"
 	"aodvd/internal/doctor"
 	"aodvd/internal/faultinject"
+	"aodvd/internal/kernelroute"
 )
 
 // gatewayPatience is how long doctor waits for a gateway to answer.
@@ -30,6 +31,9 @@ func (b backend) Doctor(ctx context.Context, request control.DoctorRequest) (doc
 	facts := doctor.Inspect(names, request.LegacyTables)
 	if known.Wait == 0 && (only == "" || slices.Contains(known.Interfaces, only)) {
 		counted := b.startCensus(ctx)
+		asked := make(chan map[doctor.OnLink]bool, 1)
+		// The survey writes to the links meanwhile.
+		go func(f doctor.Facts) { asked <- b.askByARP(ctx, f) }(doctor.Facts{Daemon: known, Host: facts.Host})
 		if err := doctor.Survey(ctx, facts, known.Prefixes, b); err != nil {
 			return doctor.Report{}, err
 		}
@@ -37,6 +41,8 @@ func (b backend) Doctor(ctx context.Context, request control.DoctorRequest) (doc
 		if known, err = b.knowledge(ctx); err != nil {
 			return doctor.Report{}, err
 		}
+		facts.Daemon, facts.AnswersARP = known, <-asked
+		facts.Bystanders = b.unroutable(ctx, facts.Suspects())
 	}
 	if only == "" && known.Reach.Searched {
 		search, cancel := context.WithTimeout(ctx, gatewayPatience)
@@ -68,7 +74,7 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 	known.Reach = doctor.Reach{
 		Uplink: g.Uplink, UplinkState: g.UplinkState,
 		Announced: status.Subnets.Announced, Withheld: status.Subnets.Withheld, Accepted: status.Subnets.Accepted,
-		Shadowed: g.Use && g.OwnDefault && !g.Offering, Searched: g.Use && !g.OwnDefault && status.State == control.Routing,
+		Searched: g.Use && !g.Offering && status.State == control.Routing,
 	}
 	if status.Fault.State == faultinject.Active {
 		known.Fault = status.Fault.Description
@@ -85,6 +91,11 @@ func (b backend) knowledge(ctx context.Context) (*doctor.Daemon, error) {
 		known.Interfaces = slices.Clone(b.d.config.Interfaces)
 		known.RouteProtocol, known.AllOnes = uint8(b.d.config.RouteProtocol), b.d.config.Broadcast == config.BroadcastAllOnes
 		known.Reach.Masquerade = b.d.config.Gateway.Masquerade
+		known.Reach.Shadowed = b.d.external.usesGateway() && b.d.external.leavesByItself()
+		if len(b.d.catch().Bypass.Relayed) > 0 {
+			known.Reach.BypassTable = kernelroute.BypassTable
+		}
+		known.Yields = b.d.joining.yielding
 		known.Wait = max(0, stats.WaitUntil-now)
 		known.Foreigner, known.ForeignerAge = stats.Foreigner, now-stats.ForeignerAt
 		known.Stranger = b.d.router.AuthStats().Stranger

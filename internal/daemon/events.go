@@ -18,6 +18,9 @@ const freshAck = time.Second
 // flushTime lets `ip route flush` end, as it goes on for as long as routes come back.
 const flushTime = 20 * time.Millisecond
 
+// routeDelay lets a network manager add the route that goes with a new address.
+const routeDelay = time.Second
+
 // events listens to the kernel, and tells the healer which parts need a look.
 type events struct {
 	loop   *eventLoop
@@ -106,9 +109,10 @@ func (e *events) hear(news radio.KernelNews) {
 	}
 	// An interface that goes down or loses an address takes routes with it, in silence.
 	ours := news.Missed || slices.ContainsFunc(news.Interfaces, e.ours)
-	lacking := slices.ContainsFunc(e.ifaces, func(ifc *iface) bool { return ifc.Index == 0 })
-	if ours || lacking && len(news.Interfaces) > 0 {
+	// Any other may be one that we wait for, or may have got the mesh's addresses.
+	if ours || len(news.Interfaces) > 0 {
 		e.healer.renew(partInterfaces)
+		e.healer.putOff(partInterfaces, routeDelay)
 	}
 	if ours {
 		e.healer.suspect(partCatcher, partSysctls, partRoutes)

@@ -9,6 +9,7 @@ import (
 	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/host/radio"
+	"aodvd/internal/host/state"
 	"aodvd/internal/kernelroute"
 )
 
@@ -19,6 +20,7 @@ type external struct {
 	subnets config.Subnets
 	border  kernelroute.Border
 	checks  uplinkChecks
+	former  formerGateway
 	// hasOtherLinks says that the host has an interface besides those of the mesh.
 	hasOtherLinks bool
 	// heldDown lists the networks that the engine wants caught.
@@ -77,7 +79,7 @@ func (e *external) logChange(log *slog.Logger, old kernelroute.Border) {
 func (e *external) forEngine() aodv.External {
 	return aodv.External{
 		Announce: e.border.Attached, Accept: e.subnets.Accept,
-		Gateway: e.border.Uplink == kernelroute.UplinkReady, UseGateway: e.gateway.Use, OwnDefault: e.border.OwnDefault,
+		Gateway: e.border.Uplink == kernelroute.UplinkReady, UseGateway: e.gateway.Use, FormerGateway: e.former.addr,
 	}
 }
 
@@ -97,10 +99,51 @@ func (e *external) holdDown(a aodv.Action) {
 // caught lists the prefixes outside the mesh whose routeless packets come to the daemon.
 func (e *external) caught() []netip.Prefix {
 	caught := slices.Concat(e.subnets.Accept, e.heldDown)
-	if e.gateway.Use {
+	if e.usesGateway() {
 		caught = append(caught, netip.PrefixFrom(aodv.Anywhere, 0))
 	}
 	return caught
+}
+
+func (e *external) usesGateway() bool {
+	return e.gateway.Use && e.border.Uplink != kernelroute.UplinkReady
+}
+
+// leavesByItself reports whether the node's own packets take a default route of its own.
+func (e *external) leavesByItself() bool { return e.border.OwnDefault && !e.border.DefaultIsDead() }
+
+// bypass says which packets must get past the node's own default route, to the mesh's gateway.
+// opened names the interfaces that forward only for the daemon.
+func (e *external) bypass(mesh, opened []string) kernelroute.Bypass {
+	if !e.usesGateway() || !e.border.OwnGroups {
+		return kernelroute.Bypass{}
+	}
+	return kernelroute.Bypass{
+		Relayed: mesh, Own: e.border.DefaultIsDead(), Spared: e.border.DefaultSources, Announced: e.border.Attached,
+		Forwards: slices.ContainsFunc(mesh, func(name string) bool { return !slices.Contains(opened, name) }),
+	}
+}
+
+// formerGateway keeps the gateway in use across a restart, so that connections through it last.
+type formerGateway struct {
+	addr netip.Addr
+	file string
+	warn func(error)
+}
+
+const gatewayRecordVersion = 1
+
+func (f *formerGateway) read(file string, warn func(error)) {
+	f.file, f.warn = file, warn
+	_, err := state.ReadRecord(file, gatewayRecordVersion, &f.addr)
+	warn(err)
+}
+
+func (f *formerGateway) follow(gateway netip.Addr) {
+	if gateway.IsValid() && gateway != f.addr {
+		f.addr = gateway
+		f.warn(state.WriteRecord(f.file, gatewayRecordVersion, gateway))
+	}
 }
 
 func (e *external) masquerades() bool { return e.gateway.Offer != "" && e.gateway.Masquerade }

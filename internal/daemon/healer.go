@@ -105,6 +105,9 @@ func (h *healer) putOff(p part, wait time.Duration) {
 // keepsFailing reports whether the last two tries at a part have failed.
 func (h *healer) keepsFailing(p part) bool { return h.paces[p].retry > firstRetry }
 
+// isHopeless reports whether every try at a part has failed for three seconds.
+func (h *healer) isHopeless(p part) bool { return h.paces[p].retry > 2*time.Second }
+
 // mend puts a part right, or has it tried again. It reports whether it changed anything.
 func (h *healer) mend(p part) (changed bool) {
 	pace := &h.paces[p]

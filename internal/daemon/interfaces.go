@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"aodvd/internal/kernelroute"
+	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
 )
 
@@ -18,13 +19,63 @@ type sighting struct {
 	err error
 }
 
-// survey looks every interface up, and works out what the mesh then covers.
+// survey looks every interface up, and works out what the mesh then covers. All of
+// them wait while the mesh would take the packets of another interface's network.
 func (d *daemon) survey() (seen []sighting, prefixes []netip.Prefix) {
+	var refusal error
+	// An address of ours would take them by its own route, so it is not even added.
+	if given := d.joining.given(); given.IsValid() {
+		if refusal = d.rivalry(given, true); errors.As(refusal, new(kernelroute.NotReadyError)) {
+			refusal = errors.Join(refusal, d.joining.withdraw())
+		}
+		if prefixes = slices.Clone(d.config.Prefixes); len(prefixes) == 0 {
+			prefixes = append(prefixes, given)
+		}
+	}
+	if refusal == nil {
+		seen, prefixes = d.lookUpInterfaces()
+		for _, p := range prefixes {
+			refusal = cmp.Or(refusal, d.rivalry(p, false))
+		}
+	}
+	if d.joining.yielding = errors.As(refusal, new(kernelroute.NotReadyError)); refusal == nil {
+		return seen, prefixes
+	}
+	seen = nil
+	for _, ifc := range d.ifaces {
+		seen = append(seen, sighting{ifc.absent(), refusal})
+	}
+	return seen, prefixes
+}
+
+// rivalry refuses a prefix by which another interface reaches its network. Unless
+// strict is set, it allows one whose packets a mesh interface gets in any case.
+func (d *daemon) rivalry(prefix netip.Prefix, strict bool) error {
+	rival, err := kernelroute.FindRival(prefix, d.config.Interfaces)
+	// If another daemon routes there, the catch routes name that clash.
+	if rival == nil || !strict && !rival.Serves || rawsock.CheckPortFree(rival.Name) != nil {
+		return err
+	}
+	return rival.Refusal(prefix)
+}
+
+// absent is the interface while it is of no use.
+func (ifc *iface) absent() kernelroute.Link {
+	return kernelroute.Link{Name: ifc.Name, Addr: ifc.Addr, MTU: ifc.MTU}
+}
+
+func (d *daemon) lookUpInterfaces() (seen []sighting, prefixes []netip.Prefix) {
 	prefixes = slices.Clone(d.config.Prefixes)
 	for index := range d.config.Interfaces {
-		link, err := d.joining.findLink(index, d.config)
+		var link kernelroute.Link
+		var err error
+		if index == 0 {
+			link, err = d.joining.findFirst(d.config)
+		} else {
+			link, err = d.joining.findFurther(index, seen[0].Addr, d.config)
+		}
 		if err != nil {
-			link = kernelroute.Link{Name: d.ifaces[index].Name, Addr: d.ifaces[index].Addr, MTU: d.ifaces[index].MTU}
+			link = d.ifaces[index].absent()
 		}
 		seen = append(seen, sighting{link, err})
 		subnet := link.Addr.Masked()
@@ -34,7 +85,7 @@ func (d *daemon) survey() (seen []sighting, prefixes []netip.Prefix) {
 	}
 	for i := range seen {
 		s := &seen[i]
-		if s.err == nil && !slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(s.Addr.Addr()) }) {
+		if s.err == nil && !covers(prefixes, s.Addr.Addr()) {
 			example, _ := s.Addr.Addr().Prefix(24)
 			s.err = fmt.Errorf("%s has the address %v, which does not say what the mesh covers: set the prefix, as in `--set prefix=%v`",
 				s.Name, s.Addr, example)
@@ -102,7 +153,8 @@ func (d *daemon) followInterfaces() error {
 			}
 			replaced = replaced || before.Index != 0 || ifc.Index != 0
 		} else {
-			ifc.Link = s.Link
+			// The rules know a catch route by its next hop.
+			ifc.Link, replaced = s.Link, replaced || s.LowestTaken != ifc.LowestTaken
 		}
 		if ifc.Link != before {
 			changed = append(changed, ifc)

@@ -55,11 +55,18 @@ func (d *daemon) restore(p part) (changed bool, err error) {
 		defer d.faults.follow()
 		return true, d.buildFirewall()
 	default:
-		if changed, err = d.catcher.restoreRoutes(d.prefixes, d.external.caught()); errors.Is(err, os.ErrPermission) {
+		// A single refusal can come of an address that has just gone.
+		changed, err = d.catcher.restoreRoutes(d.catch(), d.healer.keepsFailing(partRoutes))
+		if errors.Is(err, os.ErrPermission) || errors.Is(err, kernelroute.ErrNoCatch) && d.healer.isHopeless(partRoutes) {
 			d.fatal = err
 		}
 		return changed, err
 	}
+}
+
+// catch is what the routes must cover just now.
+func (d *daemon) catch() kernelroute.Catch {
+	return kernelroute.Catch{Mesh: d.prefixes, Beyond: d.external.caught(), Bypass: d.external.bypass(d.config.Interfaces, d.kernel.sysctls.Opened())}
 }
 
 func (d *daemon) restoreSysctls() (bool, error) {
@@ -71,6 +78,8 @@ func (d *daemon) restoreSysctls() (bool, error) {
 	if !maps.Equal(plan, d.kernel.sysctls) {
 		d.kernel.sysctls = plan
 		d.warnOfState(d.store.SaveSysctls(plan))
+		// The bypass depends on whether the host forwards on its own account.
+		d.after(0, func(time.Duration) { d.healer.renew(partRoutes) })
 	}
 	// The table must confine forwarding before that is turned on.
 	if d.kernel.confined == nil || !d.kernel.confined.Equal(d.confinement()) || d.kernel.firewall.Entering != d.external.hasOtherLinks {
@@ -134,7 +143,9 @@ func (d *daemon) followBorder() error {
 	// An interface may have been made anew under its old name.
 	d.healer.renew(partSysctls)
 	if !reflect.DeepEqual(e.border, old) {
+		d.healer.renew(partRoutes)
 		d.router.Do(func(r *router.Router, now time.Duration) { r.SetExternal(now, e.forEngine()) })
+		d.roster.nameServer.user.followHost(e.leavesByItself(), e.usesGateway())
 	}
 	return spared
 }

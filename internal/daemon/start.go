@@ -52,6 +52,7 @@ func (d *daemon) open() error {
 	if err := errors.Join(d.openRoster(self), d.openFaults(), d.openMetrics()); err != nil {
 		return err
 	}
+	d.roster.nameServer.user.start(d.external.leavesByItself(), d.external.usesGateway())
 	d.openLinkLayer()
 	if err := d.openOverlays(); err != nil {
 		return err
@@ -205,16 +206,16 @@ func (d *daemon) openCatcher() (err error) {
 // startForwarding replaces the table of an earlier run in one step, with one that
 // already allows all that the host's own routes make possible.
 func (d *daemon) startForwarding() error {
+	d.external.former.read(d.config.Socket+".gateway", d.warnOfState)
 	if err := d.external.survey(d.kernel.routes, d.ownsLink, d.log); err != nil {
 		return err
 	}
 	if _, err := d.restoreSysctls(); err != nil {
 		return err
 	}
-	_, err := d.catcher.restoreRoutes(d.prefixes, d.external.caught())
+	_, err := d.catcher.restoreRoutes(d.catch(), false)
 	if errors.Is(err, kernelroute.ErrNoDivert) {
-		// The loop tries again, and then does without.
-		return nil
+		_, err = d.catcher.restoreRoutes(d.catch(), true)
 	}
 	return err
 }
@@ -226,7 +227,13 @@ func (d *daemon) startRouter(saved aodv.SavedState, stale []netip.Prefix, self i
 	for _, ifc := range d.ifaces {
 		cfg.Interfaces = append(cfg.Interfaces, ifc.forEngine())
 	}
-	d.router = router.Drive(cfg, d.now, d.performAndFollow)
+	d.router = router.Drive(cfg, d.now, func(actions []aodv.Action) {
+		d.performAndFollow(actions)
+		if d.config.Gateway.Use {
+			route, _ := d.router.Lookup(aodv.Anywhere)
+			d.external.former.follow(route.Gateway)
+		}
+	})
 }
 
 // openLinkLayer cannot fail, since a node routes without feedback or overhearing.

@@ -16,6 +16,10 @@ type Facts struct {
 	Links    []Link
 	Host     Host
 	Firewall firewall.Ruleset
+	// AnswersARP has an entry for each address that was asked for.
+	AnswersARP map[OnLink]bool
+	// Bystanders are the Suspects that a discovery did not find.
+	Bystanders []OnLink
 }
 
 // Daemon is what a running aodvd knows.
@@ -28,6 +32,8 @@ type Daemon struct {
 	CatchesAboveFirewall bool
 	// AllOnes says that it broadcasts to 255.255.255.255.
 	AllOnes bool
+	// Yields says that it leaves its interfaces alone, because another has the mesh's addresses.
+	Yields bool
 	// Wait is what is left of the wait after a restart.
 	Wait time.Duration
 	// Fault describes the active fault, if there is one.
@@ -73,6 +79,10 @@ type Link struct {
 	Master int
 	// NoARP is its flag, and IgnoresARP says that a sysctl keeps it from answering.
 	NoARP, IgnoresARP bool
+	// HasARP says that it finds its neighbours by ARP, as a tunnel does not.
+	HasARP bool
+	// Leases are those of Addrs that have a lifetime.
+	Leases []netip.Prefix
 	// Programs names what sees its frames before or after the firewall.
 	Programs []string
 	// Wifi is nil on any other kind of interface.

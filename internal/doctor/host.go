@@ -24,6 +24,9 @@ type Host struct {
 	// Rules are the routing rules that come before the main table's, but for the local table's.
 	Rules    []Rule
 	Policies []Policy
+	// Neighbors are the addresses whose link address the kernel has learnt, and Fixed those that it was given.
+	Neighbors []OnLink
+	Fixed     map[OnLink]bool
 	// Connections is how many conntrack holds, of MaxConnections.
 	Connections, MaxConnections int
 	// Ask has the kernel route an imagined packet. An error is the kernel's refusal.
@@ -38,6 +41,8 @@ type Route struct {
 	Type, Protocol uint8
 	// Exit is the index of its interface.
 	Exit int
+	// Via is its next hop, if it has one. Ask does not tell it.
+	Via netip.Addr
 }
 
 // Rule is a routing rule. From and To cover every address where it does not select by them.
@@ -95,6 +100,7 @@ func readHost() Host {
 	note("the routing rules", err)
 	h.Policies, err = retry(readPolicies)
 	note("the IPsec policies", err)
+	note("the neighbours", h.readNeighbors())
 	h.Connections, h.MaxConnections = readNumber("netfilter/nf_conntrack_count"), readNumber("netfilter/nf_conntrack_max")
 	return h
 }
@@ -129,11 +135,24 @@ func readRoutes() (routes []Route, err error) {
 	found, err := netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Table: unix.RT_TABLE_UNSPEC}, netlink.RT_FILTER_TABLE)
 	for _, r := range found {
 		if len(r.MultiPath) > 0 {
-			r.LinkIndex = r.MultiPath[0].LinkIndex
+			r.LinkIndex, r.Gw = r.MultiPath[0].LinkIndex, r.MultiPath[0].Gw
 		}
-		routes = append(routes, Route{prefixOf(r.Dst), r.Table, uint8(r.Type), uint8(r.Protocol), r.LinkIndex})
+		via, _ := netip.AddrFromSlice(r.Gw.To4())
+		routes = append(routes, Route{prefixOf(r.Dst), r.Table, uint8(r.Type), uint8(r.Protocol), r.LinkIndex, via})
 	}
 	return routes, err
+}
+
+func (h *Host) readNeighbors() error {
+	found, err := retry(func() ([]netlink.Neigh, error) { return netlink.NeighList(0, netlink.FAMILY_V4) })
+	h.Fixed = map[OnLink]bool{}
+	for _, n := range found {
+		if addr, ok := netip.AddrFromSlice(n.IP.To4()); ok && len(n.HardwareAddr) > 0 && n.State&unix.NUD_NOARP == 0 {
+			on := OnLink{n.LinkIndex, addr}
+			h.Neighbors, h.Fixed[on] = append(h.Neighbors, on), n.State&unix.NUD_PERMANENT != 0
+		}
+	}
+	return err
 }
 
 func readRules() (rules []Rule, err error) {

@@ -68,10 +68,11 @@ func describeLink(link netlink.Link) Link {
 	l := Link{
 		Name: attrs.Name, Index: attrs.Index, Master: attrs.MasterIndex, Station: attrs.HardwareAddr,
 		Up: attrs.Flags&net.FlagUp != 0, Loopback: attrs.Flags&net.FlagLoopback != 0, Carrier: attrs.RawFlags&unix.IFF_LOWER_UP != 0,
-		NoARP: attrs.RawFlags&unix.IFF_NOARP != 0 && attrs.EncapType == "ether",
+		NoARP:  attrs.RawFlags&unix.IFF_NOARP != 0 && attrs.EncapType == "ether",
+		HasARP: attrs.RawFlags&unix.IFF_NOARP == 0 && attrs.EncapType == "ether",
 	}
 	var err error
-	l.Addrs, err = readAddresses(link)
+	l.Addrs, l.Leases, err = readAddresses(link)
 	l.note("its addresses", err)
 
 	// The larger of the interface's value and that for all applies.
@@ -91,11 +92,14 @@ func describeLink(link netlink.Link) Link {
 	return l
 }
 
-// readAddresses puts link-local addresses last, as the daemon does.
-func readAddresses(link netlink.Link) (prefixes []netip.Prefix, err error) {
+// readAddresses puts leases after fixed addresses, and link-local ones last, as the daemon does.
+func readAddresses(link netlink.Link) (prefixes, leases []netip.Prefix, err error) {
 	addrs, err := retry(func() ([]netlink.Addr, error) { return netlink.AddrList(link, netlink.FAMILY_V4) })
 	rank := func(a netlink.Addr) int {
-		if a.IP.IsLinkLocalUnicast() {
+		switch {
+		case a.IP.IsLinkLocalUnicast():
+			return 2
+		case a.Flags&unix.IFA_F_PERMANENT == 0:
 			return 1
 		}
 		return 0
@@ -105,8 +109,11 @@ func readAddresses(link netlink.Link) (prefixes []netip.Prefix, err error) {
 	})
 	for _, a := range addrs {
 		prefixes = append(prefixes, prefixOf(a.IPNet))
+		if rank(a) == 1 {
+			leases = append(leases, prefixOf(a.IPNet))
+		}
 	}
-	return prefixes, err
+	return prefixes, leases, err
 }
 
 // LegacyTables lists the tables of legacy iptables, which only root may do.

@@ -25,7 +25,8 @@ func Judge(f Facts) Report {
 		n.neighbors(f, usable)
 		n.drivers(f.Daemon.Drivers)
 		n.roster(f.Daemon.Cell, f.Daemon.Duplicates)
-		n.reach(f.Daemon.Reach)
+		n.bystanders(f)
+		n.reach(f)
 		n.overlays(f.Daemon.Overlays)
 	}
 	return newReport(n.findings)
@@ -104,6 +105,10 @@ func (n *notes) link(f Facts, l Link) bool {
 		n.wifi(l)
 	}
 	n.attachments(f, l)
+	if served && f.Daemon.Yields {
+		// The overlap has a finding, and all else follows from it.
+		return false
+	}
 	addressed := n.address(f, l)
 	// The daemon sets these itself, once it can use the interface.
 	if served && addressed && l.Up && l.Carrier {
@@ -128,6 +133,14 @@ func (n *notes) address(f Facts, l Link) bool {
 		n.add(Error, "address", "%v is the first or last address of its subnet, which other nodes ignore", addr).fix("Give %s an address in between.", l.Name)
 	case addr.Addr().IsLinkLocalUnicast():
 		n.add(Warning, "address", "%v is link-local, as a DHCP client picks when nobody answers", addr).fix("Give %s a fixed address, and keep DHCP clients off it.", l.Name)
+	}
+	if w := l.Wifi; w != nil && (w.Mode == IBSS || w.Mode == Mesh) && addr.IsValid() {
+		for _, lease := range l.Leases {
+			if lease != addr && !contains(mesh, lease.Addr()) {
+				n.add(Error, "address", "%s still has %v from another network, and avahi gives that out for this node's name", l.Name, lease).
+					fix("Remove it, and keep DHCP clients off %s.", l.Name).run("ip address del %s dev %s", lease.String(), l.Name)
+			}
+		}
 	}
 	return addr.IsValid()
 }

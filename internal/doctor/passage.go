@@ -65,10 +65,16 @@ func (d duties) passages() (all []passage) {
 		self, near := end{nil, d.meshOf(l), l.Address(d.prefixes()).Addr()}, d.peer(l, netip.Addr{})
 		all = slices.Concat(all, d.messages(self, near), d.overlays(self, near))
 		for _, far := range d.behind(l, netip.Addr{}) {
-			all = append(all, exchange(own, self, far)...)
+			if far.prefix != everywhere || !d.reach().Shadowed {
+				all = append(all, exchange(own, self, far)...)
+			}
 		}
 		for j := range d.mesh {
 			for _, far := range d.behind(&d.mesh[j], near.host) {
+				// A link with two ends has no second node to relay to.
+				if !far.host.IsValid() {
+					continue
+				}
 				all = append(all, exchange(relayed, near, far)...)
 				all = append(all, data(relayed, near, far, firewall.StrayReply), data(relayed, far, near, firewall.StrayReply))
 			}
@@ -92,7 +98,7 @@ func (d duties) meshOf(l *Link) netip.Prefix {
 	return addr.Masked()
 }
 
-// peer picks another node: a real one, if one has answered.
+// peer picks another node: a real one, if one has answered. It is zero if there is no room for one besides that given.
 func (d duties) peer(l *Link, besides netip.Addr) end {
 	mesh, subnet := d.meshOf(l), l.Address(d.prefixes()).Masked()
 	if subnet.IsSingleIP() {
@@ -102,9 +108,13 @@ func (d duties) peer(l *Link, besides netip.Addr) end {
 	slices.SortFunc(candidates, netip.Addr.Compare)
 	first := subnet.Addr().Next()
 	for _, addr := range slices.Concat(candidates, []netip.Addr{first, first.Next(), first.Next().Next()}, samples(subnet)) {
-		if addr != besides && !d.isOwn(addr) {
+		isEnd := subnet.Bits() < 31 && (addr == subnet.Addr() || addr == broadcastOf(subnet))
+		if addr != besides && !d.isOwn(addr) && mesh.Contains(addr) && !isEnd {
 			return end{l, mesh, addr}
 		}
+	}
+	if besides.IsValid() {
+		return end{}
 	}
 	return end{l, mesh, first}
 }

@@ -45,19 +45,28 @@ func (n *notes) host(d duties) {
 // overlap reports another interface with addresses of the mesh.
 func (n *notes) overlap(d duties, l Link, meshes []netip.Prefix) {
 	n.iface = l.Name
-	const fix = "Move the mesh or that network to other addresses. If %s is meant to be part of the mesh, add it to the setting `interfaces`."
+	const fix = "Move the mesh or that network to other addresses. If %s is meant to be part of the mesh, add it to the setting `interfaces`. " +
+		"If the address is not needed, the command removes it, which ends every connection that uses it."
 	for _, addr := range l.Addrs {
 		at := slices.IndexFunc(meshes, addr.Overlaps)
-		repeated := slices.ContainsFunc(d.mesh, func(m Link) bool { return m.Address(meshes).Addr() == addr.Addr() })
+		repeated := slices.ContainsFunc(slices.Concat(d.mesh, d.Links), func(m Link) bool { return m.Address(meshes).Addr() == addr.Addr() })
+		var f *Finding
 		switch {
 		case at < 0, addr.IsSingleIP() && repeated:
+			continue
 		case addr.IsSingleIP():
-			n.add(Warning, "overlap", "%s has the address %v, so a node of the mesh with that address cannot be reached", l.Name, addr.Addr()).fix(fix, l.Name)
+			severity := errorIf(slices.ContainsFunc(d.mesh, func(m Link) bool {
+				return slices.ContainsFunc(m.Senders, func(s Sender) bool { return s.Addr == addr.Addr() })
+			}))
+			f = n.add(severity, "overlap", "%s has the address %v, so a node of the mesh with that address cannot be reached", l.Name, addr.Addr())
+		case d.Daemon != nil && d.Daemon.Yields && meshes[at].Contains(addr.Addr()):
+			f = n.add(Error, "overlap", "%s has the subnet %v, so aodvd routes nothing in %v, which would cut that network off", l.Name, addr.Masked(), meshes[at])
 		case addr.Bits() < meshes[at].Bits():
-			n.add(Warning, "overlap", "the mesh %v lies within %v of %s, whose hosts there cannot be reached", meshes[at], addr.Masked(), l.Name).fix(fix, l.Name)
+			f = n.add(Warning, "overlap", "the mesh %v lies within %v of %s, whose hosts there cannot be reached", meshes[at], addr.Masked(), l.Name)
 		default:
-			n.add(errorIf(d.Daemon != nil), "overlap", "%s has the subnet %v, inside the mesh %v, so packets for one go to the other", l.Name, addr.Masked(), meshes[at]).fix(fix, l.Name)
+			f = n.add(errorIf(d.Daemon != nil), "overlap", "%s has the subnet %v, inside the mesh %v, so packets for one go to the other", l.Name, addr.Masked(), meshes[at])
 		}
+		f.fix(fix, l.Name).run("ip address del %s dev %s", addr.String(), l.Name)
 	}
 }
 
@@ -174,7 +183,7 @@ func (d duties) isRight(way passage, r Route) bool {
 		return true
 	case !d.serves(out.Name), d.Daemon == nil && r.Exit == out.Index:
 		return r.Exit == out.Index
-	case d.isOurs(r):
+	case d.isOurs(r), d.reachesDirectly(r):
 		return true
 	case r.Table != unix.RT_TABLE_MAIN:
 		return false
@@ -190,16 +199,24 @@ func (n *notes) detour(d duties, way passage, r Route) {
 	if r.Type == unix.RTN_LOCAL {
 		exit = "this node itself"
 	}
-	if r.Table != unix.RT_TABLE_MAIN {
+	// The daemon's own rules lead these past the main table, unless an earlier rule gets there first.
+	if r.Table != unix.RT_TABLE_MAIN || way.to == everywhere && d.reach().BypassTable != 0 {
 		n.advise(Error, "route", d.mainFirst(way), "a routing rule sends %s by table %d to %s", way.what, r.Table, exit)
 		return
 	}
-	n.advise(Error, "route", withoutRoute(r, way), "the route %v dev %s takes %s", r.Dst, exit, way.what)
+	n.advise(Error, "route", d.withoutRoute(r, way), "the route %v dev %s takes %s", r.Dst, exit, way.what)
 }
 
-func withoutRoute(r Route, way passage) remedy {
-	if way.to == everywhere {
-		return remedy{fix: fmt.Sprintf("A VPN makes routes such as %v. Stop it, or keep it from taking all traffic.", r.Dst)}
+// spareTable is the routing table that a remedy may use.
+const spareTable = "655"
+
+func (d duties) withoutRoute(r Route, way passage) remedy {
+	if uplink, found := d.uplinkRoute(); found && way.to == everywhere && way.in != nil {
+		return remedy{
+			"A VPN makes such routes. If the mesh's traffic may bypass it, give that traffic a table of its own, at every boot.",
+			fmt.Sprintf("ip route replace default %s table %s && ", d.nextHop(uplink), spareTable) + shellquote.Format(
+				"ip rule add pref 32600 iif %[1]s lookup main suppress_prefixlength 1 && ip rule add pref 32601 iif %[1]s lookup %s", way.in.Name, spareTable),
+		}
 	}
 	return remedy{
 		"Delete that route, and stop what makes it, or move the mesh to other addresses.",
@@ -218,7 +235,7 @@ func (n *notes) refusal(d duties, way passage, q Question, err error) {
 	switch {
 	case best.Dst.IsValid() && best.Type != unix.RTN_UNICAST:
 		if d.isMesh(way.to) || best.Dst.Bits() <= way.to.Bits() {
-			n.advise(Error, "route", withoutRoute(best, way), "a route for %v refuses %s", best.Dst, way.what)
+			n.advise(Error, "route", d.withoutRoute(best, way), "a route for %v refuses %s", best.Dst, way.what)
 		}
 	case best.Dst.IsValid() && len(d.Host.Rules) > 0:
 		n.advise(Error, "route", d.mainFirst(way), "a routing rule refuses %s (%v)", way.what, err)
@@ -236,9 +253,13 @@ func (d duties) mainFirst(way passage) remedy {
 	}
 	pref := strconv.Itoa(max(priority-1, 0))
 	if way.to == everywhere {
+		action := "lookup main"
+		if bypass := d.reach().BypassTable; bypass != 0 {
+			action = fmt.Sprint("lookup ", bypass)
+		}
 		return remedy{
 			"If the mesh's traffic may bypass that rule, which is often a VPN's, put one before it, at every boot.",
-			shellquote.Format("ip rule add pref %s iif %s lookup main", pref, way.first().In.Name),
+			shellquote.Format("ip rule add pref %s iif %s ", pref, way.in.Name) + action,
 		}
 	}
 	return remedy{

@@ -26,6 +26,12 @@ const (
 // Border is what the node reaches by routes that are not the daemon's.
 type Border struct {
 	OwnDefault bool
+	// DefaultLinks names the interfaces of the best own default route that have a carrier.
+	DefaultLinks []string
+	// DefaultSources are the node's addresses on all that route's interfaces.
+	DefaultSources []netip.Addr
+	// DefaultRefuses says that the route is one such as `unreachable default`.
+	DefaultRefuses bool
 	// OwnGroups says that a default route, or half of one as a VPN makes, takes multicast and broadcast.
 	OwnGroups bool
 	// Uplink is "" if none was asked about.
@@ -61,7 +67,11 @@ func (r *Routes) Border(uplink string, networks []netip.Prefix) (Border, error) 
 	for _, l := range links {
 		own.links[l.Attrs().Index] = l.Attrs()
 	}
-	b := Border{OwnDefault: own.bestDefault() != nil}
+	var b Border
+	if best := own.bestDefault(); best != nil {
+		b.OwnDefault, b.DefaultRefuses = true, best.Type != unix.RTN_UNICAST
+		b.DefaultLinks, b.DefaultSources = own.exits(best), own.addresses(best)
+	}
 	b.OwnGroups = slices.ContainsFunc(own.routes, func(route netlink.Route) bool {
 		return route.Table == unix.RT_TABLE_MAIN && destination(&route).Bits() < groups.Bits() && within(groups, destination(&route))
 	})
@@ -145,14 +155,34 @@ func (o ownRoutes) towards(p netip.Prefix) (names []string, whole bool) {
 
 // exits names a route's interfaces that have a carrier.
 func (o ownRoutes) exits(r *netlink.Route) (names []string) {
-	indexes := []int{r.LinkIndex}
-	for _, hop := range r.MultiPath {
-		indexes = append(indexes, hop.LinkIndex)
-	}
-	for _, index := range indexes {
+	for _, index := range linksOf(r) {
 		if l := o.links[index]; l != nil && hasCarrier(l) {
 			names = append(names, l.Name)
 		}
 	}
 	return names
+}
+
+// addresses lists the node's own on a route's interfaces.
+func (o ownRoutes) addresses(r *netlink.Route) (addrs []netip.Addr) {
+	for i := range o.routes {
+		if local := &o.routes[i]; local.Type == unix.RTN_LOCAL && slices.Contains(linksOf(r), local.LinkIndex) {
+			addrs = append(addrs, destination(local).Addr())
+		}
+	}
+	return addrs
+}
+
+func linksOf(r *netlink.Route) []int {
+	indexes := []int{r.LinkIndex}
+	for _, hop := range r.MultiPath {
+		indexes = append(indexes, hop.LinkIndex)
+	}
+	return indexes
+}
+
+// DefaultIsDead reports whether the node has a default route of its own that is
+// known to lead nowhere: it has no carrier, or it is that of an uplink which fails its checks.
+func (b Border) DefaultIsDead() bool {
+	return b.OwnDefault && !b.DefaultRefuses && (len(b.DefaultLinks) == 0 || b.Uplink == UplinkRouterSilent || b.Uplink == UplinkCheckFailed)
 }

@@ -27,16 +27,20 @@ type Catch struct {
 	// Beyond lists the prefixes outside the mesh, whose routes yield to any other.
 	Beyond []netip.Prefix
 	Links  []Link
+	Bypass Bypass
 }
 
 // ErrNoDivert means that only the routes with a Program were refused.
 var ErrNoDivert = errors.New("the kernel refuses a route with a BPF program and two next hops")
 
+// ErrNoCatch means that the kernel refuses even a plain catch route.
+var ErrNoCatch = errors.New("without that route no packet can start a discovery")
+
 // standIn is the next hop of a link's catch routes. No frame is ever sent to it.
 // It lies in the link's subnet where it can, since masquerade picks its source
 // address by the next hop. Otherwise it is the dummy address of RFC 7600.
 func standIn(l Link) netip.Addr {
-	if l.Addr.Bits() < 31 && l.Addr.Masked().Addr() != l.Addr.Addr() {
+	if l.Addr.Bits() < 31 && !l.LowestTaken && l.Addr.Masked().Addr() != l.Addr.Addr() {
 		return l.Addr.Masked().Addr()
 	}
 	return netip.AddrFrom4([4]byte{192, 0, 0, 8})
@@ -73,7 +77,7 @@ func keyOf(r *netlink.Route) routeKey {
 
 func destination(r *netlink.Route) netip.Prefix {
 	if r.Dst == nil {
-		return netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+		return everywhere
 	}
 	return toPrefix(r.Dst)
 }
@@ -81,7 +85,8 @@ func destination(r *netlink.Route) netip.Prefix {
 // Restore makes the kernel hold the catch routes and every installed route, and
 // counts those that it had to add.
 func (r *Routes) Restore(c Catch) (added int, err error) {
-	routes, err := r.list()
+	r.sources = sources{c.Mesh, c.Links}
+	routes, err := r.list(unix.RT_TABLE_MAIN)
 	if err != nil {
 		return 0, err
 	}
@@ -120,7 +125,8 @@ func (r *Routes) Restore(c Catch) (added int, err error) {
 	for slot := range outdated {
 		errs = append(errs, r.delete(slot.dst, 0, slot.metric))
 	}
-	return added, errors.Join(errs...)
+	bypassed, err := r.restoreBypass(c)
+	return added + bypassed, errors.Join(append(errs, err)...)
 }
 
 func (r *Routes) addCatch(route *netlink.Route, replace bool) error {
@@ -136,7 +142,7 @@ func (r *Routes) addCatch(route *netlink.Route, replace bool) error {
 	case len(route.MultiPath) > 0 && (errors.Is(err, unix.EINVAL) || errors.Is(err, unix.EOPNOTSUPP)):
 		return fmt.Errorf("%w: %w", ErrNoDivert, err)
 	default:
-		return fmt.Errorf("add the route that catches %v: %w", route.Dst, explain(err))
+		return fmt.Errorf("add the route that catches %v: %w; %w", route.Dst, explain(err), ErrNoCatch)
 	}
 }
 
@@ -157,7 +163,7 @@ func (r *Routes) catchRoutes(c Catch) (routes []*netlink.Route) {
 func (r *Routes) catching(c Catch, prefix netip.Prefix, metric int) (routes []*netlink.Route) {
 	mtu := slices.MinFunc(c.Links, func(a, b Link) int { return a.MTU - b.MTU }).MTU
 	for rank, l := range byNearness(prefix, c.Mesh, c.Links) {
-		route := &netlink.Route{Dst: toIPNet(prefix), Src: l.Addr.Addr().AsSlice(), Protocol: r.protocol, Priority: metric + rank}
+		route := &netlink.Route{Dst: toIPNet(prefix), Src: r.sources.of(prefix, l).AsSlice(), Protocol: r.protocol, Priority: metric + rank}
 		if c.Program == 0 {
 			route.LinkIndex, route.Gw, route.Flags = c.Device, standIn(l).AsSlice(), int(netlink.FLAG_ONLINK)
 			return []*netlink.Route{route}

@@ -25,6 +25,9 @@ type Link struct {
 	Up bool
 	// Ethernet says that frames carry 48-bit addresses, as they do on wifi.
 	Ethernet bool
+	// LowestTaken says that the subnet's lowest address cannot be a next hop. Before
+	// Linux 5.14 it is a second broadcast address.
+	LowestTaken bool
 }
 
 // Broadcast returns the subnet's broadcast address, or all ones if it has none.
@@ -42,12 +45,15 @@ func (l Link) Broadcast() netip.Addr {
 // NotReadyError is FindLink's error for an interface or address that may yet come.
 type NotReadyError struct{ error }
 
+// NotReady makes a NotReadyError.
+func NotReady(format string, args ...any) error { return NotReadyError{fmt.Errorf(format, args...)} }
+
 // LookupError is FindLink's error when the kernel gave no answer.
 type LookupError struct{ error }
 
 // FindLink describes the named interface by its first IPv4 address, or by the
-// first one inside mesh if that is not empty. It needs no privilege.
-func FindLink(name string, mesh []netip.Prefix) (Link, error) {
+// first one inside mesh if that is not empty. It passes over those in except, and needs no privilege.
+func FindLink(name string, mesh []netip.Prefix, except ...netip.Prefix) (Link, error) {
 	link, err := netlink.LinkByName(name)
 	if errors.As(err, &netlink.LinkNotFoundError{}) {
 		return Link{}, NotReadyError{fmt.Errorf("there is no interface %q: `ip link` lists the ones that exist", name)}
@@ -62,6 +68,7 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 	if err != nil {
 		return Link{}, LookupError{fmt.Errorf("list the addresses of %s: %w", name, err)}
 	}
+	addrs = slices.DeleteFunc(addrs, func(a netlink.Addr) bool { return slices.Contains(except, toPrefix(a.IPNet)) })
 	if len(addrs) == 0 {
 		return Link{}, NotReadyError{fmt.Errorf("%s has no IPv4 address: give it one, as in `ip address add 10.0.0.1/24 dev %s`", name, name)}
 	}
@@ -72,21 +79,31 @@ func FindLink(name string, mesh []netip.Prefix) (Link, error) {
 			continue
 		}
 		return Link{
-			Name:     attrs.Name,
-			Index:    attrs.Index,
-			Addr:     prefix,
-			MTU:      attrs.MTU,
-			Up:       hasCarrier(attrs),
-			Ethernet: attrs.EncapType == "ether",
+			Name:        attrs.Name,
+			Index:       attrs.Index,
+			Addr:        prefix,
+			MTU:         attrs.MTU,
+			Up:          hasCarrier(attrs),
+			Ethernet:    attrs.EncapType == "ether",
+			LowestTaken: !isUnicast(prefix.Masked().Addr()),
 		}, nil
 	}
 	return Link{}, NotReadyError{fmt.Errorf("%s has no address inside the mesh prefix %v: give it one, or change the `prefix` setting", name, mesh)}
 }
 
-// preference is lower for a better address. A link-local one is the last resort,
-// even with the global scope that dhcpcd gives it when no server answers.
+// isUnicast reports whether the kernel takes an address for that of another host.
+func isUnicast(addr netip.Addr) bool {
+	routes, _ := netlink.RouteGet(addr.AsSlice()) // One without a route is nothing else either.
+	return len(routes) == 0 || routes[0].Type != unix.RTN_BROADCAST && routes[0].Type != unix.RTN_LOCAL
+}
+
+// preference is lower for a better address. A lease may be left from another network. A link-local
+// one is the last resort, even with the global scope that dhcpcd gives it when no server answers.
 func preference(a netlink.Addr) int {
-	if a.IP.IsLinkLocalUnicast() {
+	switch {
+	case a.IP.IsLinkLocalUnicast():
+		return a.Scope + 2*unix.RT_SCOPE_NOWHERE
+	case a.Flags&unix.IFA_F_PERMANENT == 0:
 		return a.Scope + unix.RT_SCOPE_NOWHERE
 	}
 	return a.Scope

@@ -23,6 +23,8 @@ const (
 	networkCatchMetric = networkMetric + 1
 )
 
+var everywhere = netip.PrefixFrom(netip.IPv4Unspecified(), 0)
+
 func metricFor(dest netip.Prefix) int {
 	if dest.IsSingleIP() {
 		return hostMetric
@@ -45,6 +47,9 @@ type Routes struct {
 	installed map[netip.Prefix]Hop
 	// sparesGroups is what SpareGroups last set, or nil.
 	sparesGroups *bool
+	// sources and bypassing are as Restore last saw them. bypassClear says that the kernel has nothing of a bypass.
+	sources                sources
+	bypassing, bypassClear bool
 }
 
 // OpenRoutes prepares to make routes that are marked with protocol.
@@ -58,15 +63,15 @@ func OpenRoutes(protocol int) (*Routes, error) {
 		handle.Close()
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	return &Routes{handle, deleter, netlink.RouteProtocol(protocol), map[netip.Prefix]Hop{}, nil}, nil
+	return &Routes{handle: handle, deleter: deleter, protocol: netlink.RouteProtocol(protocol), installed: map[netip.Prefix]Hop{}}, nil
 }
 
 // Port is the netlink port that the kernel names in the news of our deletions.
 func (r *Routes) Port() uint32 { return r.deleter.PID() }
 
-func (r *Routes) list() ([]netlink.Route, error) {
+func (r *Routes) list(table int) ([]netlink.Route, error) {
 	routes, err := dump(func() ([]netlink.Route, error) {
-		return r.handle.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: r.protocol}, netlink.RT_FILTER_PROTOCOL)
+		return r.handle.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: r.protocol, Table: table}, netlink.RT_FILTER_PROTOCOL|netlink.RT_FILTER_TABLE)
 	})
 	if err != nil {
 		return nil, fmt.Errorf("list routes: %w", err)
@@ -77,7 +82,7 @@ func (r *Routes) list() ([]netlink.Route, error) {
 // Inherit finds the routes that an earlier run left on links, and counts them. It
 // keeps and lists those that this run could have installed, and deletes the rest.
 func (r *Routes) Inherit(links []Link) (kept []netip.Prefix, left int, err error) {
-	routes, err := r.list()
+	routes, err := r.list(unix.RT_TABLE_MAIN)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -88,7 +93,13 @@ func (r *Routes) Inherit(links []Link) (kept []netip.Prefix, left int, err error
 		}
 		left++
 		key := keyOf(&route)
-		if hop := (Hop{key.via, links[at]}); key.via.IsValid() && key == keyOf(r.route(key.dst, hop)) {
+		hop := Hop{key.via, links[at]}
+		ours := keyOf(r.route(key.dst, hop))
+		// Any of our addresses will do as the source, until Restore chooses.
+		if slices.ContainsFunc(links, func(l Link) bool { return l.Addr.Addr() == key.src }) {
+			ours.src = key.src
+		}
+		if key.via.IsValid() && key == ours {
 			r.installed[key.dst], kept = hop, append(kept, key.dst)
 		} else if err := r.delete(key.dst, key.link, key.metric); err != nil {
 			return nil, left, err
@@ -111,7 +122,7 @@ func (r *Routes) Install(dest netip.Prefix, hop Hop) error {
 		return fmt.Errorf("install the route to %v via %v on %s: %w", dest, hop.Via, hop.Link.Name, explain(err))
 	}
 	r.installed[dest] = hop
-	return nil
+	return r.mirror(dest)
 }
 
 // Remove deletes our route to dest, if there is one.
@@ -124,18 +135,23 @@ func (r *Routes) Remove(dest netip.Prefix) error {
 		return err
 	}
 	delete(r.installed, dest)
-	return nil
+	return r.mirror(dest)
 }
 
 // delete takes a route of ours off the given interface, or off any if that is 0.
 func (r *Routes) delete(dst netip.Prefix, link, metric int) error {
+	return r.deleteFrom(unix.RT_TABLE_MAIN, dst, link, metric)
+}
+
+func (r *Routes) deleteFrom(table int, dst netip.Prefix, link, metric int) error {
 	encoder := rawnetlink.NewAttributeEncoder()
 	encoder.Bytes(unix.RTA_DST, dst.Addr().AsSlice())
 	encoder.Uint32(unix.RTA_OIF, uint32(link))
 	encoder.Uint32(unix.RTA_PRIORITY, uint32(metric))
+	encoder.Uint32(unix.RTA_TABLE, uint32(table))
 	attrs, err := encoder.Encode()
 	if err == nil {
-		header := [unix.SizeofRtMsg]byte{unix.AF_INET, byte(dst.Bits()), 0, 0, unix.RT_TABLE_MAIN, byte(r.protocol), unix.RT_SCOPE_NOWHERE}
+		header := [unix.SizeofRtMsg]byte{unix.AF_INET, byte(dst.Bits()), 0, 0, unix.RT_TABLE_UNSPEC, byte(r.protocol), unix.RT_SCOPE_NOWHERE}
 		_, err = r.deleter.Execute(rawnetlink.Message{
 			Header: rawnetlink.Header{Type: unix.RTM_DELROUTE, Flags: rawnetlink.Request | rawnetlink.Acknowledge},
 			Data:   append(header[:], attrs...),
@@ -151,7 +167,7 @@ func (r *Routes) route(dest netip.Prefix, hop Hop) *netlink.Route {
 	return &netlink.Route{
 		Dst:       toIPNet(dest),
 		Gw:        hop.Via.AsSlice(),
-		Src:       hop.Link.Addr.Addr().AsSlice(),
+		Src:       r.sources.of(dest, hop.Link).AsSlice(),
 		Flags:     int(netlink.FLAG_ONLINK),
 		LinkIndex: hop.Link.Index,
 		Protocol:  r.protocol,
@@ -165,7 +181,8 @@ func within(inner, outer netip.Prefix) bool {
 
 // RemoveAll removes every route that is still installed.
 func (r *Routes) RemoveAll() error {
-	var errs []error
+	_, err := r.restoreBypass(Catch{})
+	errs := []error{err}
 	if r.sparesGroups != nil {
 		errs = append(errs, r.SpareGroups(false))
 	}

@@ -56,7 +56,12 @@ func pingOnce(t *testing.T, from *netns.Namespace, to netip.Addr) time.Duration 
 // connectOutside opens a TCP connection, and returns both its ends.
 func connectOutside(t *testing.T, from, outside *netns.Namespace) (near, far net.Conn) {
 	t.Helper()
-	listener, err := outside.ListenTCP(netip.AddrPortFrom(meshtest.OutsideHost, 0))
+	return connectTo(t, from, outside, meshtest.OutsideHost)
+}
+
+func connectTo(t *testing.T, from, to *netns.Namespace, addr netip.Addr) (near, far net.Conn) {
+	t.Helper()
+	listener, err := to.ListenTCP(netip.AddrPortFrom(addr, 0))
 	check(t, err)
 	defer listener.Close()
 	near, err = from.Dial(&net.Dialer{Timeout: meshtest.Patience}, "tcp", netip.MustParseAddrPort(listener.Addr().String()))
@@ -214,7 +219,7 @@ func TestGatewayIsKeptUntilTheNodeHasItsOwn(t *testing.T) {
 		own := m.Uplink(3, outside)
 		_, far = connectOutside(t, source, outside)
 		wantSeenAs(t, far, own)
-		meshtest.Eventually(t, "our route to go", func() bool { g := m.Status(3).Gateway; return g.OwnDefault && !g.InUse.IsValid() })
+		meshtest.Eventually(t, "the own route to be seen", func() bool { return m.Status(3).Gateway.OwnDefault })
 		m.Run(3, "ip", "link", "set", "eth0", "down")
 		meshtest.Eventually(t, "the own route to go", func() bool { return !m.Status(3).Gateway.OwnDefault })
 		pingOnce(t, source, meshtest.OutsideHost)

@@ -34,8 +34,7 @@ func TestDeadUplinkYields(t *testing.T) {
 			check(t, flow.Await(meshtest.Context(t), 10))
 			first := m.NodeAt(m.Status(1).Gateway.InUse).Index
 
-			m.Shell(outside, fmt.Sprintf(`nft 'add table %[1]s dead; add chain %[1]s dead in { type filter hook %[2]s priority 0; }
-				add rule %[1]s dead in iifname to%[3]d drop'`, c.family, c.hook, first))
+			silence(m, outside, first, c.family, c.hook)
 			before, _ := flow.Counts()
 			meshtest.Eventually(t, "the other gateway", func() bool { return m.Status(1).Gateway.InUse == m.Nodes[3-first].Addr })
 			if sent, _ := flow.Counts(); sent-before > 200 {

@@ -68,18 +68,16 @@ func (k *Keeper) Addr() netip.Prefix {
 	return netip.PrefixFrom(k.seed.Address(k.Prefix, k.attempt), k.Prefix.Bits())
 }
 
-// Numbered reports whether the operator has given the interface an address,
-// within mesh if that is not empty. A lease, a link-local address and our own do not count.
-func (k *Keeper) Numbered(mesh []netip.Prefix) bool {
+// Numbered reports whether the operator has given the interface an address that
+// suits. A lease, a link-local address and our own do not count.
+func (k *Keeper) Numbered(suits func(netip.Prefix) bool) bool {
 	link, err := netlink.LinkByName(k.Interface)
 	if err != nil {
 		return false
 	}
 	addrs, _ := netlink.AddrList(link, netlink.FAMILY_V4) // An interrupted list is still a list.
 	return slices.ContainsFunc(addrs, func(a netlink.Addr) bool {
-		addr, _ := netip.AddrFromSlice(a.IP.To4())
-		inMesh := len(mesh) == 0 || slices.ContainsFunc(mesh, func(p netip.Prefix) bool { return p.Contains(addr) })
-		return inMesh && a.Flags&unix.IFA_F_PERMANENT != 0 && !addr.IsLinkLocalUnicast() && addr != k.added.Addr.Addr()
+		return isFixed(a) && prefixOf(a).Addr() != k.added.Addr.Addr() && suits(prefixOf(a))
 	})
 }
 
