@@ -44,6 +44,7 @@ type Daemon struct {
 	Reach       Reach
 	Cell        Cell
 	Duplicates  []Duplicate
+	Team        Team
 
 	Overlays Overlays
 

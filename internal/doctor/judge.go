@@ -28,6 +28,7 @@ func Judge(f Facts) Report {
 		n.bystanders(f)
 		n.reach(f)
 		n.overlays(f.Daemon.Overlays)
+		n.findings = append(n.findings, f.Daemon.Team.Findings()...)
 	}
 	return newReport(n.findings)
 }
