@@ -8,6 +8,7 @@ import (
 
 	"aodvd/testbed/lab"
 	"aodvd/testbed/medium"
+	"aodvd/testbed/netns"
 	"aodvd/testbed/runner"
 	"aodvd/testbed/scenario"
 	"aodvd/testbed/study"
@@ -17,10 +18,10 @@ const maxJobs = 256
 
 type runFlags struct {
 	scenarioFlags
-	medium               medium.Options
-	jobs                 int
-	pcap, packets, check bool
-	slurm                slurmFlags
+	medium                         medium.Options
+	jobs                           int
+	pcap, packets, check, keepRuns bool
+	slurm                          slurmFlags
 }
 
 func (f *runFlags) add(cmd *cobra.Command) {
@@ -29,6 +30,7 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags.IntVarP(&f.jobs, "jobs", "j", 0, "do `N` runs at once (default 1 in real time, the cores on sim and ns2)")
 	flags.BoolVar(&f.pcap, "pcap", false, "keep each run's frames in DIR/pcap")
 	flags.BoolVar(&f.packets, "packets", false, "keep a row for each packet of each run in DIR/packets, as CSV")
+	flags.BoolVar(&f.keepRuns, "keep-runs", false, "use the runs that another build left in DIR, and do not do them again")
 	flags.StringVar(&f.medium.Inventory, "inventory", "", "the `FILE` that lists the machines of the ssh medium")
 	flags.StringVar(&f.medium.Aodvd, "aodvd", "", "the daemon's `PATH` (default: beside aodvlab, or on $PATH)")
 	flags.BoolVar(&f.check, "check", false, "check the scenario against its medium, and run nothing")
@@ -52,6 +54,9 @@ func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
 		Dir: f.out, Jobs: f.jobs, Pcap: f.pcap, Packets: f.packets, Out: cmd.OutOrStdout(), Log: cmd.ErrOrStderr(),
 		Open: func(name string) (lab.Medium, error) { return medium.Open(name, f.medium) },
 	}
+	// A medium that needs the daemon says so if it is missing.
+	options.Daemon, _ = netns.FindAodvd(f.medium.Aodvd)
+	options.KeepRuns = f.keepRuns
 	if f.slurm.ticket != "" {
 		return runner.RunTicket(cmd.Context(), s, options, f.slurm.ticket)
 	}

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"slices"
 	"sort"
 	"time"
 )
@@ -22,6 +23,13 @@ func (n *Node) Place(at time.Duration) Waypoint {
 	a, b := n.Track[next-1], n.Track[next]
 	share := float64(at-a.At) / float64(b.At-a.At)
 	return Waypoint{At: at, X: a.X + (b.X-a.X)*share, Y: a.Y + (b.Y-a.Y)*share, Z: a.Z + (b.Z-a.Z)*share}
+}
+
+// HasHeights reports whether any node is ever above or below the plane.
+func (p *Plan) HasHeights() bool {
+	return slices.ContainsFunc(p.Nodes, func(n Node) bool {
+		return slices.ContainsFunc(n.Track, func(w Waypoint) bool { return w.Z != 0 })
+	})
 }
 
 // LinksAt lists the two-way links that exist at a time.

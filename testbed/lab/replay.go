@@ -16,11 +16,15 @@ const (
 // NewReplay keeps what a report needs to play a run again.
 func NewReplay(id string, p *Plan, t *Trace) Replay {
 	r := Replay{Run: id, DurationSeconds: p.Duration.Seconds(), Range: p.Range, Links: p.Links, Flows: [][2]int{}}
+	spatial := p.HasHeights()
 	for i, n := range p.Nodes {
 		for _, o := range n.Outages[:min(len(n.Outages), max(maxReplayWaypoints/len(p.Nodes), 2))] {
 			r.Outages = append(r.Outages, [3]float64{float64(i), replaySeconds(o.Start), replaySeconds(min(o.Stop, p.Duration+time.Second))})
 		}
 		r.Tracks = append(r.Tracks, replayTrack(&n, p.Duration, max(maxReplayWaypoints/len(p.Nodes), 2)))
+		if spatial {
+			r.Heights = append(r.Heights, replayHeights(&n, r.Tracks[i]))
+		}
 		r.Faults = append(r.Faults, n.Fault)
 		r.FaultSeconds = append(r.FaultSeconds, n.FaultAt.Seconds())
 	}
@@ -51,6 +55,13 @@ func replayTrack(n *Node, duration time.Duration, limit int) [][3]float64 {
 		track[i] = [3]float64{replaySeconds(at), math.Round(x*100) / 100, math.Round(y*100) / 100}
 	}
 	return track
+}
+
+func replayHeights(n *Node, track [][3]float64) (heights []float64) {
+	for _, w := range track {
+		heights = append(heights, math.Round(n.Place(time.Duration(w[0]*float64(time.Second))).Z*100)/100)
+	}
+	return heights
 }
 
 // replayPaths keeps, where there are too many, a flow's last path in each interval.

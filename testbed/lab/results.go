@@ -75,6 +75,8 @@ type Run struct {
 	Version    string            `json:"version"`
 	// DaemonVersion is that of the aodvd that ran, as Version is aodvlab's.
 	DaemonVersion string `json:"daemon_version,omitzero"`
+	// Build is a digest of the programs that made the run. The first releases left it out.
+	Build string `json:"build,omitzero"`
 	// Settings are those that all nodes share.
 	Settings        []string `json:"settings"`
 	Nodes           int      `json:"nodes"`
@@ -97,6 +99,8 @@ type Replay struct {
 	Range           float64 `json:"range"`
 	// Tracks holds each node's waypoints, as seconds, x and y.
 	Tracks [][][3]float64 `json:"tracks"`
+	// Heights holds that of each waypoint of Tracks, unless all are 0.
+	Heights [][]float64 `json:"heights,omitempty"`
 	// Links is null if they follow from Range.
 	Links [][2]int `json:"links"`
 	// Faults holds each node's fault, or "".

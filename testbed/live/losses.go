@@ -147,9 +147,8 @@ func (w *witness) afterHop(h hop, dest int, off func(int, time.Duration) bool) (
 // inRange looks a step to either side, as media follow the movement in steps.
 func (w *witness) inRange(a, b int, at time.Duration) bool {
 	return w.plan.Links != nil || !slices.ContainsFunc([]time.Duration{at - lab.GeometryStep, at, at + lab.GeometryStep}, func(at time.Duration) bool {
-		ax, ay := w.plan.Nodes[a].Position(at)
-		bx, by := w.plan.Nodes[b].Position(at)
-		return math.Hypot(ax-bx, ay-by) > w.plan.Range
+		p, q := w.plan.Nodes[a].Place(at), w.plan.Nodes[b].Place(at)
+		return math.Hypot(math.Hypot(p.X-q.X, p.Y-q.Y), p.Z-q.Z) > w.plan.Range
 	})
 }
 

@@ -82,3 +82,19 @@ func TestALongRangeLosesNothing(t *testing.T) {
 		}
 	}
 }
+
+// Node 1 climbs at 50 m/s from 150 m away, and so leaves the range of 250 m after 4 s. By then 70 packets have been sent.
+func TestANodeClimbsOutOfRange(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"lockstep", "sim", "netns"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			p := row(0, 150)
+			p.Nodes[1].Track = append(p.Nodes[1].Track, lab.Waypoint{At: 8 * second, X: 150, Y: 100, Z: 400})
+			addFlow(p, 0, 1, 100)
+			o := run(t, name, p)
+			o.Within("received", 66, 78)
+			o.Within("reachable_delivery_ratio", 0.9, 1)
+		})
+	}
+}

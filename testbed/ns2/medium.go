@@ -46,6 +46,8 @@ func lacks(p *lab.Plan) string {
 		return "the router babeld"
 	case p.Links != nil:
 		return "a topology of links: give the nodes places"
+	case p.HasHeights():
+		return "heights"
 	case p.Queue == lab.FIFO:
 		return "a fifo queue"
 	case p.Pcap != "":

@@ -20,19 +20,20 @@
     return lo - 1;
   }
 
-  function position(track) {
+  function position(track, node) {
     const i = Math.max(latest(track, (w) => w[0]), 0);
     const [t, x, y] = track[i], next = track[i + 1];
     const share = next && next[0] > t ? Math.max(now - t, 0) / (next[0] - t) : 0;
-    return share ? [x + (next[1] - x) * share, y + (next[2] - y) * share] : [x, y];
+    const height = (k) => run.heights?.[node]?.[k] ?? 0, z = height(i);
+    return share ? [x + (next[1] - x) * share, y + (next[2] - y) * share, z + (height(i + 1) - z) * share] : [x, y, z];
   }
 
   function linksAmong(places) {
     const links = [];
     for (let b = 0; b < places.length; b++) {
       for (let a = 0; a < b; a++) {
-        const dx = places[a][0] - places[b][0], dy = places[a][1] - places[b][1];
-        if (dx * dx + dy * dy <= run.range * run.range) links.push([a, b]);
+        const dx = places[a][0] - places[b][0], dy = places[a][1] - places[b][1], dz = places[a][2] - places[b][2];
+        if (dx * dx + dy * dy + dz * dz <= run.range * run.range) links.push([a, b]);
       }
     }
     return links;

@@ -20,6 +20,10 @@ var keyLabels = map[string]string{
 	"nodes": "Number of nodes", "range": "Radio range (m)", "area": "Area (m)", "battery": "Battery (J)",
 	"duration": "Duration (s)", "warmup": "Warm-up (s)", "linger": "Wait for late packets (s)",
 	"movement.speed": "Maximum speed (m/s)", "movement.min_speed": "Minimum speed (m/s)", "movement.pause": "Pause time (s)",
+	"movement.model": "Movement model", "movement.height": "Greatest height (m)", "movement.memory": "Memory of the movement", "movement.block": "Block (m)",
+	"movement.group_size": "Nodes in a group", "movement.group_radius": "Radius of a group (m)",
+	"node_settings.share_percent": "Share of nodes with their own settings (%)", "node_settings.count": "Number of nodes with their own settings",
+	"radio.standard": "Standard", "radio.broadcast_rate": "Broadcast rate", "radio.rts": "RTS and CTS",
 	"movement.file": "Movement", "movement.activity": "Activity", "traffic.file": "Traffic",
 	"traffic.flows": "Number of flows", "traffic.rate": "Rate of each flow (packets/s)", "traffic.size": "Packet size (bytes)",
 	"traffic.transport": "Transport", "traffic.start": "Start of the flows (s)", "traffic.stop": "End of the flows (s)",
@@ -35,6 +39,7 @@ var keyLabels = map[string]string{
 // valueLabels are the usual spellings of the scenario's words.
 var valueLabels = map[string]string{
 	"true": "on", "false": "off", "tcp": "TCP", "udp": "UDP", "cbr": "CBR", "vbr": "VBR", "fifo": "FIFO",
+	"poisson": "Poisson", "gauss-markov": "Gauss-Markov", "manhattan": "Manhattan",
 	"ns3-aodv": "ns-3 AODV", "ns3-olsr": "ns-3 OLSR", "ns3-dsdv": "ns-3 DSDV", "ns3-dsr": "ns-3 DSR",
 }
 

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"aodvd/testbed/lab"
 	"aodvd/testbed/scenario"
 )
 
@@ -96,7 +95,10 @@ func RunTicket(ctx context.Context, s *scenario.Scenario, o Options, ticket stri
 	if len(parts) != 3 {
 		return fmt.Errorf("%q is not a run's ticket", ticket)
 	}
-	b := &Batch{scenario: s, options: o, media: map[string]lab.Medium{}}
+	b, err := newBatch(s, o)
+	if err != nil {
+		return err
+	}
 	for _, seed := range s.Seeds {
 		for _, point := range s.Points() {
 			if RunID(point, seed) != parts[0] {

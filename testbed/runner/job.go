@@ -24,6 +24,10 @@ type Options struct {
 	Pcap bool
 	// Packets keeps a CSV file for each run, with a row for each packet.
 	Packets bool
+	// Daemon is the path of the aodvd that real-time media run, if it is known. It is part of the build.
+	Daemon string
+	// KeepRuns uses the runs that another build has left in Dir, which are otherwise done again.
+	KeepRuns bool
 	// Open gives a medium by name.
 	Open func(name string) (lab.Medium, error)
 	// Out gets the summary, and Log the progress.
@@ -48,11 +52,20 @@ type Batch struct {
 	options  Options
 	media    map[string]lab.Medium
 	jobs     []*job
+	build    string
+}
+
+func newBatch(s *scenario.Scenario, o Options) (*Batch, error) {
+	build, err := buildOf(s, o)
+	return &Batch{scenario: s, options: o, media: map[string]lab.Medium{}, build: build}, err
 }
 
 // Prepare checks every plan, and starts nothing.
 func Prepare(ctx context.Context, s *scenario.Scenario, o Options) (*Batch, error) {
-	b := &Batch{scenario: s, options: o, media: map[string]lab.Medium{}}
+	b, err := newBatch(s, o)
+	if err != nil {
+		return nil, err
+	}
 	// Seed by seed, so that a sweep cut short has every point.
 	for _, seed := range s.Seeds {
 		for _, point := range s.Points() {

@@ -24,7 +24,7 @@ const (
 	flowBytes, stepBytes = 640, 64
 )
 
-func (s *store) publish(sc *scenario.Scenario) (*lab.Results, error) {
+func (s *store) publish(sc *scenario.Scenario, build string) (*lab.Results, error) {
 	results := sc.Outline()
 	results.FormatVersion, results.Version, results.Runs = lab.ResultsVersion, version.String(), s.runs(sc)
 	if len(results.Runs) == 0 {
@@ -32,7 +32,7 @@ func (s *store) publish(sc *scenario.Scenario) (*lab.Results, error) {
 	}
 	sweeps := stats.Distinct(results.Runs, func(r lab.Run) string { return r.Sweep })
 	results.Plots = slices.DeleteFunc(results.Plots, func(p lab.Plot) bool { return !slices.Contains(sweeps, p.Sweep) })
-	results.Warnings = append(sc.Warnings(sweeps...), gaps(results.Runs)...)
+	results.Warnings = slices.Concat(sc.Warnings(sweeps...), gaps(results.Runs), s.foreignRuns(build))
 	var err error
 	if results.Scenario, err = sc.YAML(); err != nil {
 		return results, err

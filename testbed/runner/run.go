@@ -52,21 +52,25 @@ func (b *Batch) Run(ctx context.Context) error {
 
 func (b *Batch) open() (*store, error) {
 	store, err := openStore(b.options.Dir, b.scenario)
-	if err == nil && b.options.Pcap {
-		if err = os.MkdirAll(filepath.Join(b.options.Dir, pcapDir), 0o755); err != nil {
-			store.close()
-		}
+	if err != nil {
+		return nil, err
+	}
+	if err = b.keepBuildsApart(store); err == nil && b.options.Pcap {
+		err = os.MkdirAll(filepath.Join(b.options.Dir, pcapDir), 0o755)
+	}
+	if err != nil {
+		store.close()
 	}
 	return store, err
 }
 
 // conclude writes the results, and adds to the error that ended the runs what became of them.
 func (b *Batch) conclude(store *store, say func(string), err error) error {
-	results, writeErr := store.publish(b.scenario)
+	results, writeErr := store.publish(b.scenario, b.build)
 	if len(results.Runs) > 0 && writeErr == nil {
 		writeErr = summarize(b.options.Out, results, b.options.Dir)
 	}
-	Warn(b.options.Log, gaps(results.Runs))
+	Warn(b.options.Log, append(gaps(results.Runs), store.foreignRuns(b.build)...))
 	store.warnOfVersions(say)
 	switch invalid := store.countInvalid(b.jobs); {
 	case err != nil && len(results.Runs) > 0:
@@ -157,7 +161,7 @@ func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress
 	}
 	done := &record{FormatVersion: storeVersion, Plan: j.key, Run: lab.Run{
 		Medium: j.point.Medium, Router: plan.Router, Version: version.String(), DaemonVersion: trace.DaemonVersion, Settings: j.point.Settings,
-		Nodes: len(plan.Nodes), DurationSeconds: plan.Duration.Seconds(), Invalid: trace.Invalid, Metrics: lab.Measure(plan, trace),
+		Build: b.build, Nodes: len(plan.Nodes), DurationSeconds: plan.Duration.Seconds(), Invalid: trace.Invalid, Metrics: lab.Measure(plan, trace),
 		Flows: lab.MeasureFlows(plan, trace), Timeline: lab.MeasureTimeline(plan, trace),
 	}}
 	if plan.Pcap != "" {

@@ -166,3 +166,37 @@ func TestAnInvalidRunIsRepeatedKeptAndTriedAgain(t *testing.T) {
 		t.Fatalf("got %v after %d runs", err, f.runs)
 	}
 }
+
+func TestAnotherBuildDoesTheRunsAgain(t *testing.T) {
+	dir, daemon := t.TempDir(), filepath.Join(t.TempDir(), "aodvd")
+	s, err := scenario.Parse(line+"plots: []", "s.yaml", scenario.Options{Media: []string{"netns"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var builds []string
+	for _, step := range []struct {
+		program string
+		keep    bool
+		runs    int
+		said    string
+	}{{"a", false, 1, ""}, {"a", false, 0, "1 already done"}, {"b", true, 0, "made by another build"}, {"b", false, 1, "are done again"}, {"a", false, 1, "are done again"}} {
+		f := &fake{}
+		o := Options{Dir: dir, Daemon: daemon, KeepRuns: step.keep, Out: io.Discard, Log: &f.log, Open: func(string) (lab.Medium, error) { return f, nil }}
+		if err := os.WriteFile(daemon, []byte(step.program), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		b, err := Prepare(t.Context(), s, o)
+		if err == nil {
+			err = b.Run(t.Context())
+		}
+		if err != nil || f.runs != step.runs || !strings.Contains(f.log.String(), step.said) {
+			t.Fatalf("%+v: %d runs, error %v, and it said:\n%s", step, f.runs, err, &f.log)
+		}
+		builds = append(builds, stored(t, dir)[0].Build)
+	}
+	for _, build := range []string{builds[0], builds[3]} {
+		if got := stored(t, filepath.Join(dir, earlierDir, build))[0].Build; got != build || builds[0] == builds[3] {
+			t.Errorf("the results set aside for %s are those of %s; the builds are %v", build, got, builds)
+		}
+	}
+}

@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"time"
 
 	"aodvd/testbed/lab"
 )
 
-// WriteMovement writes a plan's movement as ns-2's setdest would. It refuses
+// WriteMovement writes a plan's movement as ns-2's setdest would, or with heights as BonnMotion would. It refuses
 // fixed links that the nodes' places and the range do not give.
 func WriteMovement(w io.Writer, p *lab.Plan) error {
 	if p.Links != nil && !linksFollowPlaces(p) {
@@ -20,14 +19,25 @@ func WriteMovement(w io.Writer, p *lab.Plan) error {
 	out := bufio.NewWriter(w)
 	fmt.Fprintf(out, "#\n# nodes: %d, max x: %.2f, max y: %.2f, range: %.2f, seed: %d\n#\n", len(p.Nodes), p.Width, p.Height, p.Range, p.Seed)
 	for i, node := range p.Nodes {
-		x, y := node.Position(0)
-		fmt.Fprintf(out, "$node_(%[1]d) set X_ %.12[2]f\n$node_(%[1]d) set Y_ %.12[3]f\n$node_(%[1]d) set Z_ 0.000000000000\n", i, x, y)
+		w := node.Place(0)
+		fmt.Fprintf(out, "$node_(%[1]d) set X_ %.12[2]f\n$node_(%[1]d) set Y_ %.12[3]f\n$node_(%[1]d) set Z_ %.12[4]f\n", i, w.X, w.Y, w.Z)
 	}
+	spatial := p.HasHeights()
 	for i, node := range p.Nodes {
+		order := func(at time.Duration, to lab.Waypoint, speed float64) {
+			height := ""
+			if spatial {
+				height = fmt.Sprintf(" %.12f", to.Z)
+			}
+			fmt.Fprintf(out, "$ns_ at %.9f \"$node_(%d) setdest %.12f %.12f%s %.12f\"\n", at.Seconds(), i, to.X, to.Y, height, speed)
+		}
+		if spatial {
+			// Only a setdest with a height has a file's heights read.
+			order(0, node.Place(0), 0)
+		}
 		for k := 1; k < len(node.Track); k++ {
-			a, b := node.Track[k-1], node.Track[k]
-			if distance := math.Hypot(b.X-a.X, b.Y-a.Y); distance > 0 {
-				fmt.Fprintf(out, "$ns_ at %.9f \"$node_(%d) setdest %.12f %.12f %.12f\"\n", a.At.Seconds(), i, b.X, b.Y, distance/(b.At-a.At).Seconds())
+			if a, b := node.Track[k-1], node.Track[k]; distance(a, b) > 0 {
+				order(a.At, b, distance(a, b)/(b.At-a.At).Seconds())
 			}
 		}
 	}

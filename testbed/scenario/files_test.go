@@ -138,6 +138,8 @@ func TestFileRefusals(t *testing.T) {
 
 func FuzzMovement(f *testing.F) {
 	f.Add(setdestText)
+	f.Add("#3D\n0 1 2 3 4 5 6 7\n1 0 0 0 1 9 9 9\n")
+	f.Add("$a set X_ 0\n$a set Y_ 0\n$ns_ at 1 \"$a setdest 1 2 3 4\"")
 	f.Add(wholeScript)
 	f.Fuzz(func(t *testing.T, text string) {
 		m, err := parseMovement(text, "f")

@@ -18,6 +18,8 @@ var keys = []struct{ name, preset string }{
 	{"radio.driver", "default"}, {"radio.fading", "none"}, {"radio.rate_control", "default"}, {"radio.tries", "default"}, {"radio.qualities", "true"},
 	{"radio.standard", "802.11b"}, {"radio.broadcast_rate", "1Mb/s"}, {"radio.rts", "false"},
 	{"movement.file", ""}, {"movement.activity", ""}, {"movement.speed", "0"}, {"movement.min_speed", ""}, {"movement.pause", "0s"},
+	{"movement.model", "waypoint"}, {"movement.height", "0"}, {"movement.memory", "0.75"}, {"movement.block", "100"},
+	{"movement.group_size", "5"}, {"movement.group_radius", "100"},
 	{"traffic.file", ""}, {"traffic.flows", ""}, {"traffic.pairs", ""},
 	{"traffic.pattern", "cbr"}, {"traffic.transport", ""}, {"traffic.rate", "4"}, {"traffic.size", "512"},
 	{"traffic.start", "0s"}, {"traffic.stagger", ""}, {"traffic.stop", ""}, {"traffic.on", "1s"}, {"traffic.off", "1s"},
@@ -26,6 +28,7 @@ var keys = []struct{ name, preset string }{
 	{"faults.below_battery", ""}, {"faults.battery_file", ""}, {"faults.spoof", ""}, {"faults.after", ""}, {"faults.for", ""},
 	{"outages.nodes", ""}, {"outages.share_percent", ""}, {"outages.count", ""}, {"outages.spare_endpoints", "false"},
 	{"outages.start", "0s"}, {"outages.stop", ""},
+	{"node_settings.nodes", ""}, {"node_settings.share_percent", ""}, {"node_settings.count", ""}, {"node_settings.spare_endpoints", "false"},
 }
 
 // outline lists the keys that shape the whole scenario, and so cannot be swept.
@@ -37,15 +40,16 @@ var rivals = [][]string{
 	{"traffic.file", "traffic.flows", "traffic.pairs"},
 	{"faults.nodes", "faults.share_percent", "faults.count"},
 	{"outages.nodes", "outages.share_percent", "outages.count"},
+	{"node_settings.nodes", "node_settings.share_percent", "node_settings.count"},
 }
 
-// layer is what one part of a scenario sets, by full key. Traffic, faults and outages
-// have their group's number in it, as in traffic.0.rate. A null value takes
+// layer is what one part of a scenario sets, by full key. Traffic, faults, outages and
+// node_settings have their group's number in it, as in traffic.0.rate. A null value takes
 // back what earlier layers set at and below its key.
 type layer []entry
 
 func grouped(section string) bool {
-	return section == "traffic" || section == "faults" || section == "outages"
+	return section == "traffic" || section == "faults" || section == "outages" || section == "node_settings"
 }
 
 // splitKey takes a group's number out of a key.
@@ -104,8 +108,8 @@ func (l *layer) add(at place, key string, v *value) error {
 	key = strings.ToLower(key)
 	bare, group := splitKey(key)
 	_, known := preset(bare)
-	section := grouped(bare) || bare == "movement" || bare == "radio" || bare == "settings"
-	setting := strings.HasPrefix(key, "settings.")
+	section := grouped(bare) || bare == "movement" || bare == "radio" || bare == "settings" || bare == "node_settings.settings"
+	setting := strings.HasPrefix(key, "settings.") || isOwnSetting(bare)
 	switch {
 	case group >= maxGroups:
 		return at.errorf("more than %d groups", maxGroups)
@@ -122,6 +126,8 @@ func (l *layer) add(at place, key string, v *value) error {
 				return err
 			}
 		}
+	case section && v.null && bare == "node_settings.settings":
+		*l = append(*l, entry{at, joinKey(bare, group), v})
 	case section && v.null:
 		*l = append(*l, entry{at, key, v})
 	case section:
@@ -131,6 +137,9 @@ func (l *layer) add(at place, key string, v *value) error {
 			return at.errorf("%s has no value", bare)
 		}
 		return unknownKey(at, bare)
+	case v.null && isOwnSetting(bare):
+		// The group's nodes are to do without a setting that the others have.
+		*l = append(*l, entry{at, joinKey(bare, group), &value{place: v.place, kind: yaml.ScalarNode}})
 	case known || setting:
 		*l = append(*l, entry{at, joinKey(bare, group), v})
 	default:
@@ -143,10 +152,13 @@ func unknownKey(at place, key string) error {
 	if slices.Contains(outline, key) {
 		return at.errorf("%s cannot be set here", key)
 	}
+	if name, own := strings.CutPrefix(key, "node_settings."); own && daemonKeys()[name] {
+		return at.errorf("unknown key %q; did you mean node_settings.settings.%s?", key, name)
+	}
 	if _, ok := daemonKeys()[key]; ok {
 		return at.errorf("unknown key %q; did you mean settings.%s?", key, key)
 	}
-	names := append([]string{"movement", "radio", "traffic", "faults", "outages", "settings"}, outline...)
+	names := append([]string{"movement", "radio", "traffic", "faults", "outages", "settings", "node_settings"}, outline...)
 	for _, k := range keys {
 		names = append(names, k.name)
 	}

@@ -17,10 +17,9 @@ type layout struct {
 	// names is nil if the nodes go by their index.
 	names   []string
 	aliases map[string]int
-	// tracks is nil for random waypoint movement.
-	tracks             [][]lab.Waypoint
-	minSpeed, maxSpeed float64
-	pause              time.Duration
+	// tracks is nil for random movement.
+	tracks [][]lab.Waypoint
+	mobility
 	// outages are those that files give, for each node.
 	outages [][]lab.Outage
 	// file is the movement file, if there is one, and path its name.
@@ -38,13 +37,7 @@ func (p *Point) readLayout(r *reader) {
 		l.nodes = r.whole("nodes", 2, MaxNodes)
 	}
 	plan.Width, plan.Height = r.area()
-	l.maxSpeed, l.pause = r.number("movement.speed", "m/s", 0, maxSpeed), r.duration("movement.pause", 0)
-	l.minSpeed = min(1, l.maxSpeed)
-	if r.has("movement.min_speed") {
-		if l.minSpeed = r.number("movement.min_speed", "m/s", 0, maxSpeed); l.minSpeed > l.maxSpeed && l.maxSpeed > 0 {
-			r.fail("movement.min_speed", "is above movement.speed")
-		}
-	}
+	l.mobility = readMobility(r)
 	r.flag("radio.qualities") // A wrong value is a mistake with any topology.
 	shape := strings.ToLower(r.text("topology"))
 	shapes := []string{"line", "grid", "ring"}
@@ -77,6 +70,11 @@ func (p *Point) readLayout(r *reader) {
 		r.keep(r.get("topology").errorf("the number of nodes is missing: set nodes, links or a movement file"))
 	case r.has("topology"):
 		l.tracks, plan.Links = arrange(shape, l.nodes, plan.Range*spacing)
+	}
+	if l.tracks != nil && (l.model != "waypoint" || l.ceiling > 0) {
+		p.notes.add(l.at, "movement.model and movement.height are left out, as the nodes' places are given")
+	} else if l.model == "manhattan" && l.block > min(plan.Width, plan.Height) {
+		r.fail("movement.block", "a block of %s m does not fit into the area", decimal(l.block))
 	}
 	if l.tracks != nil && (plan.Links != nil || !r.has("area")) {
 		plan.Width, plan.Height = 1, 1
@@ -173,7 +171,7 @@ func (l *layout) move(plan *lab.Plan) error {
 		if l.tracks != nil {
 			node.Track = cut(l.tracks[i], end)
 		} else {
-			node.Track = cut(l.wander(plan, i, end), end)
+			node.Track = cut(l.track(plan, i, end), end)
 		}
 		if total += len(node.Track); total > maxWaypoints {
 			return l.at.errorf("the movement has more than the limit of %d waypoints", maxWaypoints)
@@ -182,30 +180,18 @@ func (l *layout) move(plan *lab.Plan) error {
 	return nil
 }
 
-// wander is random waypoint movement. As with setdest, a node pauses first.
-func (l *layout) wander(plan *lab.Plan, node int, end time.Duration) []lab.Waypoint {
-	random := stream(plan.Seed, streamMovement, 0, node)
-	here := lab.Waypoint{X: random.Float64() * plan.Width, Y: random.Float64() * plan.Height}
-	track := []lab.Waypoint{here}
-	for l.maxSpeed > 0 && here.At+l.pause < end && len(track) <= maxWaypoints {
-		if l.pause > 0 {
-			here.At += l.pause
-			track = append(track, here)
-		}
-		x, y := random.Float64()*plan.Width, random.Float64()*plan.Height
-		here = travel(here, x, y, l.maxSpeed-random.Float64()*(l.maxSpeed-l.minSpeed))
-		track = append(track, here)
-	}
-	return track
-}
+func distance(a, b lab.Waypoint) float64 { return math.Hypot(math.Hypot(b.X-a.X, b.Y-a.Y), b.Z-a.Z) }
 
 // travel gives the end of a straight leg, or the place reached long after any run has ended.
-func travel(from lab.Waypoint, x, y, speed float64) lab.Waypoint {
-	needed := math.Hypot(x-from.X, y-from.Y) / speed
+func travel(from, to lab.Waypoint, speed float64) lab.Waypoint {
+	needed := distance(from, to) / speed
 	if most := 3 * MaxDuration.Seconds(); needed > most {
-		x, y, needed = from.X+(x-from.X)*most/needed, from.Y+(y-from.Y)*most/needed, most
+		part := func(a, b float64) float64 { return a + (b-a)*most/needed }
+		to.X, to.Y, to.Z = part(from.X, to.X), part(from.Y, to.Y), part(from.Z, to.Z)
+		needed = most
 	}
-	return lab.Waypoint{At: from.At + max(1, seconds(needed)), X: x, Y: y}
+	to.At = from.At + max(1, seconds(needed))
+	return to
 }
 
 // cut copies a track up to a time.
@@ -219,9 +205,9 @@ func stopAt(track []lab.Waypoint, at time.Duration) []lab.Waypoint {
 	if track[n-1].At <= at {
 		return track
 	}
-	x, y := (&lab.Node{Track: track}).Position(at)
+	there := (&lab.Node{Track: track}).Place(at)
 	for n > 0 && track[n-1].At >= at {
 		n--
 	}
-	return append(track[:n], lab.Waypoint{At: at, X: x, Y: y})
+	return append(track[:n], there)
 }

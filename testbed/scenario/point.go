@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -25,14 +26,15 @@ type Point struct {
 	// Settings are those that all nodes share.
 	Settings []string
 
-	wanted  bool
-	err     error
-	plan    lab.Plan
-	battery float64
-	layout  layout
-	traffic []traffic
-	faults  []faults
-	outages []outages
+	wanted       bool
+	err          error
+	plan         lab.Plan
+	battery      float64
+	layout       layout
+	traffic      []traffic
+	faults       []faults
+	outages      []outages
+	nodeSettings []nodeSettings
 	// inputs are the ns-2 files that were read.
 	inputs []string
 	notes  notes
@@ -81,12 +83,13 @@ func (p *Point) read(r *reader) {
 	for _, prefix := range r.groups("faults") {
 		p.readFaults(r, prefix)
 	}
+	p.readNodeSettings(r)
 	// Each router gets only its own options, so that one scenario serves both.
 	if plan.Router != lab.Aodvd {
-		if len(p.Settings) > 0 {
+		if len(p.Settings)+len(p.nodeSettings) > 0 {
 			p.notes.add(place{file: r.file}, "the settings are aodvd's, and do not apply to the runs of %s", plan.Router)
 		}
-		p.Settings = []string{}
+		p.Settings, p.nodeSettings = []string{}, nil
 	}
 	if plan.Router == lab.Babeld && r.has("router_args") {
 		for _, arg := range r.get("router_args").list() {
@@ -112,10 +115,11 @@ var daemonKeys = sync.OnceValue(func() map[string]bool {
 	return known
 })
 
-func readSettings(r *reader) []string {
-	pairs, blame := []string{}, ""
+// settingPairs gives the daemon's settings below a prefix, as KEY=VALUE.
+func settingPairs(r *reader, prefix string) []string {
+	pairs := []string{}
 	for _, key := range slices.Sorted(maps.Keys(r.given)) {
-		name, ok := strings.CutPrefix(key, "settings.")
+		name, ok := strings.CutPrefix(key, prefix)
 		switch {
 		case !ok:
 			continue
@@ -129,24 +133,31 @@ func readSettings(r *reader) []string {
 			parts = append(parts, item.String())
 		}
 		pair := name + "=" + strings.Join(parts, ",")
-		if name == "auth.key_file" {
+		if name == "auth.key_file" && r.text(key) != "" {
 			pair = name + "=" + absolute(r.path(key))
 		}
-		// A setting that is wrong alone may be right beside another, so it is only a suspect.
-		if _, err := config.FromPairs([]string{pair}); err != nil && !daemonKeys()[name] {
-			r.keep(r.given[key].errorf("%w", err))
-		} else if err != nil && blame == "" {
-			blame = key
+		if !daemonKeys()[name] {
+			if _, err := config.FromPairs([]string{pair}); err != nil {
+				r.keep(r.given[key].errorf("%w", err))
+			}
 		}
 		pairs = append(pairs, pair)
 	}
+	return pairs
+}
+
+func readSettings(r *reader) []string {
+	pairs, blame := settingPairs(r, "settings."), ""
 	if _, err := config.FromPairs(pairs); err != nil {
 		for _, pair := range pairs {
 			name, _, _ := strings.Cut(pair, "=")
-			if strings.HasPrefix(err.Error(), name) || blame == "" {
+			// A setting that is wrong alone may be right beside another, so it is only a suspect.
+			if _, alone := config.FromPairs([]string{pair}); strings.HasPrefix(err.Error(), name) || blame == "" && alone != nil {
 				blame = "settings." + name
 			}
 		}
+		first, _, _ := strings.Cut(pairs[0], "=")
+		blame = cmp.Or(blame, "settings."+first)
 		r.keep(r.get(blame).errorf("%w", err))
 	}
 	return pairs
@@ -160,6 +171,7 @@ const (
 	streamTimes
 	streamFaults
 	streamOutages
+	streamNodeSettings
 )
 
 func stream(seed uint64, purpose, group, index int) *rand.Rand {
@@ -185,7 +197,7 @@ func (p *Point) Plan(seed uint64) (*lab.Plan, error) {
 	for i := range plan.Nodes {
 		plan.Nodes[i] = lab.Node{Settings: slices.Clone(p.Settings), Battery: p.battery}
 	}
-	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addFaults, p.addOutages} {
+	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addFaults, p.addNodeSettings, p.addOutages} {
 		if err := step(&plan); err != nil {
 			return nil, p.explain(err)
 		}

@@ -67,7 +67,7 @@ func filledIn(r *reader) *value {
 		}
 	}
 	for _, key := range slices.Sorted(maps.Keys(r.given)) {
-		if strings.HasPrefix(key, "settings.") {
+		if bare, _ := splitKey(key); strings.HasPrefix(key, "settings.") || isOwnSetting(bare) {
 			v.put(key, r.get(key))
 		}
 	}
@@ -80,6 +80,8 @@ func presetApplies(r *reader, key string) bool {
 	switch {
 	case key == "duration":
 		return !fromFile("movement.") && !slices.ContainsFunc(r.groups("traffic"), fromFile)
+	case modelKeys[key] != "":
+		return strings.EqualFold(r.get("movement.model").text, modelKeys[key])
 	case key == "area" || strings.HasPrefix(key, "movement."):
 		return !slices.ContainsFunc(rivalsOf("movement.speed"), r.has)
 	}

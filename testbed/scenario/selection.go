@@ -9,7 +9,7 @@ import (
 	"aodvd/testbed/lab"
 )
 
-// selection is the nodes of a group of faults or outages.
+// selection is the nodes of a group of faults, outages or settings.
 type selection struct {
 	at      place
 	section string
@@ -69,7 +69,7 @@ func (s selection) choose(plan *lab.Plan, random *rand.Rand, taken func(node int
 	free := slices.DeleteFunc(random.Perm(len(plan.Nodes)), func(i int) bool { return taken(i) || s.spareEndpoints && endpoint[i] })
 	switch {
 	case len(free) < s.count:
-		which := map[string]string{"faults": "neither faulty nor spared", "outages": "not spared"}[s.section]
+		which := map[string]string{"faults": "neither faulty nor spared", "outages": "not spared", "node_settings": "not spared"}[s.section]
 		return nil, s.at.errorf("%s: %d nodes are needed, but with seed %d only %d are %s", s.section, s.count, plan.Seed, len(free), which)
 	case s.all:
 		return free, nil

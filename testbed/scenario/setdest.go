@@ -35,9 +35,11 @@ type mover struct {
 // order is a setdest or, if axis is set, a jump to x along that axis.
 type order struct {
 	place
-	at          time.Duration
-	axis        string
-	x, y, speed float64
+	at             time.Duration
+	axis           string
+	x, y, z, speed float64
+	// climbs says that the setdest names a height.
+	climbs bool
 }
 
 // jumpTime is how long a jump takes, since a track can be in only one place at a time.
@@ -47,6 +49,9 @@ type movementReader struct {
 	movementFile
 	movers map[string]*mover
 	orders int
+	// spatial says that some setdest names a height. Otherwise heights are left out, as flat notes.
+	spatial bool
+	flat    notes
 	// agents are the variables of the file's traffic, and stray is the error for the first of them.
 	agents map[string]bool
 	stray  error
@@ -62,10 +67,13 @@ func (c command) switchesNode() bool {
 }
 
 func (c command) isMovement() bool {
-	return c.is("_", "setdest", "_", "_", "_") || c.placesNode() || c.switchesNode()
+	return c.is("_", "setdest", "_", "_", "_") || c.is("_", "setdest", "_", "_", "_", "_") || c.placesNode() || c.switchesNode()
 }
 
 func parseMovement(text, file string) (*movementFile, error) {
+	if isBonnMotion(text) {
+		return parseBonnMotion(text, file)
+	}
 	r := &movementReader{movers: map[string]*mover{}, agents: map[string]bool{}}
 	passed, err := readScript(text, file, r.apply)
 	if err != nil {
@@ -74,8 +82,14 @@ func parseMovement(text, file string) (*movementFile, error) {
 	if len(r.movers) == 0 {
 		return nil, cmp.Or(r.stray, place{file, 1, 1}.errorf("a movement file must place 2 to %d nodes, as in `$node_(0) set X_ 10`", MaxNodes))
 	}
+	if !r.spatial {
+		r.notes = append(r.notes, r.flat...)
+	}
 	movers := r.nameNodes()
 	for _, m := range movers {
+		if !r.spatial {
+			m.flatten()
+		}
 		for _, axis := range []string{"X_", "Y_"} {
 			if _, ok := m.start[axis]; !ok {
 				_, index := m.name.parts()
@@ -103,7 +117,10 @@ func (r *movementReader) apply(c command) error {
 	}
 	if c.placesNode() {
 		x, err := c.words[3].number(-maxMetres, maxMetres)
-		if err != nil || c.when == 0 || c.word(2) == "Z_" {
+		if c.word(2) == "Z_" && x != 0 {
+			r.flat.add(c.place, "heights are left out: all nodes are in one plane")
+		}
+		if err != nil || c.when == 0 {
 			r.put(m, c, x)
 			return err
 		}
@@ -113,8 +130,13 @@ func (r *movementReader) apply(c command) error {
 	} else {
 		x, errX := c.words[2].number(-maxMetres, maxMetres)
 		y, errY := c.words[3].number(-maxMetres, maxMetres)
-		speed, errSpeed := c.words[4].number(0, 1e12)
-		m.orders, err = append(m.orders, order{c.place, c.when, "", x, y, speed}), cmp.Or(errX, errY, errSpeed)
+		speed, errSpeed := c.words[len(c.words)-1].number(0, 1e12)
+		o := order{place: c.place, at: c.when, x: x, y: y, speed: speed, climbs: len(c.words) == 6}
+		if o.climbs {
+			o.z, err = c.words[4].number(-maxMetres, maxMetres)
+			r.spatial = true
+		}
+		m.orders, err = append(m.orders, o), cmp.Or(errX, errY, err, errSpeed)
 	}
 	if r.orders++; r.orders > maxWaypoints {
 		return c.errorf("more than the limit of %d waypoints", maxWaypoints)
@@ -124,9 +146,7 @@ func (r *movementReader) apply(c command) error {
 
 func (r *movementReader) put(m *mover, c command, x float64) {
 	axis := c.word(2)
-	if old, ok := m.start[axis]; axis == "Z_" && x != 0 {
-		r.notes.add(c.place, "heights are left out: all nodes are in one plane")
-	} else if ok && old != x && axis != "Z_" {
+	if old, ok := m.start[axis]; ok && old != x && axis != "Z_" {
 		r.notes.add(c.place, "$%s is placed twice, and starts at the last place, as in ns-2: %s is %s, not %s", m.name, axis, decimal(x), decimal(old))
 	}
 	m.start[axis] = x
@@ -215,8 +235,12 @@ func compareNames(a, b string) int {
 	return 0
 }
 
-// noteVehicles knows SUMO's traces by their shape: each node's first order is to
+// seemsVehicle knows SUMO's traces by their shape: a node's first order is to
 // the place where it is, and it has one at every step while it is on the road.
+func (m *mover) seemsVehicle() bool {
+	return m.orders[0].x == m.start["X_"] && m.orders[0].y == m.start["Y_"] && evenSteps(m.orders)
+}
+
 func (r *movementReader) noteVehicles(movers []*mover) {
 	var found notes
 	first := r.last
@@ -224,11 +248,10 @@ func (r *movementReader) noteVehicles(movers []*mover) {
 		if len(m.orders) == 0 {
 			continue
 		}
-		o := m.orders
-		if o[0].x != m.start["X_"] || o[0].y != m.start["Y_"] || !evenSteps(o) {
+		if !m.seemsVehicle() {
 			return
 		}
-		first = min(first, o[0].at)
+		first = min(first, m.orders[0].at)
 	}
 	for _, m := range movers {
 		if o := m.orders; len(o) > 0 && (o[0].at > 0 || o[len(o)-1].at < r.last) && first < r.last {
@@ -248,11 +271,18 @@ func evenSteps(orders []order) bool {
 	return true
 }
 
+// flatten leaves out the heights of a file whose nodes move in a plane, as ns-2's do.
+func (m *mover) flatten() {
+	delete(m.start, "Z_")
+	m.orders = slices.DeleteFunc(m.orders, func(o order) bool { return o.axis == "Z_" })
+}
+
 // track follows the orders by time. Each cuts short the leg before it, and a speed of 0 stops the node.
 func (m *mover) track(n *notes) []lab.Waypoint {
 	slices.SortStableFunc(m.orders, func(a, b order) int { return cmp.Compare(a.at, b.at) })
-	track := []lab.Waypoint{{X: m.start["X_"], Y: m.start["Y_"]}}
+	track := []lab.Waypoint{{X: m.start["X_"], Y: m.start["Y_"], Z: m.start["Z_"]}}
 	var leg order
+	driven := slices.ContainsFunc(m.orders, func(o order) bool { return o.speed > 0 }) && m.seemsVehicle()
 	for i, o := range m.orders {
 		moving := track[len(track)-1].At > o.at
 		if track = stopAt(track, o.at); o.axis == "" {
@@ -263,14 +293,22 @@ func (m *mover) track(n *notes) []lab.Waypoint {
 			n.add(o.place, "$%s jumps while it moves, and goes on from there to the same destination", m.name)
 		}
 		here := track[len(track)-1]
-		if leg.speed == 0 || leg.x == here.X && leg.y == here.Y {
+		to := lab.Waypoint{X: leg.x, Y: leg.y, Z: here.Z}
+		if leg.climbs {
+			to.Z = leg.z
+		}
+		// A tool that stops a node names the place where it is, give or take its rounding. SUMO's may be a step away.
+		if metres := distance(here, to); leg.speed == 0 || metres == 0 {
+			if metres > 1 && o.axis == "" && !driven {
+				n.add(o.place, "$%s has a speed of 0, so as in ns-2 it stays where it is, %.0f m from this destination; for a jump, set X_ and Y_ at that time", m.name, metres)
+			}
 			continue
 		}
 		if here.At < o.at {
 			here.At = o.at
 			track = append(track, here)
 		}
-		track = append(track, travel(here, leg.x, leg.y, leg.speed))
+		track = append(track, travel(here, to, leg.speed))
 	}
 	return track
 }
@@ -278,10 +316,13 @@ func (m *mover) track(n *notes) []lab.Waypoint {
 // jump takes a track that ends by the order's time.
 func jump(track []lab.Waypoint, o order) []lab.Waypoint {
 	to := track[len(track)-1]
-	if to.At = o.at; o.axis == "X_" {
+	switch to.At = o.at; o.axis {
+	case "X_":
 		to.X = o.x
-	} else {
+	case "Y_":
 		to.Y = o.x
+	default:
+		to.Z = o.x
 	}
 	before := max(o.at-jumpTime, 0)
 	track = stopAt(track, before)

@@ -30,6 +30,8 @@ type source struct {
 	interval time.Duration
 	// dither varies each interval by up to half, as random_ does in ns-2.
 	dither bool
+	// poisson draws each interval from an exponential distribution.
+	poisson bool
 	// on and off are the mean lengths of bursts and silences, or 0.
 	on, off time.Duration
 	most    int
@@ -134,7 +136,9 @@ func (p *Point) readGroup(r *reader, prefix string) traffic {
 			r.fail(prefix+"stop", "is not after the start")
 		}
 	}
-	switch r.word(prefix+"pattern", "cbr", "vbr", "bulk") {
+	switch r.word(prefix+"pattern", "cbr", "vbr", "poisson", "bulk") {
+	case "poisson":
+		s.poisson = true
 	case "vbr":
 		s.on, s.off = r.duration(prefix+"on", 10*time.Millisecond), r.duration(prefix+"off", 10*time.Millisecond)
 	case "bulk":
@@ -211,6 +215,14 @@ func (s source) flow(random *rand.Rand, end time.Duration) lab.Flow {
 	}
 	if s.bursts != nil {
 		f.Times = s.bursts.times(random, f.Start, f.Stop, s.interval, s.most)
+		return f
+	}
+	if s.poisson {
+		// Times must not be nil, which would stand for bulk TCP.
+		f.Times = []time.Duration{}
+		for at := f.Start + scale(s.interval, random.ExpFloat64()); at < f.Stop && len(f.Times) < s.most; at += scale(s.interval, random.ExpFloat64()) {
+			f.Times = append(f.Times, at)
+		}
 		return f
 	}
 	interval, burstEnd := s.interval, f.Stop

@@ -19,10 +19,12 @@ type run struct {
 	recorder *virtual.Recorder
 	capture  capture
 	places   []sim.Point
+	heights  []float64
 }
 
 func newRun(p *lab.Plan, nodes []sim.NodeConfig) *run {
 	r := &run{plan: p, net: sim.New(p.Seed), recorder: virtual.NewRecorder(p), places: make([]sim.Point, len(p.Nodes))}
+	r.heights = make([]float64, len(p.Nodes))
 	r.net.Unchecked, r.net.OnTransmit, r.net.OnDeliver = true, r.transmitted, r.delivered
 	r.net.OnDrop, r.net.Radio.Tries = r.dropped, p.Radio.Tries
 	for i, c := range nodes {
@@ -70,9 +72,10 @@ func (r *run) play(ctx context.Context) error {
 
 func (r *run) place() {
 	for i := range r.places {
-		r.places[i].X, r.places[i].Y = r.plan.Nodes[i].Position(max(r.now(), 0))
+		w := r.plan.Nodes[i].Place(max(r.now(), 0))
+		r.places[i], r.heights[i] = sim.Point{X: w.X, Y: w.Y}, w.Z
 	}
-	r.net.Place(r.places, r.plan.Range)
+	r.net.PlaceAtHeights(r.places, r.heights, r.plan.Range)
 }
 
 func (r *run) scheduleNext(flow int) {

@@ -3,6 +3,7 @@ package tables
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,17 +16,27 @@ import (
 func Runs(w io.Writer, results *lab.Results) error {
 	t := newTable(w, results.Runs)
 	t.text("id", "sweep", "seed", "medium", "router", "version", "nodes", "duration_seconds", "settings", "invalid").parameterNames()
-	for _, m := range lab.AllMetrics {
+	// A released column keeps its place, so newer metrics come after the columns of text.
+	split := 1 + slices.IndexFunc(lab.AllMetrics, func(m lab.Metric) bool { return m.Name == "path_changes_per_minute" })
+	for _, m := range lab.AllMetrics[:split] {
 		t.text(m.Name)
 	}
-	t.text("daemon_version", "files").endRow()
+	t.text("daemon_version", "files", "build")
+	for _, m := range lab.AllMetrics[split:] {
+		t.text(m.Name)
+	}
+	t.endRow()
 	for _, r := range results.Runs {
 		t.text(r.ID, r.Sweep, strconv.FormatUint(r.Seed, 10), r.Medium, string(r.Router), r.Version).counts(r.Nodes).numbers(r.DurationSeconds)
 		t.text(strings.Join(r.Settings, " "), r.Invalid).parameterValues(r.Parameters)
-		for _, m := range lab.AllMetrics {
+		for _, m := range lab.AllMetrics[:split] {
 			t.optional(m.Value(&r.Metrics))
 		}
-		t.text(r.DaemonVersion, strings.Join(r.Files, " ")).endRow()
+		t.text(r.DaemonVersion, strings.Join(r.Files, " "), r.Build)
+		for _, m := range lab.AllMetrics[split:] {
+			t.optional(m.Value(&r.Metrics))
+		}
+		t.endRow()
 	}
 	return t.close()
 }
