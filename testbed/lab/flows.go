@@ -1,6 +1,9 @@
 package lab
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 // FlowResult holds the figures of one flow. They mean what those of a run do,
 // but throughput is over the time from the flow's start to its stop.
@@ -20,6 +23,8 @@ type FlowResult struct {
 	JitterMS       *float64  `json:"jitter_ms"`
 	ThroughputKbps *float64  `json:"throughput_kbps"`
 	RouteLength    *float64  `json:"route_length"`
+	// Group is set if To is a listener of that multicast group.
+	Group netip.Addr `json:"group,omitzero"`
 }
 
 // MeasureFlows works out the figures of each of a plan's flows.
@@ -32,7 +37,7 @@ func MeasureFlows(p *Plan, t *Trace) []FlowResult {
 			From: f.From, To: f.To, Transport: f.Transport, Size: f.Size, StartSeconds: f.Start.Seconds(), StopSeconds: f.Stop.Seconds(),
 			Sent: m.Sent, Received: m.Received, DeliveryRatio: ratio(m.Received, m.Sent),
 			DelayMeanMS: m.DelayMeanMS, DelayMedianMS: m.DelayMedianMS, DelayP99MS: m.DelayP99MS, JitterMS: m.JitterMS,
-			ThroughputKbps: m.ThroughputKbps, RouteLength: m.RouteLength,
+			ThroughputKbps: m.ThroughputKbps, RouteLength: m.RouteLength, Group: f.Group,
 		}
 	}
 	return results

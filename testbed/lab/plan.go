@@ -135,6 +135,9 @@ type Flow struct {
 	// which sends all it can from Start to Stop.
 	Times       []time.Duration
 	Start, Stop time.Duration
+	// Group is the multicast address that the packets go to, if any. To is then one of its listeners.
+	// The flows with one Group and From have the same Size and Times, and each packet is sent once for all.
+	Group netip.Addr `json:",omitzero"`
 }
 
 // Begun reports whether the flow's first packet is due by a time.

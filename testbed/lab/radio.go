@@ -74,6 +74,8 @@ type Quality struct {
 
 // Abilities says which of a plan's choices of radio and router a medium has.
 type Abilities struct {
+	// Groups stands for Flow.Group.
+	Groups  bool
 	Drivers []Driver
 	// Qualities stands for Plan.Qualities and Radio.Tries.
 	Qualities, Fading, RateControl bool
@@ -101,6 +103,8 @@ func (a Abilities) Check(medium string, p *Plan) error {
 		lack = "radio.broadcast_rate"
 	case r.RTS && !a.Standards:
 		lack = "radio.rts"
+	case !a.Groups && slices.ContainsFunc(p.Flows, func(f Flow) bool { return f.Group.IsValid() }):
+		lack = "traffic.listeners"
 	case r.Tries != 0 && !a.Qualities:
 		lack = "radio.tries"
 	case len(p.Qualities) > 0 && !a.Qualities:

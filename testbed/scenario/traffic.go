@@ -17,6 +17,8 @@ type traffic struct {
 	sources    []source
 	// random is set if the sources' ends are drawn with the seed.
 	random bool
+	// audience takes the place of sources for a multicast group.
+	audience *audience
 }
 
 // source is a flow before its packets' times are drawn.

@@ -28,6 +28,10 @@ func describe(p *lab.Plan, configs []*config.Config) []byte {
 	}
 	text = fmt.Appendln(text, len(p.Flows))
 	for i, f := range p.Flows {
+		if f.Group.IsValid() {
+			// Its packets start here, in the relay.
+			f.Times = nil
+		}
 		packets := len(f.Times)
 		if isBulk(&f) {
 			packets = -1

@@ -26,6 +26,7 @@ const (
 	eventRefused
 	eventSurveyed
 	eventSpent
+	eventRelayed
 )
 
 // The kinds of order.
@@ -37,6 +38,7 @@ const (
 	orderRelease
 	orderProvoke
 	orderPower
+	orderRelay
 )
 
 const (

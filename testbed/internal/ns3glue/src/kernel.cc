@@ -5,11 +5,13 @@
 #include <ns3/arp-cache.h>
 #include <ns3/arp-header.h>
 #include <ns3/arp-queue-disc-item.h>
+#include <ns3/inet-socket-address.h>
 #include <ns3/ipv4-interface.h>
 #include <ns3/ipv4-route.h>
 #include <ns3/node-list.h>
 #include <ns3/simulator.h>
 #include <ns3/traffic-control-layer.h>
+#include <ns3/udp-header.h>
 #include <ns3/udp-l4-protocol.h>
 
 using namespace ns3;
@@ -46,7 +48,7 @@ bool Kernel::RouteInput(Ptr<const Packet> payload, const Ipv4Header& header, Ptr
 {
     // The router has had its messages from the tap.
     if (header.GetFragmentOffset() == 0 && IsRouting(header.GetProtocol(), BytesOf(payload, 4))) return true;
-    if (header.GetDestination() == AddressOf(m_station)) {
+    if (header.GetDestination() == AddressOf(m_station) || header.GetDestination().IsBroadcast()) {
         deliver(payload, header, kWifi);
         return true;
     }
@@ -104,6 +106,45 @@ void Kernel::Transmit(unsigned to, Ptr<Packet> message)
     if (to == kNobody) return udp->Send(message, AddressOf(m_station), Ipv4Address::GetBroadcast(), kAodvPort, kAodvPort);
     Prime(to);
     udp->Send(message, AddressOf(m_station), AddressOf(to), kAodvPort, kAodvPort, Via(AddressOf(to), to));
+}
+
+static const uint16_t kRelayPort = 6540;
+
+// The relay's socket only keeps the port open. Relayed sees each datagram first, with its header and once it is whole.
+void Kernel::SetIpv4(Ptr<Ipv4> ip)
+{
+    m_ip = DynamicCast<Ipv4L3Protocol>(ip);
+    m_ip->TraceConnectWithoutContext("LocalDeliver", MakeCallback(&Kernel::Relayed, this));
+    m_relaySocket = StaticCast<UdpL4Protocol>(m_ip->GetProtocol(UdpL4Protocol::PROT_NUMBER))->CreateSocket();
+    m_relaySocket->Bind(InetSocketAddress(Ipv4Address::GetAny(), kRelayPort));
+    m_relaySocket->ShutdownRecv();
+}
+
+void Kernel::Relayed(const Ipv4Header& header, Ptr<const Packet> segment, uint32_t)
+{
+    UdpHeader udp;
+    if (header.GetProtocol() != UdpL4Protocol::PROT_NUMBER || !segment->PeekHeader(udp) || udp.GetDestinationPort() != kRelayPort) return;
+    unsigned sender = header.GetSource().Get() - AddressOf(0).Get();
+    Tell(Report::Relayed, m_station, sender, header.GetTtl() | header.GetDestination().IsBroadcast() << 8, BytesOf(segment).substr(udp.GetSerializedSize()));
+    AskForTurn();
+}
+
+void Kernel::Relay(unsigned to, bool direct, Bytes message)
+{
+    Time now = Simulator::Now();
+    if (m_sendAt <= now) m_sendAt = now + WakeDelay(*m_chance);
+    Simulator::ScheduleWithContext(m_station, m_sendAt - now, &Kernel::TransmitRelayed, this, to, direct, Create<Packet>(message.data(), message.size()));
+}
+
+void Kernel::TransmitRelayed(unsigned to, bool direct, Ptr<Packet> message)
+{
+    Ptr<UdpL4Protocol> udp = StaticCast<UdpL4Protocol>(m_ip->GetProtocol(UdpL4Protocol::PROT_NUMBER));
+    if (!direct) return udp->Send(message, AddressOf(m_station), AddressOf(to), kRelayPort, kRelayPort);
+    SocketIpTtlTag tag;
+    tag.SetTtl(1);
+    message->AddPacketTag(tag);
+    if (to == kNobody) return udp->Send(message, AddressOf(m_station), Ipv4Address::GetBroadcast(), kRelayPort, kRelayPort);
+    udp->Send(message, AddressOf(m_station), AddressOf(to), kRelayPort, kRelayPort, Via(AddressOf(to), to));
 }
 
 void Kernel::Prime(unsigned neighbor)

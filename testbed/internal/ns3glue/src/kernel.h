@@ -26,6 +26,8 @@ class Kernel : public ns3::Ipv4RoutingProtocol {
     Kernel(unsigned station, Options options);
 
     void Send(unsigned to, uint8_t ttl, Bytes message);
+    // Relay sends a message of the multicast relay, by the routes unless it is direct.
+    void Relay(unsigned to, bool direct, Bytes message);
     void SetRoute(ns3::Ipv4Address destination, unsigned via);
     void Release(unsigned via, Bytes ip);
     // Provoke has a neighbour send a frame to another station, by an ARP probe in that one's name.
@@ -38,7 +40,7 @@ class Kernel : public ns3::Ipv4RoutingProtocol {
     bool RouteInput(ns3::Ptr<const ns3::Packet> payload, const ns3::Ipv4Header& header, ns3::Ptr<const ns3::NetDevice> from,
                     Passed<UnicastForwardCallback> forward, Passed<MulticastForwardCallback>, Passed<LocalDeliverCallback> deliver,
                     Passed<ErrorCallback>) override;
-    void SetIpv4(ns3::Ptr<ns3::Ipv4> ip) override { m_ip = ns3::DynamicCast<ns3::Ipv4L3Protocol>(ip); }
+    void SetIpv4(ns3::Ptr<ns3::Ipv4> ip) override;
     void NotifyInterfaceUp(uint32_t) override {}
     void NotifyInterfaceDown(uint32_t) override {}
     void NotifyAddAddress(uint32_t, ns3::Ipv4InterfaceAddress) override {}
@@ -48,6 +50,8 @@ class Kernel : public ns3::Ipv4RoutingProtocol {
   private:
     ns3::Ptr<ns3::Ipv4Route> Via(ns3::Ipv4Address destination, unsigned via) const;
     void Transmit(unsigned to, ns3::Ptr<ns3::Packet> message);
+    void TransmitRelayed(unsigned to, bool direct, ns3::Ptr<ns3::Packet> message);
+    void Relayed(const ns3::Ipv4Header& header, ns3::Ptr<const ns3::Packet> segment, uint32_t);
     void Prime(unsigned neighbor);
 
     unsigned m_station;
@@ -57,4 +61,5 @@ class Kernel : public ns3::Ipv4RoutingProtocol {
     ns3::Ptr<ns3::UniformRandomVariable> m_chance;
     // m_sendAt is when the latest message leaves the daemon.
     ns3::Time m_sendAt;
+    ns3::Ptr<ns3::Socket> m_relaySocket;
 };

@@ -35,6 +35,8 @@ static void Obey(Radios& radios, std::vector<Ptr<Kernel>>& kernels, const Record
     switch (Order(order.kind)) {
     case Order::Send:
         return kernels.at(order.node)->Send(order.peer, order.value, bytes);
+    case Order::Relay:
+        return kernels.at(order.node)->Relay(order.peer, order.value, bytes);
     case Order::Route:
         return kernels.at(order.node)->SetRoute(Ipv4Address(order.value), order.peer);
     case Order::Release:

@@ -27,6 +27,7 @@ enum class Report : uint16_t {
     Refused,      // a flow; the number of a packet that its socket did not take
     Surveyed,     // -; -; how long each station has found the channel busy, as int64_t in ns
     Spent,        // -; -; each station's Airtime
+    Relayed,      // the sender; the TTL, and 256 more for a broadcast; a whole message for the multicast relay
 };
 
 enum class Cause : uint32_t { NoRoute, Link, Queue, Off, Ttl };
@@ -39,6 +40,7 @@ enum class Order : uint16_t {
     Release,  // the next hop; -; a whole IP packet
     Provoke,  // the neighbour that is to send a frame; the station to send it to
     Power,    // -; 1 for on
+    Relay,    // the receiver or kNobody; 1 to send it straight there, 0 to route it; a message of the multicast relay
 };
 
 struct Record {
