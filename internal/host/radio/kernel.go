@@ -36,7 +36,7 @@ type KernelNews struct {
 	Missed bool
 	// Interfaces lists by index those whose state or addresses changed.
 	Interfaces []int
-	// RoutesDeleted says that someone else deleted a route of our protocol.
+	// RoutesDeleted says that someone else deleted a route of our protocol, or that a routing rule has gone.
 	RoutesDeleted bool
 	// OthersRoutes says that a route of another protocol came or went.
 	OthersRoutes bool
@@ -56,7 +56,7 @@ type FailedNeighbor struct {
 // deleted through the netlink port ownPort.
 func OpenKernel(protocol int, ownPort uint32, others Others) (*Kernel, error) {
 	s, err := subscribe(unix.NETLINK_ROUTE, kernelFilter(protocol, ownPort, others),
-		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV4_NETCONF, unix.RTNLGRP_NEIGH)
+		unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV4_NETCONF, unix.RTNLGRP_NEIGH)
 	if err != nil {
 		return nil, err
 	}
@@ -128,6 +128,8 @@ func (n *KernelNews) add(m syscall.NetlinkMessage, protocol byte) {
 		} else {
 			n.OthersRoutes = true
 		}
+	case unix.RTM_DELRULE:
+		n.RoutesDeleted = true
 	case unix.RTM_NEWNETCONF:
 		n.Sysctls = true
 	case unix.RTM_NEWNEIGH:
