@@ -29,7 +29,7 @@ const (
 
 // To add a setting, give Config a field and this table a row, beside the others
 // of its section. Then run: go test ./internal/config -update
-var settings = slices.Concat(coreSettings, joinSettings, reachSettings, metricsSettings, linkSettings, guardSettings, watchdogSettings, faultSettings, multipathSettings)
+var settings = slices.Concat(coreSettings, joinSettings, reachSettings, metricsSettings, linkSettings, guardSettings, watchdogSettings, faultSettings, multipathSettings, multicastSettings)
 
 var coreSettings = []setting{
 	{key: "interfaces", help: "The interfaces to route on.",
@@ -154,5 +154,5 @@ var coreSettings = []setting{
 
 // contradictions reports settings that are each in range but do not go together.
 func (c *Config) contradictions() error {
-	return errors.Join(c.Params.Validate(), c.checkJoin(), c.checkGuard(), c.checkWatchdog(), c.checkFault(), c.CheckReach(c.Prefixes))
+	return errors.Join(c.Params.Validate(), c.checkJoin(), c.checkGuard(), c.checkWatchdog(), c.checkFault(), c.checkMulticast(), c.CheckReach(c.Prefixes))
 }

@@ -139,6 +139,7 @@ func (d *daemon) close() error {
 // describe tells the router of a change to an interface.
 func (d *daemon) describe(ifc *iface) {
 	d.router.Do(func(r *router.Router, now time.Duration) { r.SetInterface(now, ifc.position, ifc.forEngine()) })
+	d.followOverlays()
 	d.reportState()
 }
 
