@@ -23,6 +23,7 @@ type Settings struct {
 	Guard    guard.Config
 	Watchdog watchdog.Config
 	Fault    faultinject.Config
+	Extend   Extend
 	// Keys turn authentication on.
 	Keys [][]byte
 	// AcceptUnsigned lets nodes without the key take part all the same.
@@ -56,6 +57,7 @@ type Router struct {
 	auth   *auth.Authenticator
 	watch  watch
 	faults faults
+	hooks  *hookHost
 	stale  staleRoutes
 	roster roster
 
@@ -80,9 +82,10 @@ func New(now time.Duration, c Config) *Router {
 		auth: auth.New(now, c.Entropy), now: now, stale: newStaleRoutes(now, c),
 		ifaces: slices.Clone(c.Interfaces), prefixes: slices.Clone(c.Prefixes),
 	}
+	r.hooks = newHookHost(r, c.Seed)
 	r.engine = aodv.New(now, aodv.Config{
 		Params: c.Params, Interfaces: c.Interfaces, Prefixes: c.Prefixes, External: c.External, Seed: c.Seed, Saved: c.Saved,
-		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults, Rater: &r.watch},
+		Policies: aodv.Policies{Guard: &r.Guard, Conduct: &r.faults, Rater: &r.watch, Judge: r.hooks},
 	})
 	r.startWatchdog(now, c)
 	r.startFaults(now, c)
@@ -102,6 +105,7 @@ func (r *Router) Reconfigure(now time.Duration, s Settings) {
 
 func (r *Router) configure(s Settings) {
 	r.Guard.Configure(s.Guard, s.Params)
+	r.hooks.configure(s.Extend, string(s.Guard.Policy))
 	r.auth.SetKeys(s.Keys)
 	r.auth.AcceptUnsigned(s.AcceptUnsigned)
 	r.roster.configure(r.now, s.Params)
@@ -163,7 +167,7 @@ func (r *Router) deliver(now time.Duration, d aodv.Datagram) {
 
 // Deadline is when Tick is next due.
 func (r *Router) Deadline() time.Duration {
-	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline(), r.roster.deadline(), r.stale.deadline())
+	return min(r.engine.Deadline(), r.watchdogDeadline(), r.faultDeadline(), r.hooks.deadline(), r.roster.deadline(), r.stale.deadline())
 }
 
 // Tick does what has fallen due.
@@ -174,6 +178,7 @@ func (r *Router) Tick(now time.Duration) {
 	r.stale.expire(now, r.emit)
 	r.roster.tick(now)
 	r.engine.Tick(now)
+	r.hooks.tick(now)
 }
 
 // Actions hands over what the node wants done, in order, with messages signed.

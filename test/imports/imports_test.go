@@ -16,7 +16,7 @@ const module = "aodvd/"
 // A name stands for a package and all below it.
 var (
 	engine   = []string{"internal/aodv"}
-	pieces   = []string{"internal/guard", "internal/faultinject", "internal/router", "internal/roster", "internal/multicast"}
+	pieces   = []string{"internal/guard", "internal/faultinject", "internal/router", "internal/hooks", "internal/roster", "internal/multicast"}
 	pure     = slices.Concat(engine, pieces)
 	adapters = []string{"internal/kernelroute", "internal/rawsock", "internal/host"}
 	daemon   = []string{"internal/daemon"}
