@@ -5,6 +5,7 @@ package slurm
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -48,6 +49,8 @@ type Options struct {
 type Cluster struct {
 	Options
 	name, workDir string
+	// clusters are those that the user has named for sbatch, with commas between, or "" for the local one.
+	clusters string
 	// logs holds the file of each ticket's latest task.
 	logs map[string]string
 }
@@ -64,7 +67,7 @@ func Open(o Options) (c *Cluster, err error) {
 			return nil, fmt.Errorf("%q is not an option for sbatch; write it in the long form, as in --partition=short", option)
 		}
 	}
-	c = &Cluster{Options: o, logs: map[string]string{}}
+	c = &Cluster{Options: o, clusters: namedClusters(o.Sbatch), logs: map[string]string{}}
 	if c.workDir, err = os.Getwd(); err != nil {
 		return nil, err
 	}
@@ -77,6 +80,26 @@ func Open(o Options) (c *Cluster, err error) {
 	sum := sha256.Sum256([]byte(c.Dir))
 	c.name = fmt.Sprintf("aodvlab-%x", sum[:6])
 	return c, nil
+}
+
+// namedClusters reads the choice as sbatch does. squeue, scontrol and scancel must be
+// told the same, or they look at the local cluster and find no task there.
+func namedClusters(options []string) string {
+	named := cmp.Or(os.Getenv("SLURM_CLUSTERS"), os.Getenv("SBATCH_CLUSTERS"))
+	for _, option := range options {
+		if name, value, _ := strings.Cut(option, "="); name == "--clusters" || name == "--cluster" {
+			named = value
+		}
+	}
+	return named
+}
+
+// on puts the option that names clusters before a command's other arguments, if any are named.
+func on(clusters string, args ...string) []string {
+	if clusters == "" {
+		return args
+	}
+	return append([]string{"--clusters=" + clusters}, args...)
 }
 
 // realPath gives a folder one name, however it is written, and whether or not it exists yet.
@@ -99,18 +122,18 @@ func (c *Cluster) Submit(ctx context.Context, tickets []string, say func(string)
 	if err := os.MkdirAll(logs, 0o755); err != nil {
 		return err
 	}
-	size, err := arraySize(ctx)
+	size, err := c.arraySize(ctx)
 	if err != nil {
 		return err
 	}
-	previous := ""
+	previous, chosen := "", ""
 	for part := range slices.Chunk(tickets, size) {
-		out, err := command(ctx, c.script(part), "sbatch", c.sbatchArgs(logs, len(part), previous)...)
+		out, err := command(ctx, c.script(part), "sbatch", c.sbatchArgs(logs, len(part), previous, chosen)...)
 		if err != nil {
 			return err
 		}
-		// A federation adds the cluster's name after a semicolon.
-		previous, _, _ = strings.Cut(strings.TrimSpace(out), ";")
+		// The cluster's name follows a semicolon, if any was named or there is a federation.
+		previous, chosen, _ = strings.Cut(strings.TrimSpace(out), ";")
 		if _, err := strconv.ParseUint(previous, 10, 64); err != nil {
 			return fmt.Errorf("sbatch answered %q, and not with a job's number", out)
 		}
@@ -123,8 +146,12 @@ func (c *Cluster) Submit(ctx context.Context, tickets []string, say func(string)
 }
 
 // sbatchArgs puts ours after the user's, so that ours win.
-func (c *Cluster) sbatchArgs(logs string, tasks int, previous string) []string {
+func (c *Cluster) sbatchArgs(logs string, tasks int, previous, chosen string) []string {
 	args := append(slices.Clone(c.Sbatch), "--parsable", "--job-name="+c.name, "--output="+strings.ReplaceAll(logs, "%", "%%")+"/%A_%a.log")
+	// Among several clusters, all arrays go to the first that was chosen, as a job's number means nothing on another.
+	if c.clusters != "" {
+		args = append(args, on(cmp.Or(chosen, c.clusters))...)
+	}
 	array := fmt.Sprintf("--array=0-%d", tasks-1)
 	if c.AtOnce == 0 {
 		return append(args, array)
@@ -154,8 +181,24 @@ func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\'
 
 var maxArraySize = regexp.MustCompile(`(?m)^MaxArraySize\s*=\s*(\d+)`)
 
-func arraySize(ctx context.Context) (int, error) {
-	out, err := command(ctx, "", "scontrol", "show", "config")
+// arraySize is the most that every named cluster allows. scontrol asks one at a time.
+func (c *Cluster) arraySize(ctx context.Context) (int, error) {
+	least := maxArray
+	for cluster := range strings.SplitSeq(c.clusters, ",") {
+		if cluster == "all" {
+			cluster = ""
+		}
+		size, err := arraySizeOf(ctx, cluster)
+		if err != nil {
+			return 0, err
+		}
+		least = min(least, size)
+	}
+	return least, nil
+}
+
+func arraySizeOf(ctx context.Context, cluster string) (int, error) {
+	out, err := command(ctx, "", "scontrol", on(cluster, "show", "config")...)
 	if err != nil {
 		return 0, err
 	}
@@ -167,17 +210,20 @@ func arraySize(ctx context.Context) (int, error) {
 	if err == nil && size == 0 {
 		err = errors.New("this cluster allows no job arrays: its MaxArraySize is 0")
 	}
-	return min(size, maxArray), err
+	return size, err
 }
+
+// taskLine passes over the heading that squeue prints for each named cluster.
+var taskLine = regexp.MustCompile(`(?m)^\s*\d`)
 
 // Wait returns when none of this folder's tasks is queued or running, and says
 // how many are left whenever that changes.
 func (c *Cluster) Wait(ctx context.Context, say func(string)) error {
 	told, failures := 0, 0
 	for pause := firstPause; ; pause = min(pause*5/4, longestPause) {
-		out, err := command(ctx, "", "squeue", "--noheader", "--all", "--array", "--format=%i",
-			"--user="+strconv.Itoa(os.Getuid()), "--name="+c.name)
-		switch left := len(strings.Fields(out)); {
+		out, err := command(ctx, "", "squeue", on(c.clusters, "--noheader", "--all", "--array", "--format=%i",
+			"--user="+strconv.Itoa(os.Getuid()), "--name="+c.name)...)
+		switch left := len(taskLine.FindAllString(out, -1)); {
 		case err != nil:
 			if failures++; failures == queueTries {
 				return err
@@ -202,14 +248,16 @@ func (c *Cluster) Wait(ctx context.Context, say func(string)) error {
 func (c *Cluster) Log(ticket string) string { return c.logs[ticket] }
 
 // HowToStop is the command that takes this folder's tasks out of the queue.
-func (c *Cluster) HowToStop() string { return "scancel --name=" + c.name }
+func (c *Cluster) HowToStop() string {
+	return "scancel " + strings.Join(on(c.clusters, "--name="+c.name), " ")
+}
 
 func command(ctx context.Context, input, name string, args ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, name, args...)
-	// The user's defaults for squeue could hide our tasks.
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SQUEUE_") })
+	// The user's defaults for squeue could hide our tasks, and the clusters are named by an option.
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SQUEUE_") || strings.HasPrefix(v, "SLURM_CLUSTERS=") })
 	var complaint bytes.Buffer
 	cmd.Stdin, cmd.Stderr, cmd.WaitDelay = strings.NewReader(input), &complaint, time.Second
 	out, err := cmd.Output()
