@@ -15,6 +15,9 @@ depends:
 recommends:
   - iproute2
   - iw
+  # These two resolve NAME.local.
+  - avahi-daemon
+  - libnss-mdns
 contents:
   - {src: root/usr, dst: /usr, type: tree}
   - {dst: /etc/aodvd, type: dir}
