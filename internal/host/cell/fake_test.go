@@ -135,8 +135,11 @@ func (m *machine) inRange(other *machine) bool {
 	return other != m && (m.air.hears == nil || m.air.hears(m.number, other.number))
 }
 
-// stations has an entry, whose contents nobody reads, for each peer.
+// stations lists each peer. mac80211 also has one that left the cell a while ago.
 func (m *machine) stations() (all [][]byte) {
+	if !m.brcmfmac {
+		all = append(all, nest(encode(func(e *encoder) { e.Uint32(unix.NL80211_STA_INFO_INACTIVE_TIME, 10_000) }), unix.NL80211_ATTR_STA_INFO))
+	}
 	for _, other := range m.air.machines {
 		if m.inRange(other) && other.carrier && other.cell == m.cell {
 			all = append(all, nil)

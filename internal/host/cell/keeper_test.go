@@ -330,6 +330,7 @@ func FuzzReplies(f *testing.F) {
 		_, _ = r.setup()
 		_, _ = r.abilities(2412)
 		r.country()
+		r.hasPeers(time.Second)
 		if s, _ := r.cells("field", 2412, time.Second); len(s.others) > 0 && s.others[0][0]&1 != 0 {
 			t.Errorf("a group address counts as a cell: %v", s.others[0])
 		}

@@ -3,6 +3,7 @@ package cell
 import (
 	"encoding/binary"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/mdlayher/netlink"
@@ -247,10 +248,14 @@ func (r radio) cells(name string, frequency int, maxAge time.Duration) (s survey
 	return s, err
 }
 
-// hasPeers reports whether the driver lists any other station of the radio's cell.
-func (r radio) hasPeers() bool {
-	stations, err := r.ask(unix.NL80211_CMD_GET_STATION, netlink.Dump, nil)
-	return err == nil && len(stations) > 0
+// hasPeers reports whether the driver lists any other station of the radio's cell. mac80211
+// lists one for a minute after it has gone, but then tells how long it has been silent.
+func (r radio) hasPeers(maxAge time.Duration) bool {
+	stations, _ := r.ask(unix.NL80211_CMD_GET_STATION, netlink.Dump, nil) // A driver that cannot tell lists none.
+	return slices.ContainsFunc(stations, func(station []byte) bool {
+		silent := attributes(station).get(unix.NL80211_ATTR_STA_INFO).number(unix.NL80211_STA_INFO_INACTIVE_TIME)
+		return time.Duration(silent)*time.Millisecond <= maxAge
+	})
 }
 
 // ssidOf finds element 0 among a beacon's information elements.

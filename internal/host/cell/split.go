@@ -109,7 +109,7 @@ func (k *keeper) mendSplit(now time.Duration) time.Duration {
 		return s.due - now
 	}
 	// A radio that has peers, and hears no beacon of its own cell, is in one of those that it does hear.
-	if len(rivals) > 0 && !heard.ownHeard && k.radio.hasPeers() {
+	if len(rivals) > 0 && !heard.ownHeard && k.radio.hasPeers(heardWithin) {
 		slices.SortFunc(rivals, s.rank)
 		own, rivals = rivals[0], rivals[1:]
 	}
