@@ -29,8 +29,26 @@ func testJoin(t *testing.T, mode hwsim.Mode) {
 		}
 		d.Config.Args = []string{"--join", "aodv", "--set", "join.mode=" + string(mode), "--set", "prefix=" + m.Prefix.String()}
 	}
+	// 1 has what NetworkManager leaves of a home network, and no prefix setting that would rule it out.
+	const fixed, lease = "192.168.1.50/24", "192.168.2.50/24"
+	run(1, "ip address add "+fixed+" dev wlan0 noprefixroute")
+	run(1, "ip address add "+lease+" dev wlan0 valid_lft 3600 preferred_lft 3600")
+	m.daemons[1].Config.Args = []string{"--join", "aodv", "--set", "join.mode=" + string(mode), "--set", "join.broadcast_rate=6Mb/s"}
+	check(t, m.daemons[1].Start(m.ctx))
+	if state := run(1, "ip address show wlan0"); strings.Contains(state, "192.168.") || !m.status(1).Node.Automatic {
+		t.Errorf("the addresses from home are still there:\n%s", state)
+	}
+	check(t, m.daemons[1].Stop())
+	if state := run(1, "ip address show wlan0"); !strings.Contains(state, fixed) || strings.Contains(state, lease) {
+		t.Errorf("want only the fixed address back:\n%s", state)
+	}
+	m.daemons[1].Config.Args = append(m.daemons[1].Config.Args, "--set", "prefix="+m.Prefix.String())
+
 	check(t, netns.StartAll(m.ctx, m.daemons...))
 	m.ping(0, 2)
+	if info := run(1, "iw wlan0 info"); !strings.Contains(info, "width: 20 MHz") || strings.Contains(info, "no HT") {
+		t.Errorf("want HT20:\n%s", info)
+	}
 
 	run(1, "iw wlan0 "+string(mode)+" leave")
 	m.await("the second join", func() bool {

@@ -24,12 +24,14 @@ import (
 // patience bounds one scenario, on an emulated machine inside a busy one.
 const patience = 4 * time.Minute
 
+var suite = flag.String("suite", "", "boot the kernel of this Debian release, such as bullseye")
+
 var check = meshtest.Check
 
 // TestRadios runs itself again in a guest where the kernel has no hwsim.
 func TestRadios(t *testing.T) {
-	if err := hwsim.Available(t.Context()); err != nil {
-		t.Logf("using a guest: %v", err)
+	if err := hwsim.Available(t.Context()); err != nil || *suite != "" {
+		t.Logf("using a guest (%v)", err)
 		runInGuest(t)
 		return
 	}
@@ -53,8 +55,9 @@ func runInGuest(t *testing.T) {
 	check(t, err)
 	check(t, hwsim.RunInGuest(t.Context(), qemu.Guest{
 		Command:  []string{self, "-test.v", "-test.parallel=2", "-test.run=" + cmp.Or(flag.Lookup("test.run").Value.String(), t.Name())},
-		Programs: []string{meshtest.Program(t, "aodvd"), meshtest.Program(t, "aodvctl"), "iw"},
+		Programs: []string{meshtest.Program(t, "aodvd"), meshtest.Program(t, "aodvctl"), "iw", "ip"},
 		Env:      []string{meshtest.BinVariable + "=" + qemu.BinDir, "CI=true"},
+		Suite:    *suite,
 		Output:   t.Output(),
 		Timeout:  9 * time.Minute,
 	}))

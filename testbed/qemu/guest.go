@@ -68,6 +68,8 @@ type Guest struct {
 	// MemoryMiB is 1,024 if zero, CPUs 1, and Timeout 10 minutes.
 	MemoryMiB, CPUs int
 	Timeout         time.Duration
+	// Suite names the Debian release whose kernel boots, such as "bullseye". It is the host's own if empty.
+	Suite string
 }
 
 // Inside reports whether this process is, or descends from, a guest's Command.
@@ -91,7 +93,7 @@ func Run(ctx context.Context, g Guest) error {
 	if err := errors.Join(g.check(), Installed()); err != nil {
 		return err
 	}
-	kernel, err := FetchKernel(ctx)
+	kernel, err := fetchKernel(ctx, g.Suite)
 	if err != nil {
 		return err
 	}

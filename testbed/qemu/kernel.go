@@ -3,10 +3,12 @@ package qemu
 import (
 	"archive/tar"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -21,6 +23,11 @@ const CacheVariable = "AODVLAB_CACHE"
 
 const kernelPackage = "linux-image-amd64"
 
+// mirrorVariable names the Debian mirror that has the kernels of other releases.
+const mirrorVariable = "DEBIAN_MIRROR"
+
+var suiteName = regexp.MustCompile(`^[a-z]*$`)
+
 // keptFile matches what a guest can use. The rest drives hardware that it lacks.
 var keptFile = regexp.MustCompile(`^(boot/vmlinuz-|lib/modules/[^/]+/(modules\.|kernel/(` +
 	`(arch|crypto|lib|net|fs/(9p|netfs|fscache|overlayfs|autofs)|drivers/virtio)/|` +
@@ -34,12 +41,18 @@ type Kernel struct {
 
 // FetchKernel returns the kernel in the cache. If there is none, it downloads
 // the one that apt would install. Nothing is installed.
-func FetchKernel(ctx context.Context) (Kernel, error) {
+func FetchKernel(ctx context.Context) (Kernel, error) { return fetchKernel(ctx, "") }
+
+// fetchKernel takes the kernel of a Debian release, or of the host's own if suite is "".
+func fetchKernel(ctx context.Context, suite string) (Kernel, error) {
+	if !suiteName.MatchString(suite) {
+		return Kernel{}, fmt.Errorf("%q is not the name of a Debian release, such as bullseye", suite)
+	}
 	cache, err := cacheDir()
 	if err != nil {
 		return Kernel{}, err
 	}
-	dir := filepath.Join(cache, "kernel-v1")
+	dir := filepath.Join(cache, strings.TrimSuffix("kernel-v1-"+suite, "-"))
 	if kernel, err := findKernel(dir); err == nil {
 		return kernel, nil
 	}
@@ -48,7 +61,7 @@ func FetchKernel(ctx context.Context) (Kernel, error) {
 		return Kernel{}, err
 	}
 	defer os.RemoveAll(partial)
-	if err := download(ctx, partial); err != nil {
+	if err := download(ctx, partial, suite); err != nil {
 		return Kernel{}, fmt.Errorf("fetch Debian's kernel: %w", err)
 	}
 	// Another process may have been quicker, and its copy is as good.
@@ -83,21 +96,46 @@ func findKernel(dir string) (Kernel, error) {
 	return Kernel{}, fmt.Errorf("%s holds no kernel: remove it, and try again", dir)
 }
 
-func download(ctx context.Context, dir string) error {
-	depends, err := output(ctx, dir, "apt-cache", "depends", kernelPackage)
+// aptFor returns the options that turn apt to another release. Its lists are kept in
+// dir, so the host's own are left alone.
+func aptFor(ctx context.Context, dir, suite string) ([]string, error) {
+	if suite == "" {
+		return nil, nil
+	}
+	sources, mirror := filepath.Join(dir, "sources.list"), cmp.Or(os.Getenv(mirrorVariable), "http://deb.debian.org/debian")
+	line := fmt.Sprintf("deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] %s %s main\n", mirror, suite)
+	if err := errors.Join(os.MkdirAll(filepath.Join(dir, "lists/partial"), 0o755), os.WriteFile(sources, []byte(line), 0o644)); err != nil {
+		return nil, err
+	}
+	options := []string{
+		"-oDir::Etc::SourceList=" + sources, "-oDir::Etc::SourceParts=-", "-oDir::State::Status=/dev/null",
+		"-oDir::State::Lists=" + filepath.Join(dir, "lists"), "-oDir::Cache=" + dir,
+	}
+	if _, err := output(ctx, dir, "apt-get", append(options, "update")...); err != nil {
+		return nil, fmt.Errorf("%w (set %s to a mirror that has %s)", err, mirrorVariable, suite)
+	}
+	return slices.Clip(options), nil
+}
+
+func download(ctx context.Context, dir, suite string) error {
+	apt, err := aptFor(ctx, dir, suite)
+	if err != nil {
+		return err
+	}
+	depends, err := output(ctx, dir, "apt-cache", append(apt, "depends", kernelPackage)...)
 	name := regexp.MustCompile(`Depends: (linux-image-\S+)`).FindStringSubmatch(depends)
 	if name == nil {
 		return errors.Join(fmt.Errorf("apt does not know %s: on Debian for amd64, run `apt-get update`", kernelPackage), err)
 	}
-	if _, err := output(ctx, dir, "apt-get", "download", name[1]); err != nil {
+	if _, err := output(ctx, dir, "apt-get", append(apt, "download", name[1])...); err != nil {
 		return fmt.Errorf("%w (`apt-get update` may help)", err)
 	}
-	files, err := os.ReadDir(dir)
+	files, err := fs.Glob(os.DirFS(dir), "*.deb")
 	if err != nil || len(files) != 1 {
 		return errors.Join(fmt.Errorf("apt-get left %d files, not one package", len(files)), err)
 	}
 	root := filepath.Join(dir, "root")
-	if err := unpack(ctx, filepath.Join(dir, files[0].Name()), root); err != nil {
+	if err := unpack(ctx, filepath.Join(dir, files[0]), root); err != nil {
 		return fmt.Errorf("unpack %s: %w", name[1], err)
 	}
 	kernel, err := findKernel(root)
