@@ -22,7 +22,8 @@
 //
 // A hook never changes a route. It can only refuse, price or make up messages,
 // and the node keeps its own table true to whatever it has claimed. So no hook
-// can make a routing loop.
+// can make a loop in the routes to a real node. That takes sequence numbers
+// within 2³¹ of each other, as all of AODV does.
 package extend
 
 import (

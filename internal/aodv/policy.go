@@ -81,10 +81,19 @@ const (
 
 // Conduct is how a node treats requests for others. An honest node has none.
 type Conduct interface {
-	// Forge may invent an answer. It takes the place of all other handling.
-	Forge(now time.Duration, q *wire.RREQ) (wire.RREP, bool)
-	// Helps reports whether the node answers or passes on the request.
-	Helps(now time.Duration) bool
+	// Treat is asked about a new RREQ, whose hop count includes us.
+	Treat(now time.Duration, from netip.Addr, q *wire.RREQ) Treatment
+	// Helps reports whether the node passes on a request of another kind.
+	Helps(from netip.Addr, q *wire.RREQ) bool
+}
+
+// Treatment is a Conduct's answer. The zero value is the honest one.
+type Treatment struct {
+	// Ignore drops the request, and Rush passes it on at once.
+	Ignore, Rush bool
+	// Forged is sent as the answer. Seek then has the node look for a true route.
+	Forged *wire.RREP
+	Seek   bool
 }
 
 // policies puts requests to the Policies.
@@ -135,16 +144,54 @@ func (p *policies) misbehave(reverse *route, q *request) bool {
 	if p.Conduct == nil {
 		return false
 	}
-	if forged, ok := p.Conduct.Forge(p.e.now, &q.RREQ); ok {
-		p.e.sendReply(reverse, reply{RREP: forged})
+	e := p.e
+	switch t := p.Conduct.Treat(e.now, reverse.via.addr, &q.RREQ); {
+	case t.Ignore:
+		e.drop(DropPolicy)
+	case t.Forged != nil:
+		if p.standBy(t.Forged) {
+			e.sendReply(reverse, reply{RREP: *t.Forged})
+		}
+		if t.Seek && e.self.routable(q.Dest) && e.table.active(q.Dest) == nil {
+			e.discoveries.need(q.Dest, netip.Addr{})
+		}
+	case t.Rush && q.ttl > 1 && !q.gateway.IsValid():
+		q.ttl--
+		e.out.flood(q)
+	default:
+		return false
+	}
+	return true
+}
+
+// standBy holds a forged reply to the rule against loops: an entry never again
+// accepts a route worse than one that it has passed on. So unless our route is as
+// good as the claim, it ends, and only a number above the claim can bring it back.
+// It reports false if there is no room for the entry.
+func (p *policies) standBy(claim *wire.RREP) bool {
+	t := &p.e.table
+	if !p.e.self.routable(claim.Dest) {
+		// Without a gateway's extension the reply makes no route beyond the mesh.
 		return true
 	}
-	return p.refuseHelp()
+	r := t.entry(claim.Dest)
+	if r == nil {
+		return false
+	}
+	if r.hasSeq && (r.seq.After(claim.DestSeq) || r.valid && !r.raised && r.seq == claim.DestSeq && r.hops <= claim.Hops) {
+		return true
+	}
+	if r.valid {
+		t.invalidate(r)
+	}
+	r.restore(Number{Floor: claim.DestSeq + 1, Hops: r.hops})
+	t.remember(r)
+	return true
 }
 
 // refuseHelp reports whether the node's conduct drops a request for another.
 func (p *policies) refuseHelp() bool {
-	refuse := p.Conduct != nil && !p.Conduct.Helps(p.e.now)
+	refuse := p.Conduct != nil && !p.Conduct.Helps(p.e.in.datagram.From, &p.e.in.RREQ)
 	if refuse {
 		p.e.drop(DropPolicy)
 	}

@@ -9,20 +9,20 @@ import (
 	"time"
 
 	"aodvd/internal/guard"
+	"aodvd/internal/hooks"
 	"aodvd/internal/router/auth"
 )
 
 var guardSettings = []setting{
 	{key: "guard.policy", def: "adaptive", rfc: "off", help: "The rule against floods of route requests.",
-		kind: choice(func(c *Config) *guard.Policy { return &c.Guard.Policy },
-			guard.Adaptive, guard.ACRR, guard.Fixed, guard.MRREQF, guard.AIF, guard.Off)},
+		kind: guardPolicy()},
 	{key: "guard.allow", help: "Nodes that are never banned, and have no limit of their own.",
 		kind: addressList(func(c *Config) *[]netip.Prefix { return &c.Guard.Allow })},
 	{key: "guard.ban", def: "30s", help: "The length of a first ban. Each repeat doubles it.",
 		kind: duration(time.Second, day, func(c *Config) *time.Duration { return &c.Guard.Ban })},
 	{key: "guard.max_ban", def: "1h", help: "The longest ban. A node that behaves for this long starts afresh.",
 		kind: duration(time.Second, 30*day, func(c *Config) *time.Duration { return &c.Guard.MaxBan })},
-	{key: "guard.total_rate", def: "100", help: "For adaptive: the floods admitted in a second, from all neighbours. Give every node the same value.",
+	{key: "guard.total_rate", def: "100", help: "For adaptive: the floods admitted in a second, from all neighbours. A radio passes on fewer. Give every node the same value.",
 		kind: integer(10, 100000, func(c *Config) *int { return &c.Guard.TotalRate })},
 	{key: "guard.interval", def: "1s", help: "For fixed and acrr: the interval in which requests are counted.",
 		kind: duration(100*ms, time.Minute, func(c *Config) *time.Duration { return &c.Guard.Interval })},
@@ -43,6 +43,12 @@ var guardSettings = []setting{
 		kind: optionalText("a path", func(c *Config) *string { return &c.KeyFile })},
 	{key: "auth.accept_unsigned", def: "false", help: "Sign messages, but accept those without a right MAC too. It is the step by which a running mesh gets its first key.",
 		kind: boolean(func(c *Config) *bool { return &c.AcceptUnsigned })},
+}
+
+var guardPolicies = []guard.Policy{guard.Adaptive, guard.ACRR, guard.Fixed, guard.MRREQF, guard.AIF, guard.Off}
+
+func guardPolicy() kind {
+	return hookChoice(hooks.Guard, func(c *Config) *guard.Policy { return &c.Guard.Policy }, guardPolicies...)
 }
 
 func addressList(field func(*Config) *[]netip.Prefix) kind {

@@ -45,6 +45,8 @@ type FaultOptions struct {
 	OffSeconds   float64          `json:"off_seconds,omitempty"`
 	BelowBattery float64          `json:"below_battery,omitempty"`
 	Spoof        bool             `json:"spoof,omitempty"`
+	Lead         *int             `json:"lead,omitempty"`
+	Identities   int              `json:"identities,omitempty"`
 	AfterSeconds float64          `json:"after_seconds,omitempty"`
 	ForSeconds   float64          `json:"for_seconds,omitempty"`
 }
@@ -56,6 +58,8 @@ type FaultCounts struct {
 	RepliesForged   uint64 `json:"replies_forged"`
 	RequestsIgnored uint64 `json:"requests_ignored"`
 	RequestsSent    uint64 `json:"requests_sent"`
+	RequestsRushed  uint64 `json:"requests_rushed"`
+	ErrorsForged    uint64 `json:"errors_forged"`
 }
 
 // NewFault converts the injector's report.
@@ -83,7 +87,7 @@ func newFaultOptions(f faultinject.Fault) FaultOptions {
 	return FaultOptions{
 		Mode: cmp.Or(f.Mode, faultinject.None), Percent: f.Percent, Rate: f.Rate, Source: f.Source, Destination: f.Destination,
 		OnSeconds: f.On.Seconds(), OffSeconds: f.Off.Seconds(), BelowBattery: f.BelowBattery, Spoof: f.Spoof,
-		AfterSeconds: f.After.Seconds(), ForSeconds: f.For.Seconds(),
+		Lead: f.Lead, Identities: f.Identities, AfterSeconds: f.After.Seconds(), ForSeconds: f.For.Seconds(),
 	}
 }
 
@@ -93,7 +97,7 @@ func (o FaultOptions) fault() faultinject.Fault {
 	return faultinject.Fault{
 		Mode: o.Mode, Percent: o.Percent, Rate: o.Rate, Source: o.Source, Destination: o.Destination,
 		On: duration(o.OnSeconds), Off: duration(o.OffSeconds), BelowBattery: o.BelowBattery, Spoof: o.Spoof,
-		After: duration(o.AfterSeconds), For: duration(o.ForSeconds),
+		Lead: o.Lead, Identities: o.Identities, After: duration(o.AfterSeconds), For: duration(o.ForSeconds),
 	}
 }
 

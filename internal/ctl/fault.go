@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"aodvd/extend"
 	"aodvd/internal/control"
 	"aodvd/internal/faultinject"
 )
@@ -46,17 +47,21 @@ func (a *app) faultAction(ask func(*cobra.Command, *control.Client) (control.Fau
 
 const faultSetHelp = `Make this node misbehave, in place of any earlier fault. Its own traffic is untouched.
 
-  drop       drop forwarded packets, and route as normal
-  grayhole   drop them by source, by destination or in periods
-  blackhole  answer every request with a false route, and drop what comes
-  selfish    relay and answer no requests for others
-  overload   forward only up to a rate
-  flood      send requests for made-up destinations`
+  drop          drop forwarded packets, and route as normal
+  grayhole      drop them by source, by destination or in periods
+  blackhole     answer every request with a false route, and drop what comes
+  selfish       relay and answer no requests for others
+  overload      forward only up to a rate
+  flood         send requests for made-up destinations
+  rushing       pass requests on before honest nodes do, and drop what comes
+  sybil         send requests for a few made-up nodes behind this one
+  forge-errors  keep calling the routes through this node broken`
 
 // faultFlags holds the flags that need more than pflag's parsing.
 type faultFlags struct {
 	faultinject.Fault
 	percent             float64
+	lead                int
 	source, destination []string
 }
 
@@ -77,14 +82,16 @@ func (a *app) faultSet() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.Float64Var(&f.percent, "percent", 100, "drop, grayhole: drop `N` percent of the packets")
-	flags.Float64Var(&f.Rate, "rate", 0, "overload, flood: `N` packets or requests a second")
+	flags.Float64Var(&f.percent, "percent", 100, "drop, grayhole, blackhole, rushing: drop `N` percent of the packets")
+	flags.Float64Var(&f.Rate, "rate", 0, "overload, flood, sybil, forge-errors: `N` packets or messages a second")
 	flags.StringSliceVar(&f.source, "source", nil, "grayhole: only packets from these `ADDRESSES` or prefixes")
 	flags.StringSliceVar(&f.destination, "destination", nil, "grayhole: only packets to these `ADDRESSES` or prefixes")
 	flags.DurationVar(&f.On, "on", 0, "grayhole: drop for this `DURATION` at a time")
 	flags.DurationVar(&f.Off, "off", 0, "grayhole: forward for this `DURATION` in between")
 	flags.Float64Var(&f.BelowBattery, "below-battery", 0, "selfish: only while the battery is below `PERCENT`")
 	flags.BoolVar(&f.Spoof, "spoof", false, "flood: make up originators and hop counts")
+	flags.IntVar(&f.lead, "lead", extend.MaxLead, "blackhole: claim a sequence number `N` above the one asked for")
+	flags.IntVar(&f.Identities, "identities", 0, "sybil: make up `N` nodes (default 10)")
 	flags.DurationVar(&f.After, "after", 0, "begin after this `DURATION`")
 	flags.DurationVar(&f.For, "for", 0, "end after this `DURATION`")
 	return cmd
@@ -92,15 +99,18 @@ func (a *app) faultSet() *cobra.Command {
 
 func (f *faultFlags) parse(cmd *cobra.Command, args []string) (err error) {
 	if len(args) != 1 {
-		return errors.New("name one mode: drop, grayhole, blackhole, selfish, overload or flood")
+		return errors.New("name one mode: " + faultinject.ModeNames())
 	}
 	f.Mode = faultinject.Mode(strings.ToLower(args[0]))
 	flags := cmd.Flags()
 	if flags.Changed("percent") {
 		f.Percent = &f.percent
 	}
+	if flags.Changed("lead") {
+		f.Lead = &f.lead
+	}
 	// To a Fault, a zero is an option that was not given: --for 0 would never end.
-	for _, name := range []string{"rate", "source", "destination", "on", "off", "below-battery", "for"} {
+	for _, name := range []string{"rate", "source", "destination", "on", "off", "below-battery", "identities", "for"} {
 		if flag := flags.Lookup(name); flag.Changed && (flag.Value.String() == flag.DefValue || flag.Value.String() == "-0") {
 			return fmt.Errorf("--%s must not be zero or empty", name)
 		}
@@ -152,15 +162,17 @@ func faultTable(f control.Fault) string {
 		switch {
 		case total > n:
 			t.add(name, fmt.Sprintf("%d (%d by all faults)", n, total))
-		case fits:
+		case fits, n > 0:
 			t.add(name, n)
 		}
 	}
-	judges := f.Mode.Takes("percent") || f.Mode == faultinject.Overload
+	judges := f.Mode.Takes("percent") && f.Mode != faultinject.Blackhole || f.Mode == faultinject.Overload
 	count("Packets dropped", judges || f.Mode == faultinject.Blackhole, f.Counts.Dropped, f.Total.Dropped)
 	count("Packets forwarded", judges, f.Counts.Forwarded, f.Total.Forwarded)
 	count("Replies forged", f.Mode == faultinject.Blackhole, f.Counts.RepliesForged, f.Total.RepliesForged)
 	count("Requests ignored", f.Mode == faultinject.Selfish, f.Counts.RequestsIgnored, f.Total.RequestsIgnored)
-	count("Requests sent", f.Mode == faultinject.Flood, f.Counts.RequestsSent, f.Total.RequestsSent)
+	count("Requests sent", f.Mode == faultinject.Flood || f.Mode == faultinject.Sybil, f.Counts.RequestsSent, f.Total.RequestsSent)
+	count("Requests rushed", f.Mode == faultinject.Rushing, f.Counts.RequestsRushed, f.Total.RequestsRushed)
+	count("Errors forged", f.Mode == faultinject.ForgeErrors, f.Counts.ErrorsForged, f.Total.ErrorsForged)
 	return t.String()
 }

@@ -1,7 +1,9 @@
 package daemon
 
 import (
+	"context"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -24,8 +26,13 @@ func (f *faults) pollBattery() {
 	}
 	f.battery = f.loop.after(batteryPause, func(time.Duration) { f.pollBattery() })
 	err := f.updateBattery()
+	// A hook may never ask for the level, so a node on mains power is no cause for a warning.
+	level := slog.LevelInfo
+	if f.batteryFile != "" || f.router.Fault().Fault.BelowBattery > 0 {
+		level = slog.LevelWarn
+	}
 	if err != nil && !f.batteryFailed {
-		f.log.Warn("keeping the last battery level", "error", err)
+		f.log.Log(context.Background(), level, "keeping the last battery level", "error", err)
 	}
 	f.batteryFailed = err != nil
 }

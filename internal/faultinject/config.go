@@ -10,6 +10,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"aodvd/extend"
+	"aodvd/internal/hooks"
 )
 
 // Config is the fault section of the settings.
@@ -34,18 +37,36 @@ const (
 	Selfish   Mode = "selfish"
 	Overload  Mode = "overload"
 	Flood     Mode = "flood"
+
+	Rushing     Mode = "rushing"
+	Sybil       Mode = "sybil"
+	ForgeErrors Mode = "forge-errors"
 )
 
-// Modes lists every mode but None.
-var Modes = []Mode{Drop, Grayhole, Blackhole, Selfish, Overload, Flood}
+// Modes lists every built-in mode but None.
+var Modes = []Mode{Drop, Grayhole, Blackhole, Selfish, Overload, Flood, Rushing, Sybil, ForgeErrors}
+
+// BuiltIn reports whether the mode is one of Modes, and not one that the program has registered.
+func (m Mode) BuiltIn() bool { return slices.Contains(Modes, m) }
+
+// ModeNames lists the modes for a message, the registered ones included.
+func ModeNames() string {
+	var names []string
+	for _, m := range Modes {
+		names = append(names, string(m))
+	}
+	names = append(names, hooks.Names(hooks.Fault)...)
+	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
+}
 
 // The ranges of the options.
 const (
-	MinRate     = 0.01
-	MaxRate     = 100_000
-	MinPeriod   = 100 * time.Millisecond
-	MaxDuration = 30 * 24 * time.Hour
-	MaxPrefixes = 16
+	MinRate       = 0.01
+	MaxRate       = 100_000
+	MinPeriod     = 100 * time.Millisecond
+	MaxDuration   = 30 * 24 * time.Hour
+	MaxPrefixes   = 16
+	MaxIdentities = 1000
 )
 
 // Fault is a mode with its options. An option that is zero was not given.
@@ -60,6 +81,10 @@ type Fault struct {
 	// BelowBattery is a level in percent.
 	BelowBattery float64
 	Spoof        bool
+	// Lead is how far a forged sequence number is ahead. Nil means extend.MaxLead.
+	Lead *int
+	// Identities is how many nodes Sybil makes up.
+	Identities int
 	// The fault begins After it is set, and then lasts For.
 	After, For time.Duration
 }
@@ -114,6 +139,12 @@ func (f Fault) options() (given []option) {
 	if f.Spoof {
 		add("spoof", "", true, "")
 	}
+	if f.Lead != nil {
+		number("lead", float64(*f.Lead), 0, extend.MaxLead)
+	}
+	if f.Identities != 0 {
+		number("identities", float64(f.Identities), 1, MaxIdentities)
+	}
 	duration("after", f.After, time.Millisecond)
 	duration("for", f.For, time.Millisecond)
 	return given
@@ -146,8 +177,8 @@ func (m Mode) Takes(option string) bool {
 
 // Validate says what is wrong with f, and calls options by name: Flag or Setting.
 func (f Fault) Validate(name func(option string) string) error {
-	if !slices.Contains(Modes, f.Mode) {
-		return fmt.Errorf("%q is not a mode; give drop, grayhole, blackhole, selfish, overload or flood", f.Mode)
+	if !f.Mode.BuiltIn() && !slices.Contains(hooks.Names(hooks.Fault), string(f.Mode)) {
+		return fmt.Errorf("%q is not a mode; give %s", f.Mode, ModeNames())
 	}
 	for _, o := range f.options() {
 		if !f.Mode.Takes(o.name) {

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"aodvd/extend"
 )
 
 // Certain is the Share that drops every packet.
@@ -28,19 +30,37 @@ type Effect struct {
 	Silent bool
 }
 
-// Equal reports whether two effects of one injector are the same. Within a run,
-// only the share changes.
-func (e Effect) Equal(o Effect) bool { return e.Run == o.Run && e.Share == o.Share }
+// newEffect brings whatever a fault asks for into the ranges that the kernel takes.
+func newEffect(run int, e extend.Effect) Effect {
+	usable := func(list []netip.Prefix) (kept []netip.Prefix) {
+		for _, p := range list {
+			if p.IsValid() && p.Addr().Is4() && len(kept) < MaxPrefixes {
+				kept = append(kept, p.Masked())
+			}
+		}
+		return kept
+	}
+	effect := Effect{Run: run, Source: usable(e.Source), Destination: usable(e.Destination), Silent: e.Silent}
+	// A list of which nothing is left must not come to hold everything.
+	if e.DropPercent > 0 && (len(e.Source) == 0) == (effect.Source == nil) && (len(e.Destination) == 0) == (effect.Destination == nil) {
+		effect.Share = uint32(math.Round(min(e.DropPercent, 100) * (Certain / 100)))
+	}
+	if e.Rate > 0 {
+		effect.Rate = min(max(e.Rate, MinRate), MaxRate)
+	}
+	return effect
+}
+
+// Equal reports whether two effects of one injector are the same.
+func (e Effect) Equal(o Effect) bool {
+	return e.Run == o.Run && e.Share == o.Share && e.Rate == o.Rate && e.Silent == o.Silent &&
+		slices.Equal(e.Source, o.Source) && slices.Equal(e.Destination, o.Destination)
+}
+
+func (e Effect) dropsAll() bool { return e.Share == Certain && len(e.Source)+len(e.Destination) == 0 }
 
 // Burst is how many packets may pass at once under Rate.
 func (e Effect) Burst() uint32 { return max(5, uint32(e.Rate/10)) }
-
-func share(percent *float64) uint32 {
-	if percent == nil {
-		return Certain
-	}
-	return uint32(math.Round(*percent * (Certain / 100)))
-}
 
 func (e Effect) drops(r *rand.Rand, src, dst netip.Addr) bool {
 	return holds(e.Source, src) && holds(e.Destination, dst) && r.Uint32N(Certain) < e.Share

@@ -5,8 +5,9 @@ import (
 	"net/netip"
 	"time"
 
+	"aodvd/extend"
 	"aodvd/internal/aodv"
-	"aodvd/internal/aodv/wire"
+	"aodvd/internal/recent"
 )
 
 // Counts is what faults have done.
@@ -16,6 +17,8 @@ type Counts struct {
 	RepliesForged      uint64
 	RequestsIgnored    uint64
 	RequestsSent       uint64
+	RequestsRushed     uint64
+	ErrorsForged       uint64
 }
 
 func (c *Counts) add(o Counts) {
@@ -24,6 +27,8 @@ func (c *Counts) add(o Counts) {
 	c.RepliesForged += o.RepliesForged
 	c.RequestsIgnored += o.RequestsIgnored
 	c.RequestsSent += o.RequestsSent
+	c.RequestsRushed += o.RequestsRushed
+	c.ErrorsForged += o.ErrorsForged
 }
 
 // State is where a fault is in its life.
@@ -42,25 +47,28 @@ const (
 // events that it has reported.
 type Injector struct {
 	allow bool
-	rand  *rand.Rand
+	node  attacker
 
-	fault       Fault
-	state       State
-	run         int
-	begin, end  time.Duration
-	behavior    behavior
-	effect      Effect
-	deadline    time.Duration
+	fault      Fault
+	state      State
+	run        int
+	begin, end time.Duration
+	behavior   extend.Fault
+	effect     Effect
+	// wake is when the behaviour wants its Tick.
+	wake        time.Duration
 	bucket      bucket
-	battery     float64
-	falseSeq    wire.Seq
+	lies        recent.Map[netip.Addr, lie]
 	counts, all Counts
 	events      []aodv.Action
 }
 
 // New starts with the fault of c, which must have been through Validate.
-func New(now time.Duration, c Config, seed uint64) *Injector {
-	in := &Injector{rand: rand.New(rand.NewPCG(seed, 3561)), state: Unset, behavior: honest{}, deadline: aodv.Never, battery: 100}
+func New(now time.Duration, c Config, seed uint64, host Host) *Injector {
+	in := &Injector{
+		node:  attacker{Host: host, rand: rand.New(rand.NewPCG(seed, 3561))},
+		state: Unset, behavior: extend.Honest{}, lies: recent.Map[netip.Addr, lie]{Keep: maxLies},
+	}
 	in.Configure(now, Config{}, c)
 	return in
 }
@@ -103,7 +111,7 @@ func (in *Injector) replace(now time.Duration, f Fault) {
 	if f.For > 0 {
 		in.end = in.begin + f.For
 	}
-	in.advance(now)
+	in.start(now)
 }
 
 // Clear ends the present fault, if there is one. Its counts stay.
@@ -115,57 +123,62 @@ func (in *Injector) Clear() {
 	case Pending:
 		in.state, in.fault = Unset, Fault{}
 	}
-	in.behavior, in.effect, in.deadline = honest{}, Effect{}, aodv.Never
+	in.behavior, in.effect, in.node.requests, in.node.errors = extend.Honest{}, Effect{}, nil, nil
 }
 
 // Deadline is when Tick is next due.
-func (in *Injector) Deadline() time.Duration { return in.deadline }
-
-// Tick does what has fallen due.
-func (in *Injector) Tick(now time.Duration, net Network) {
-	if now < in.deadline {
-		return
-	}
-	in.start(now)
-	if in.state == Active {
-		age := now - in.begin
-		if now >= in.end {
-			// What fell due before the end is still owed, paused or not.
-			age = in.end - in.begin - 1
-			if f, ok := in.behavior.(*flood); ok {
-				f.pause = 0
-			}
-		}
-		for range in.behavior.requests(age) {
-			in.sendRequest(net)
-		}
-	}
-	in.advance(now)
-}
-
-func (in *Injector) start(now time.Duration) {
-	if in.state == Pending && now >= in.begin {
-		in.state, in.behavior = Active, modes[in.fault.Mode].begin(in.fault)
-		in.notify(aodv.FaultStarted)
-	}
-}
-
-func (in *Injector) advance(now time.Duration) {
-	in.start(now)
+func (in *Injector) Deadline() time.Duration {
 	switch {
 	case in.state == Pending:
-		in.deadline = in.begin
-	case now >= in.end:
+		return in.begin
+	case in.state != Active:
+		return aodv.Never
+	case in.node.waiting():
+		return min(in.node.due, in.wake, in.end)
+	}
+	return min(in.wake, in.end)
+}
+
+// Tick does what has fallen due.
+func (in *Injector) Tick(now time.Duration) {
+	if in.start(now); in.state != Active {
+		return
+	}
+	// What fell due before the end is still owed, so the last Tick comes in any case.
+	if now >= min(in.wake, in.end) {
+		age := min(now, in.end-1) - in.begin
+		in.wake = aodv.Never
+		if next := in.behavior.Tick(age); next < aodv.Never-max(in.begin, 0) {
+			in.wake = max(in.begin+next, now+minWait)
+		}
+		in.askEffect(age)
+	}
+	if in.add(in.node.send()); now >= in.end {
 		in.Clear()
-	default:
-		if effect, ok := in.behavior.effect(now - in.begin); ok {
-			in.effect = effect
-			in.effect.Run = in.run
-		}
-		in.deadline = in.end
-		if next := in.behavior.next(now - in.begin); next != aodv.Never {
-			in.deadline = min(in.end, in.begin+next)
-		}
+	}
+}
+
+// minWait keeps a fault that asks for a time in the past, or always has more to send, from making the node spin.
+const minWait = time.Millisecond
+
+func (in *Injector) start(now time.Duration) {
+	if in.state != Pending || now < in.begin {
+		return
+	}
+	if mode, builtIn := modes[in.fault.Mode]; builtIn {
+		in.behavior = mode.begin(&in.node, in.fault)
+	} else if registered := in.node.Registered(in.fault.Mode, &in.node); registered != nil {
+		in.behavior = registered
+	}
+	in.state, in.wake = Active, in.begin
+	in.askEffect(0)
+	in.notify(aodv.FaultStarted)
+}
+
+func (in *Injector) askEffect(age time.Duration) {
+	in.effect = Effect{}
+	if e, ok := in.behavior.Data(age); ok {
+		in.effect = newEffect(in.run, e)
 	}
 }
 
@@ -180,30 +193,9 @@ func (in *Injector) Events() []aodv.Action {
 	return events
 }
 
-// Forge is part of aodv.Conduct.
-func (in *Injector) Forge(_ time.Duration, q *wire.RREQ) (wire.RREP, bool) {
-	p, ok := in.behavior.forge(q)
-	if ok {
-		in.add(Counts{RepliesForged: 1})
-	}
-	return p, ok
-}
-
-// Helps is part of aodv.Conduct.
-func (in *Injector) Helps(time.Duration) bool {
-	helps := in.behavior.helps(in.battery)
-	if !helps {
-		in.add(Counts{RequestsIgnored: 1})
-	}
-	return helps
-}
-
-// SetBattery takes the battery's level in percent. It starts at 100.
-func (in *Injector) SetBattery(percent float64) { in.battery = percent }
-
 // WantsBattery reports whether the level matters to the present fault.
 func (in *Injector) WantsBattery() bool {
-	return in.fault.BelowBattery > 0 && (in.state == Active || in.state == Pending)
+	return (in.fault.BelowBattery > 0 || !in.fault.Mode.BuiltIn()) && (in.state == Active || in.state == Pending)
 }
 
 // Effect is what is to be done to forwarded data until the next Tick.
@@ -215,7 +207,7 @@ func (in *Injector) Forwards(now time.Duration, src, dst netip.Addr) bool {
 	if e.Run == 0 {
 		return true
 	}
-	if e.drops(in.rand, src, dst) || e.Rate > 0 && !in.bucket.take(now, e) {
+	if e.drops(in.node.rand, src, dst) || e.Rate > 0 && !in.bucket.take(now, e) {
 		in.add(Counts{Dropped: 1})
 		return false
 	}
@@ -247,5 +239,5 @@ type Report struct {
 
 // Report describes the present fault, or the last.
 func (in *Injector) Report() Report {
-	return Report{in.allow, in.state, in.fault, in.begin, in.end, in.battery, in.counts, in.all}
+	return Report{in.allow, in.state, in.fault, in.begin, in.end, in.node.Battery(), in.counts, in.all}
 }

@@ -20,7 +20,12 @@ func prefixes(text string) []netip.Prefix { return []netip.Prefix{netip.MustPars
 
 func started(t *testing.T, f Fault) *Injector {
 	t.Helper()
-	in := New(0, Config{Allow: true}, 1)
+	return startedOn(t, f, new(network))
+}
+
+func startedOn(t *testing.T, f Fault, net *network) *Injector {
+	t.Helper()
+	in := New(0, Config{Allow: true}, 1, net)
 	if err := in.Set(0, f); err != nil {
 		t.Fatal(err)
 	}
@@ -28,12 +33,17 @@ func started(t *testing.T, f Fault) *Injector {
 }
 
 type network struct {
-	prefix string
-	real   map[netip.Addr]bool
-	mute   bool
-	sent   []wire.RREQ
+	Host
+	battery float64
+	prefix  string
+	real    map[netip.Addr]bool
+	mute    bool
+	sent    []wire.RREQ
 }
 
+func (n *network) Battery() float64         { return n.battery }
+func (n *network) Now() time.Duration       { return 0 }
+func (n *network) Inheriting() bool         { return false }
 func (n *network) Prefixes() []netip.Prefix { return prefixes(n.prefix) }
 func (n *network) Owns(a netip.Addr) bool   { return a == nodeA }
 func (n *network) Knows(a netip.Addr) bool  { return n.real[a] }
@@ -46,7 +56,10 @@ func TestRefusalsNameTheOption(t *testing.T) {
 	for want, f := range map[string]Fault{
 		`"melt" is not a mode`:                  {Mode: "melt"},
 		"--rate does not fit drop":              {Mode: Drop, Rate: 1},
-		"--percent does not fit blackhole":      {Mode: Blackhole, Percent: new(0.0)},
+		"--percent does not fit selfish":        {Mode: Selfish, Percent: new(0.0)},
+		"--lead: -1 is out of range":            {Mode: Blackhole, Lead: new(-1)},
+		"--identities: 1001 is out of range":    {Mode: Sybil, Rate: 1, Identities: 1001},
+		"forge-errors needs --rate":             {Mode: ForgeErrors},
 		"--spoof does not fit overload":         {Mode: Overload, Rate: 1, Spoof: true},
 		"--percent: 100.1 is out of range":      {Mode: Drop, Percent: new(100.1)},
 		"--percent: NaN is out of range":        {Mode: Drop, Percent: new(math.NaN())},
@@ -67,7 +80,7 @@ func TestRefusalsNameTheOption(t *testing.T) {
 			t.Errorf("refusing %v left %+v", f, r)
 		}
 	}
-	if err := New(0, Config{}, 1).Set(0, Fault{Mode: Drop}); !errors.Is(err, ErrNotAllowed) {
+	if err := New(0, Config{}, 1, nil).Set(0, Fault{Mode: Drop}); !errors.Is(err, ErrNotAllowed) {
 		t.Errorf("without fault.allow: %v", err)
 	}
 }
@@ -96,11 +109,12 @@ func TestGrayhole(t *testing.T) {
 	if !in.Forwards(0, nodeA, nodeB) || !in.Forwards(0, nodeC, nodeC) {
 		t.Error("dropped a packet that matches only one list")
 	}
+	in.Tick(0)
 	for i, edge := range []time.Duration{200 * ms, 500 * ms, 700 * ms, 1000 * ms} {
 		if passes := in.Forwards(edge-1, nodeA, nodeC); passes != (i%2 == 1) || in.Deadline() != edge {
 			t.Fatalf("before %v: passes %v, deadline %v", edge, passes, in.Deadline())
 		}
-		in.Tick(edge, nil)
+		in.Tick(edge)
 	}
 }
 
@@ -122,7 +136,7 @@ func TestOverload(t *testing.T) {
 func TestBlackholeOutbidsAnyNumber(t *testing.T) {
 	in := started(t, Fault{Mode: Blackhole})
 	for _, seq := range []wire.Seq{0, 7, 1<<31 - 1, 1<<32 - 1} {
-		if p, ok := in.Forge(0, &wire.RREQ{Dest: nodeB, DestSeq: seq}); !ok || !p.DestSeq.After(seq+1_000_000) || p.Hops != 1 || p.Dest != nodeB {
+		if p := in.Treat(0, nodeC, &wire.RREQ{Dest: nodeB, DestSeq: seq}).Forged; p == nil || !p.DestSeq.After(seq+1_000_000) || p.Hops != 1 || p.Dest != nodeB {
 			t.Errorf("asked for %d: %+v", seq, p)
 		}
 	}
@@ -132,12 +146,13 @@ func TestBlackholeOutbidsAnyNumber(t *testing.T) {
 }
 
 func TestSelfish(t *testing.T) {
-	if in := started(t, Fault{Mode: Selfish}); in.Helps(0) || !in.Forwards(0, nodeA, nodeB) {
+	if in := started(t, Fault{Mode: Selfish}); in.Helps(nodeB, new(wire.RREQ)) || !in.Forwards(0, nodeA, nodeB) {
 		t.Error("a selfish node ignores requests, and only those")
 	}
-	in := started(t, Fault{Mode: Selfish, BelowBattery: 20})
+	net := new(network)
+	in := startedOn(t, Fault{Mode: Selfish, BelowBattery: 20}, net)
 	for level, want := range map[float64]bool{100: true, 20: true, 19.9: false, 0: false} {
-		if in.SetBattery(level); in.Helps(0) != want {
+		if net.battery = level; in.Helps(nodeB, new(wire.RREQ)) != want {
 			t.Errorf("at %v%%, helps is not %v", level, want)
 		}
 	}
@@ -146,9 +161,10 @@ func TestSelfish(t *testing.T) {
 func TestFloodKeepsItsRateWithoutSpinning(t *testing.T) {
 	for _, rate := range []float64{0.5, 1 / 0.06, 1000, 20_000} {
 		for _, late := range []time.Duration{0, 7 * ms} {
-			in, net, wakes := started(t, Fault{Mode: Flood, Rate: rate, For: 4 * time.Second}), &network{prefix: "10.0.0.0/16"}, 0
+			net := &network{prefix: "10.0.0.0/16"}
+			in, wakes := startedOn(t, Fault{Mode: Flood, Rate: rate, For: 4 * time.Second}, net), 0
 			for ; in.Deadline() != aodv.Never && wakes <= 2002; wakes++ {
-				in.Tick(in.Deadline()+late, net)
+				in.Tick(in.Deadline() + late)
 			}
 			want := int(math.Ceil(4 * rate))
 			if len(net.sent) != want || in.Report().Counts.RequestsSent != uint64(want) || wakes > 2002 {
@@ -162,7 +178,7 @@ func TestFloodMakesUpOnlyFreeAddresses(t *testing.T) {
 	for _, prefix := range []string{"10.0.0.0/29", "10.0.0.0/24", "10.0.0.0/8"} {
 		for _, spoof := range []bool{false, true} {
 			net := &network{prefix: prefix, real: map[netip.Addr]bool{nodeA: true, netip.MustParseAddr("10.0.0.5"): true}}
-			started(t, Fault{Mode: Flood, Rate: 1000, Spoof: spoof}).Tick(400*ms, net)
+			startedOn(t, Fault{Mode: Flood, Rate: 1000, Spoof: spoof}, net).Tick(400 * ms)
 			free := func(a netip.Addr) bool { return prefixes(prefix)[0].Contains(a) && !net.real[a] }
 			if len(net.sent) < 400 {
 				t.Errorf("%s: only %d requests", prefix, len(net.sent))
@@ -181,21 +197,21 @@ func TestFloodGoesOnWhenEveryAddressIsKnown(t *testing.T) {
 	for i := range 256 {
 		net.real[netip.AddrFrom4([4]byte{10, 0, 0, byte(i)})] = true
 	}
-	if started(t, Fault{Mode: Flood, Rate: 100, Spoof: true}).Tick(995*ms, net); len(net.sent) != 100 {
+	if startedOn(t, Fault{Mode: Flood, Rate: 100, Spoof: true}, net).Tick(995 * ms); len(net.sent) != 100 {
 		t.Errorf("sent %d of 100", len(net.sent))
 	}
 }
 
 func TestFloodCountsOnlyWhatLeft(t *testing.T) {
-	in := started(t, Fault{Mode: Flood, Rate: 10})
-	if in.Tick(time.Second, &network{prefix: "10.0.0.0/24", mute: true}); in.Report().Counts != (Counts{}) {
+	in := startedOn(t, Fault{Mode: Flood, Rate: 10}, &network{prefix: "10.0.0.0/24", mute: true})
+	if in.Tick(time.Second); in.Report().Counts != (Counts{}) {
 		t.Errorf("counted %+v", in.Report().Counts)
 	}
 }
 
 func TestLife(t *testing.T) {
 	c := Config{Allow: true, Fault: Fault{Mode: Drop, After: time.Second, For: 2 * time.Second}}
-	in := New(time.Hour, c, 1)
+	in := New(time.Hour, c, 1, new(network))
 	expect := func(state State, deadline time.Duration, events ...aodv.Event) {
 		t.Helper()
 		got := in.Events()
@@ -209,15 +225,16 @@ func TestLife(t *testing.T) {
 		}
 	}
 	expect(Pending, time.Hour+time.Second)
-	in.Tick(in.Deadline(), nil)
+	in.Tick(in.Deadline())
 	expect(Active, time.Hour+3*time.Second, aodv.FaultStarted)
 	first := in.Effect().Run
-	in.Tick(in.Deadline(), nil)
+	in.Tick(in.Deadline())
 	expect(Ended, aodv.Never, aodv.FaultEnded)
 
 	if err := in.Set(2*time.Hour, Fault{Mode: Blackhole}); err != nil {
 		t.Fatal(err)
 	}
+	in.Tick(2 * time.Hour)
 	in.Configure(2*time.Hour, c, c)
 	expect(Active, aodv.Never, aodv.FaultStarted)
 	if in.Credit(first, Counts{Dropped: 3}); in.Report().Counts.Dropped != 0 || in.Report().Total.Dropped != 3 {

@@ -1,71 +1,79 @@
 package faultinject
 
 import (
+	"net/netip"
+	"slices"
 	"time"
 
-	"aodvd/internal/aodv"
-	"aodvd/internal/aodv/wire"
+	"aodvd/extend"
 )
 
-// behavior is one mode at work. Times count from the fault's beginning.
-type behavior interface {
-	// effect reports false if the mode leaves data alone.
-	effect(age time.Duration) (Effect, bool)
-	forge(q *wire.RREQ) (wire.RREP, bool)
-	helps(battery float64) bool
-	// requests says how many requests to send now, and takes them as sent.
-	requests(age time.Duration) int
-	// next is when the mode next has something to do.
-	next(age time.Duration) time.Duration
-}
-
+// modes holds the built-in faults. They use nothing that a registered one cannot.
 var modes = map[Mode]struct {
 	options []string
-	begin   func(Fault) behavior
+	begin   func(extend.Attacker, Fault) extend.Fault
 }{
-	Drop: {[]string{"percent"}, func(f Fault) behavior { return steady{does: Effect{Share: share(f.Percent)}} }},
-	Grayhole: {[]string{"percent", "source", "destination", "on", "off"}, func(f Fault) behavior {
-		return grayhole{does: Effect{Share: share(f.Percent), Source: f.Source, Destination: f.Destination}, on: f.On, off: f.Off}
+	Drop: {[]string{"percent"}, func(_ extend.Attacker, f Fault) extend.Fault { return steady{does: f.drops()} }},
+	Grayhole: {[]string{"percent", "source", "destination", "on", "off"}, func(_ extend.Attacker, f Fault) extend.Fault {
+		return grayhole{does: f.drops(), on: f.On, off: f.Off}
 	}},
-	Blackhole: {nil, func(Fault) behavior { return blackhole{} }},
-	Selfish:   {[]string{"below_battery"}, func(f Fault) behavior { return selfish{below: f.BelowBattery} }},
-	Overload:  {[]string{"rate"}, func(f Fault) behavior { return steady{does: Effect{Rate: f.Rate}} }},
-	Flood:     {[]string{"rate", "spoof"}, func(f Fault) behavior { return &flood{rate: f.Rate} }},
+	Blackhole: {[]string{"percent", "lead"}, newBlackhole},
+	Selfish: {[]string{"below_battery"}, func(a extend.Attacker, f Fault) extend.Fault {
+		return selfish{node: a, below: f.BelowBattery}
+	}},
+	Overload: {[]string{"rate"}, func(_ extend.Attacker, f Fault) extend.Fault { return steady{does: extend.Effect{Rate: f.Rate}} }},
+	Flood:    {[]string{"rate", "spoof"}, newFlood},
+	Rushing: {[]string{"percent"}, func(_ extend.Attacker, f Fault) extend.Fault {
+		return steady{does: f.drops(), treats: extend.Treatment{Action: extend.Rush}}
+	}},
+	Sybil:       {[]string{"rate", "identities"}, newSybil},
+	ForgeErrors: {[]string{"rate"}, newErrorForger},
 }
 
-// honest is what each mode departs from.
-type honest struct{}
+func (f Fault) drops() extend.Effect {
+	e := extend.Effect{DropPercent: 100, Source: f.Source, Destination: f.Destination}
+	if f.Percent != nil {
+		e.DropPercent = *f.Percent
+	}
+	return e
+}
 
-func (honest) effect(time.Duration) (Effect, bool) { return Effect{}, false }
-func (honest) forge(*wire.RREQ) (wire.RREP, bool)  { return wire.RREP{}, false }
-func (honest) helps(float64) bool                  { return true }
-func (honest) requests(time.Duration) int          { return 0 }
-func (honest) next(time.Duration) time.Duration    { return aodv.Never }
-
-// steady does the same to data all the time.
+// steady does the same to data and to requests all the time.
 type steady struct {
-	honest
-	does Effect
+	extend.Honest
+	does   extend.Effect
+	treats extend.Treatment
 }
 
-func (s steady) effect(time.Duration) (Effect, bool) { return s.does, true }
+func (s steady) Data(time.Duration) (extend.Effect, bool) { return s.does, true }
+func (s steady) Treat(extend.Request) extend.Treatment    { return s.treats }
+
+// newBlackhole lets one that forwards some packets send route errors, since it needs routes that work.
+func newBlackhole(_ extend.Attacker, f Fault) extend.Fault {
+	hole := steady{does: f.drops(), treats: extend.Treatment{Action: extend.Forge, Hops: 1, Lead: extend.MaxLead}}
+	hole.does.Silent = hole.does.DropPercent == 100
+	if f.Lead != nil {
+		hole.treats.Lead = uint32(*f.Lead)
+	}
+	return hole
+}
 
 type grayhole struct {
-	honest
-	does    Effect
+	extend.Honest
+	does    extend.Effect
 	on, off time.Duration
 }
 
-func (g grayhole) effect(age time.Duration) (Effect, bool) {
+func (g grayhole) Data(age time.Duration) (extend.Effect, bool) {
 	if g.on > 0 && age%(g.on+g.off) >= g.on {
-		g.does.Share = 0
+		g.does.DropPercent = 0
 	}
 	return g.does, true
 }
 
-func (g grayhole) next(age time.Duration) time.Duration {
+func (g grayhole) Tick(age time.Duration) time.Duration {
 	if g.on == 0 {
-		return aodv.Never
+		return extend.Never
 	}
 	cycle := age - age%(g.on+g.off)
 	if age < cycle+g.on {
@@ -74,30 +82,69 @@ func (g grayhole) next(age time.Duration) time.Duration {
 	return cycle + g.on + g.off
 }
 
-const (
-	// forgedLead is far beyond any honest number, and far short of the 2^31
-	// at which it would count as older.
-	forgedLead     = 1 << 24
-	forgedLifetime = 10 * time.Second
-)
-
-type blackhole struct{ honest }
-
-func (blackhole) effect(time.Duration) (Effect, bool) {
-	return Effect{Share: Certain, Silent: true}, true
-}
-
-func (blackhole) forge(q *wire.RREQ) (wire.RREP, bool) {
-	p := wire.RREP{Dest: q.Dest, DestSeq: forgedLead, Hops: 1, Lifetime: forgedLifetime}
-	if !q.UnknownSeq {
-		p.DestSeq += q.DestSeq
-	}
-	return p, true
-}
-
 type selfish struct {
-	honest
+	extend.Honest
+	node  extend.Node
 	below float64
 }
 
-func (s selfish) helps(battery float64) bool { return s.below > 0 && battery >= s.below }
+func (s selfish) Treat(extend.Request) extend.Treatment {
+	if s.below > 0 && s.node.Battery() >= s.below {
+		return extend.Treatment{}
+	}
+	return extend.Treatment{Action: extend.Ignore}
+}
+
+// newErrorForger calls every route through the node broken. Neighbours heed
+// such an error only from their next hop, and so it harms only those routes.
+func newErrorForger(a extend.Attacker, f Fault) extend.Fault {
+	return &paced{rate: f.Rate, act: func() {
+		for _, r := range a.Routes() {
+			a.SendError(r.Dest)
+		}
+	}}
+}
+
+const (
+	maxFalseHops      = 8
+	defaultIdentities = 10
+)
+
+func newFlood(a extend.Attacker, f Fault) extend.Fault {
+	return &paced{rate: f.Rate, act: func() {
+		if dest := a.MadeUp(); !f.Spoof {
+			a.SendRequest(dest, netip.Addr{}, 0)
+		} else if originator := madeUpOtherThan(a, dest); originator.IsValid() {
+			a.SendRequest(dest, originator, 1+a.Rand().IntN(maxFalseHops))
+		}
+	}}
+}
+
+// newSybil poses as the relay of a few made-up nodes, which take turns to ask.
+// Each of them can then keep within what a guard allows one originator.
+func newSybil(a extend.Attacker, f Fault) extend.Fault {
+	count, turn := defaultIdentities, 0
+	if f.Identities > 0 {
+		count = f.Identities
+	}
+	var names []netip.Addr
+	return &paced{rate: f.Rate, act: func() {
+		if len(names) < count {
+			names = append(names, madeUpOtherThan(a, names...))
+		}
+		if name := names[turn%count]; name.IsValid() {
+			a.SendRequest(madeUpOtherThan(a, name), name, 1)
+		}
+		turn++
+	}}
+}
+
+// madeUpOtherThan is zero if a small prefix has no such address left.
+func madeUpOtherThan(a extend.Attacker, taken ...netip.Addr) netip.Addr {
+	for range addressTries {
+		if drawn := a.MadeUp(); !slices.Contains(taken, drawn) {
+			return drawn
+		}
+	}
+	return netip.Addr{}
+}

@@ -43,10 +43,10 @@ func Register(h Hook) {
 	if slices.ContainsFunc(all, func(old Hook) bool { return old.Name == h.Name }) {
 		panic("extend: two hooks are called " + h.Name)
 	}
+	all = append(all, h)
 	for _, watch := range watchers {
 		watch(h)
 	}
-	all = append(all, h)
 }
 
 // Watch shows f each hook, whether it was registered before or comes later.

@@ -2,38 +2,50 @@ package router
 
 import (
 	"net/netip"
+	"reflect"
 	"slices"
 	"time"
 
+	"aodvd/extend"
 	"aodvd/internal/aodv"
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/faultinject"
+	"aodvd/internal/hooks"
 )
 
 // faults is the engine's aodv.Conduct.
 type faults struct {
 	*faultinject.Injector
-	config faultinject.Config
+	config  faultinject.Config
+	options hooks.Options
 	// known holds the nodes that a flood must not make up, until stale.
 	known map[netip.Addr]bool
 	stale time.Duration
 }
 
 func (r *Router) startFaults(now time.Duration, c Config) {
-	r.faults = faults{Injector: faultinject.New(now, c.Fault, c.Seed), config: c.Fault, stale: now}
+	// A fault that begins at once may look around before the hooks are configured.
+	r.hooks.config.Motion = c.Extend.Motion
+	r.faults = faults{config: c.Fault, options: c.Extend.Options, stale: now}
+	r.faults.Injector = faultinject.New(now, c.Fault, c.Seed, faultHost{r.hooks})
 	r.reportFaults()
 }
 
 func (r *Router) reconfigureFaults(now time.Duration, s Settings) {
-	r.faults.Configure(now, r.faults.config, s.Fault)
-	r.faults.config = s.Fault
+	old, mode := r.faults.config, string(s.Fault.Fault.Mode)
+	if !reflect.DeepEqual(r.faults.options[mode], s.Extend.Options[mode]) {
+		// A registered fault begins anew with its new options.
+		old.Fault = faultinject.Fault{}
+	}
+	r.faults.config, r.faults.options = s.Fault, s.Extend.Options
+	r.faults.Configure(now, old, s.Fault)
 	r.reportFaults()
 }
 
 func (r *Router) faultDeadline() time.Duration { return r.faults.Deadline() }
 
 func (r *Router) tickFaults(now time.Duration) {
-	r.faults.Tick(now, floodNetwork{r})
+	r.faults.Tick(now)
 	r.reportFaults()
 }
 
@@ -75,11 +87,11 @@ func (r *Router) FaultEffect() faultinject.Effect { return r.faults.Effect() }
 // CreditFault counts what the kernel did under the effect of the given run.
 func (r *Router) CreditFault(run int, c faultinject.Counts) { r.faults.Credit(run, c) }
 
-// SetBattery takes the battery's level in percent, for a selfish node.
-func (r *Router) SetBattery(percent float64) { r.faults.SetBattery(percent) }
+// SetBattery takes the battery's level in percent.
+func (r *Router) SetBattery(percent float64) { r.hooks.battery = percent }
 
-// WantsBattery reports whether the level matters to the present fault.
-func (r *Router) WantsBattery() bool { return r.faults.WantsBattery() }
+// WantsBattery reports whether the level matters to the present fault, or may to a hook.
+func (r *Router) WantsBattery() bool { return r.faults.WantsBattery() || r.hooks.inUse() }
 
 // Forwards decides, in the simulator, what the kernel's rules decide in the
 // daemon. Call it once for each packet that the node is to pass on.
@@ -87,15 +99,42 @@ func (r *Router) Forwards(now time.Duration, src, dst netip.Addr) bool {
 	return r.isOwn(src) || r.isOwn(dst) || r.faults.Forwards(now, src, dst)
 }
 
-type floodNetwork struct{ r *Router }
+// faultHost is the faultinject.Host.
+type faultHost struct{ *hookHost }
 
-func (n floodNetwork) Prefixes() []netip.Prefix { return n.r.prefixes }
+func (n faultHost) Inheriting() bool { return n.r.stale.deadline() != aodv.Never }
 
-func (n floodNetwork) Owns(a netip.Addr) bool {
+func (n faultHost) Registered(mode faultinject.Mode, a extend.Attacker) extend.Fault {
+	return hooks.New[extend.Fault](hooks.Fault, string(mode), a, n.r.faults.options)
+}
+
+// maxForgedErrors is how many destinations go into one forged error, which then fits any frame.
+const maxForgedErrors = 64
+
+func (n faultHost) InjectErrors(dests []netip.Addr) (sent int) {
+	for chunk := range slices.Chunk(dests, maxForgedErrors) {
+		m := wire.Message{Type: wire.TypeRERR}
+		for _, dest := range chunk {
+			route, _ := n.r.Lookup(dest)
+			m.RERR.Unreachable = append(m.RERR.Unreachable, wire.Unreachable{Dest: dest, Seq: route.Seq + 1})
+		}
+		for i := range n.r.ifaces {
+			if n.r.ifaces[i].Up {
+				n.r.emit(aodv.Action{Op: aodv.Send, Iface: i, TTL: 1, Data: m.Append(nil)})
+				sent++
+			}
+		}
+	}
+	return sent
+}
+
+func (n faultHost) Prefixes() []netip.Prefix { return n.r.prefixes }
+
+func (n faultHost) Owns(a netip.Addr) bool {
 	return slices.ContainsFunc(n.r.ifaces, func(i aodv.Interface) bool { return i.Addr == a || i.Broadcast == a })
 }
 
-func (n floodNetwork) Knows(a netip.Addr) bool {
+func (n faultHost) Knows(a netip.Addr) bool {
 	r, f := n.r, &n.r.faults
 	if r.now >= f.stale {
 		f.known, f.stale = map[netip.Addr]bool{}, r.now+time.Second
@@ -106,7 +145,7 @@ func (n floodNetwork) Knows(a netip.Addr) bool {
 	return f.known[a]
 }
 
-func (n floodNetwork) Inject(q wire.RREQ) bool {
+func (n faultHost) Inject(q wire.RREQ) bool {
 	before := n.r.engine.Stats().Sent[aodv.KindRREQ]
 	n.r.Inject(n.r.now, q)
 	return n.r.engine.Stats().Sent[aodv.KindRREQ] != before

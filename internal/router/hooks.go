@@ -44,6 +44,7 @@ type hookHost struct {
 	// engine's work, so new ones wait in pending for the next Tick.
 	accused map[netip.Addr]time.Duration
 	pending []aodv.Action
+	due     time.Duration
 }
 
 func newHookHost(r *Router, seed uint64) *hookHost {
@@ -73,7 +74,7 @@ func (h *hookHost) AcceptReply(p aodv.Reply) bool {
 
 func (h *hookHost) deadline() time.Duration {
 	if len(h.pending) > 0 {
-		return h.Now()
+		return h.due
 	}
 	return aodv.Never
 }
@@ -103,6 +104,9 @@ func (h *hookHost) Accuse(neighbor netip.Addr, reason string, avoid time.Duratio
 	}
 	avoid = min(max(avoid, 0), maxAvoidance)
 	h.accused[neighbor] = now + max(avoid, accusationPause)
+	if len(h.pending) == 0 {
+		h.due = now + time.Millisecond
+	}
 	h.pending = append(h.pending, aodv.Action{
 		Op: aodv.Notify, Event: aodv.Marked, Via: neighbor, Iface: -1, Took: avoid, Detail: reason[:min(len(reason), maxReason)],
 	})

@@ -27,7 +27,13 @@ func (p *Point) readFaults(r *reader, prefix string) {
 	}
 	f.selection = p.readSelection(r, prefix)
 	f.settings = []string{"fault.allow=true", "fault.mode=" + f.mode}
-	for _, name := range []string{"percent", "rate", "source", "destination", "on", "off", "below_battery", "battery_file", "spoof", "after", "for"} {
+	if f.mode == lab.Wormhole {
+		// The medium makes the tunnel, and to the daemon each end is a dropper.
+		if f.settings[1] = "fault.mode=drop"; !f.all && max(f.count, len(f.named)) == 1 {
+			r.keep(f.at.errorf("a wormhole needs at least two nodes"))
+		}
+	}
+	for _, name := range []string{"percent", "rate", "source", "destination", "on", "off", "below_battery", "battery_file", "spoof", "lead", "identities", "after", "for"} {
 		if r.has(prefix + name) {
 			f.settings = append(f.settings, "fault."+name+"="+p.faultOption(r, prefix, name))
 		}
@@ -44,8 +50,8 @@ func (p *Point) readFaults(r *reader, prefix string) {
 	if r.has(prefix + "after") {
 		f.after = r.duration(prefix+"after", 0)
 	}
-	// A node that drops nothing is honest, and an accusation of it is false.
-	if !r.has(prefix+"percent") || r.number(prefix+"percent", "%", 0, 100) > 0 {
+	// A node that does nothing but drop, and drops nothing, is honest, and an accusation of it is false.
+	if f.mode != "drop" && f.mode != "grayhole" || !r.has(prefix+"percent") || r.number(prefix+"percent", "%", 0, 100) > 0 {
 		p.faults = append(p.faults, f)
 	}
 }
