@@ -169,7 +169,7 @@ func TestRawRequests(t *testing.T) {
 	}
 }
 
-func TestConnectionsAreBoundedAndCloseEndsThem(t *testing.T) {
+func TestTheCommandWithMostConnectionsGivesWayAndCloseEndsThem(t *testing.T) {
 	path, b := socketPath(t), idle{discovering: make(chan struct{}, maxConnections)}
 	s, client := start(t, path, "", b), NewClient(path)
 	ended := make(chan error, maxConnections)
@@ -181,12 +181,26 @@ func TestConnectionsAreBoundedAndCloseEndsThem(t *testing.T) {
 		<-b.discovering
 	}
 	_, err := client.Status(t.Context())
-	wantError(t, err, "busy")
+	check(t, err)
+	wantError(t, <-ended, "gave way")
 	check(t, s.Close())
-	for range maxConnections {
+	for range maxConnections - 1 {
 		if err := <-ended; !errors.Is(err, ErrStopped) {
 			t.Fatal(err)
 		}
+	}
+}
+
+func TestTheUserWithMostMonitorsGivesWay(t *testing.T) {
+	var p places
+	lost := map[uint32]int{}
+	for _, user := range append(make([]uint32, maxMonitors), 1000) {
+		place := p.take(nil, func(error) { lost[user]++ })
+		place.user = user
+		p.name(place, "monitor")
+	}
+	if lost[0] != 1 || lost[1000] != 0 || len(p.taken) != maxMonitors {
+		t.Errorf("lost %v, and %d are left", lost, len(p.taken))
 	}
 }
 

@@ -2,7 +2,6 @@ package control
 
 import (
 	"encoding/json"
-	"fmt"
 	"io"
 	"net"
 	"slices"
@@ -45,15 +44,12 @@ func (s *Server) Publish(e Event) {
 	}
 }
 
-func (m *monitors) join() (*queue, error) {
+func (m *monitors) join() *queue {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if len(m.queues) == maxMonitors {
-		return nil, fmt.Errorf("aodvd already has %d monitors; stop one", maxMonitors)
-	}
 	q := &queue{ready: make(chan struct{}, 1)}
 	m.queues = append(m.queues, q)
-	return q, nil
+	return q
 }
 
 func (m *monitors) leave(q *queue) {
@@ -75,11 +71,7 @@ func (m *monitors) take(q *queue) []Event {
 
 // monitor streams events until either side closes the connection.
 func (s *Server) monitor(conn net.Conn) {
-	q, err := s.monitors.join()
-	if err != nil {
-		_ = reply(conn, nil, err)
-		return
-	}
+	q := s.monitors.join()
 	defer s.monitors.leave(q)
 	if reply(conn, struct{}{}, nil) != nil {
 		return

@@ -21,6 +21,8 @@ const (
 	maxRequest     = 16 << 10
 	// ioTimeout frees the place of a client that neither asks nor reads.
 	ioTimeout = 10 * time.Second
+	// partingTime is how long a connection that has lost its place stays open, to be told why.
+	partingTime = time.Second
 )
 
 type request struct {
@@ -43,6 +45,7 @@ type Server struct {
 	running  sync.WaitGroup
 	closed   sync.Once
 	monitors monitors
+	places   places
 }
 
 // Listen claims the socket at path, for its owner and for group if that is not
@@ -74,7 +77,6 @@ func (s *Server) Close() (err error) {
 }
 
 func (s *Server) accept(b Backend) {
-	places := make(chan struct{}, maxConnections)
 	for s.ctx.Err() == nil {
 		conn, err := s.listener.Accept()
 		if err != nil {
@@ -85,31 +87,40 @@ func (s *Server) accept(b Backend) {
 			}
 			continue
 		}
-		select {
-		case places <- struct{}{}:
-			s.running.Go(func() {
-				defer func() { <-places }()
-				s.serve(conn, b)
-			})
-		default:
-			_ = reply(conn, nil, fmt.Errorf("aodvd is busy with %d control connections; try again", maxConnections))
-			_ = conn.Close()
-		}
+		ctx, end := context.WithCancelCause(s.ctx)
+		place := s.places.take(conn, end)
+		s.running.Go(func() {
+			defer end(nil)
+			defer s.places.leave(place)
+			s.serve(ctx, conn, place, b)
+		})
 	}
 }
 
-func (s *Server) serve(conn net.Conn, b Backend) {
+// serve gives up when ctx ends, which it does at Close, or when the place is lost.
+func (s *Server) serve(ctx context.Context, conn net.Conn, place *place, b Backend) {
 	defer func() { _ = conn.Close() }()
 	defer context.AfterFunc(s.ctx, func() { _ = conn.Close() })()
 	_ = conn.SetReadDeadline(time.Now().Add(ioTimeout))
+	defer context.AfterFunc(ctx, func() {
+		_ = conn.SetReadDeadline(time.Now())
+		time.AfterFunc(partingTime, func() { _ = conn.Close() })
+	})()
 	req, err := readRequest(conn)
+	if err == nil {
+		s.places.name(place, req.Command)
+		err = ctx.Err()
+	}
 	if err == nil && req.Command == "monitor" {
 		s.monitor(conn)
 		return
 	}
 	var result any
 	if err == nil {
-		result, err = dispatch(s.ctx, b, req)
+		result, err = dispatch(ctx, b, req)
+	}
+	if cause := context.Cause(ctx); err != nil && errors.Is(cause, errBusy) {
+		err = cause
 	}
 	if s.ctx.Err() == nil {
 		_ = reply(conn, result, err)

@@ -4,6 +4,7 @@
 package flood
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -50,15 +51,24 @@ const maxNeighbors = 256
 // Limiter bounds the new floods that a node handles. It bans nobody, as an
 // honest relay may pass on the floods of many. The zero value is ready.
 type Limiter[Neighbor comparable] struct {
+	// Each and Total replace the usual rates for one neighbour and for all.
+	Each, Total Rate
+
 	neighbors recent.Map[Neighbor, Budget]
 	total     Budget
 }
 
-// Admit reports whether a new flood from a neighbour is within the limits.
+// Admit reports whether a new flood from a neighbour is within the limits. The
+// last quarter of the total is for neighbours that have used little of their own,
+// so those that take most give way first.
 func (l *Limiter[Neighbor]) Admit(now time.Duration, from Neighbor) bool {
 	l.neighbors.Keep = maxNeighbors
 	budget, _ := l.neighbors.Get(from)
-	admitted := budget.Spend(now, neighborRate) && l.total.Spend(now, totalRate)
+	each, total := cmp.Or(l.Each, neighborRate), cmp.Or(l.Total, totalRate)
+	if budget.paidUntil-now > time.Duration(each.Burst/4)*each.Pause {
+		total.Burst -= total.Burst / 4
+	}
+	admitted := budget.Spend(now, each) && l.total.Spend(now, total)
 	l.neighbors.Put(from, budget)
 	return admitted
 }

@@ -21,6 +21,18 @@ func TestAFlooderLeavesRoomForOthers(t *testing.T) {
 	}
 }
 
+func TestSeveralFloodersGiveWayToAQuietNeighbour(t *testing.T) {
+	var l Limiter[int]
+	for now := time.Duration(0); now < time.Minute; now += time.Millisecond {
+		for flooder := range 4 {
+			l.Admit(now, flooder)
+		}
+		if now%(200*time.Millisecond) == 0 && !l.Admit(now, 99) {
+			t.Fatalf("the quiet neighbour was refused at %v", now)
+		}
+	}
+}
+
 func TestMadeUpNeighboursShareOneTotal(t *testing.T) {
 	var l Limiter[int]
 	admitted := 0
