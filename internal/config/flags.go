@@ -51,6 +51,7 @@ func AddFlags(set *pflag.FlagSet) *Flags {
 		}
 		set.Var(pairFlag{f, "--" + s.flag, s.key + "=", s.arg}, s.flag, usage)
 	}
+	set.BoolVar(&f.FallBack, "fall-back", false, "If the settings are bad, start on the last that worked, as the service does")
 	set.BoolVar(&f.Check, "check", false, "Judge the settings and exit; needs no privilege and no interface")
 	set.BoolVar(&f.Print, "print-settings", false, "List the settings in effect and exit")
 	return f

@@ -12,9 +12,10 @@ import (
 func TestSucceedKeepsWhatNeedsARestart(t *testing.T) {
 	old, errOld := FromPairs([]string{"interfaces=a"})
 	next, errNext := FromPairs([]string{
-		"interfaces=b", "wait_for_interfaces=true", "prefix=10.0.0.0/8", "socket=/s", "socket_group=g", "state_dir=/d",
+		"interfaces=b", "wait_for_interfaces=true", "prefix=10.0.0.0/16", "socket=/s", "socket_group=g", "state_dir=/d",
 		"route_protocol=99", "log.format=json", "metrics.listen=127.0.0.1:1", "log.level=debug",
 		"gateway.use=true", "subnets.accept=192.0.2.0/24", "address=auto", "name=pi", "join.name=field",
+		"multicast.groups=239.1.1.1", "ipv6.prefix=fd00:1:2::/48",
 	})
 	if errOld != nil || errNext != nil {
 		t.Fatal(errOld, errNext)

@@ -3,6 +3,8 @@ package config
 import (
 	"fmt"
 	"maps"
+	"net/netip"
+	"slices"
 	"strings"
 
 	"aodvd/internal/router/auth"
@@ -94,19 +96,26 @@ func (c *Config) Revert(to Snapshot, keys []string) (*Config, error) {
 
 // agreed lists the settings that must have one value on every node.
 var agreed = []string{
-	"prefix", "protocol.active_route_timeout", "protocol.delete_period", "protocol.net_diameter",
+	"protocol.active_route_timeout", "protocol.delete_period", "protocol.net_diameter",
 	"guard.total_rate", "multipath.mode", "multicast.groups", "multicast.broadcast_ports", "ipv6.prefix",
 }
 
 // Agreed gives the settings that must be the same on every node, but for those that have their default.
-func (c *Config) Agreed() map[string]string {
+// The mesh's prefixes are among them, whether they were set or taken from the interfaces.
+func (c *Config) Agreed(prefixes []netip.Prefix) map[string]string {
 	usual := defaults(c.Profile)
 	usual.Params = usual.Params.Derive()
-	values := map[string]string{}
+	var mesh []string
+	for _, p := range prefixes {
+		mesh = append(mesh, p.String())
+	}
+	values := map[string]string{"prefix": sortedList(mesh)}
 	for _, key := range agreed {
 		if s, err := lookup(key); err == nil && s.get(c) != s.get(usual) {
-			values[key] = s.get(c)
+			values[key] = sortedList(splitList(s.get(c)))
 		}
 	}
 	return values
 }
+
+func sortedList(items []string) string { return strings.Join(slices.Sorted(slices.Values(items)), ",") }

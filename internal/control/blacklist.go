@@ -23,6 +23,7 @@ type BlacklistBackend interface {
 // Ban is one entry of the blacklist.
 type Ban struct {
 	Address netip.Addr `json:"address"`
+	Name    string     `json:"name,omitzero"`
 	// LinkAddress is set if the ban goes by it.
 	LinkAddress string `json:"link_address,omitzero"`
 	Reason      string `json:"reason"`
@@ -58,11 +59,16 @@ type AuthStatus struct {
 	Keys       int               `json:"keys"`
 	Refused    map[string]uint64 `json:"refused"`
 	Challenges uint64            `json:"challenges"`
+	// Fingerprints has one for each key.
+	Fingerprints []string `json:"fingerprints"`
+	// AcceptUnsigned says that messages without a right MAC are let in, and Unverified counts them.
+	AcceptUnsigned bool   `json:"accept_unsigned"`
+	Unverified     uint64 `json:"unverified"`
 }
 
 // NewAuthStatus converts the authenticator's counters.
 func NewAuthStatus(s auth.Stats) AuthStatus {
-	return AuthStatus{Keys: s.Keys, Refused: named[auth.Fault](s.Refused[:]), Challenges: s.Challenges}
+	return AuthStatus{Keys: s.Keys, Refused: named[auth.Fault](s.Refused[:]), Challenges: s.Challenges, Fingerprints: []string{}, Unverified: s.Unverified}
 }
 
 type blacklistArgs struct {

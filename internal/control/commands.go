@@ -23,7 +23,10 @@ type Backend interface {
 	FaultBackend
 	DoctorBackend
 	NodesBackend
+	NamesBackend
 	ReloadBackend
+	TraceBackend
+	TrialBackend
 
 	Status(ctx context.Context) (Status, error)
 	Routes(ctx context.Context) ([]Route, error)
@@ -47,7 +50,8 @@ type handler struct {
 	run     func(ctx context.Context, b Backend, args json.RawMessage) (any, error)
 }
 
-var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers, doctorHandlers, nodesHandlers, reloadHandlers)
+var handlers = merge(routingHandlers, blacklistHandlers, faultHandlers, doctorHandlers, nodesHandlers, namesHandlers,
+	reloadHandlers, traceHandlers, trialHandlers)
 
 func merge(groups ...map[string]handler) map[string]handler {
 	all := map[string]handler{}

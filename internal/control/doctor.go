@@ -20,12 +20,12 @@ type DoctorRequest struct {
 }
 
 var doctorHandlers = map[string]handler{
-	"doctor": handle(answerTimeout, func(ctx context.Context, b Backend, args DoctorRequest) (doctor.Report, error) {
+	"doctor": handle(censusTimeout, func(ctx context.Context, b Backend, args DoctorRequest) (doctor.Report, error) {
 		return b.Doctor(ctx, args)
 	}),
 }
 
-// Doctor has the daemon look for what stops the mesh, which takes three seconds.
+// Doctor has the daemon look for what stops the mesh, which takes as long as a census.
 func (c *Client) Doctor(ctx context.Context, request DoctorRequest) (doctor.Report, error) {
 	return call[doctor.Report](ctx, c, "doctor", request)
 }

@@ -3,12 +3,21 @@ package control
 import (
 	"context"
 	"net/netip"
+	"time"
 )
 
 // NodesBackend is the part of Backend that serves nodes.
 type NodesBackend interface {
 	// Nodes takes a census. The list begins with this node.
-	Nodes(ctx context.Context) ([]Node, error)
+	Nodes(ctx context.Context, request NodesRequest) (Team, error)
+}
+
+// NodesRequest says what a census is to bring.
+type NodesRequest struct {
+	// Survey has every link measured first.
+	Survey bool `json:"survey,omitzero"`
+	// All adds the known nodes that do not answer.
+	All bool `json:"all,omitzero"`
 }
 
 // Identity tells nodes apart, even if they share a name or an address.
@@ -21,7 +30,7 @@ type Identity struct {
 	Automatic bool `json:"automatic"`
 }
 
-// Node is a node that answered a census.
+// Node is a node that answered a census, or an earlier one.
 type Node struct {
 	Identity
 	// Address is the first of Addresses, which has one for each interface.
@@ -36,12 +45,26 @@ type Node struct {
 	Gateway bool   `json:"gateway"`
 	// Links lists those that work both ways.
 	Links []NodeLink `json:"links"`
+	// LANs are the networks that it announces.
+	LANs []netip.Prefix `json:"lans"`
+	// Keys holds a fingerprint of each, and Settings those that must agree between nodes, unless they have
+	// their default. Both are null for a node that is missing, or runs one of the first releases.
+	Keys           []string          `json:"keys"`
+	Settings       map[string]string `json:"settings"`
+	AcceptUnsigned bool              `json:"accept_unsigned"`
+	// MetricsPort is 0 unless other nodes can scrape it.
+	MetricsPort uint16 `json:"metrics_port"`
+	// Missing says that it did not answer. It then has no hops, cost or links, but the IDs of its LastNeighbors.
+	Missing       bool      `json:"missing"`
+	LastSeen      time.Time `json:"last_seen"`
+	LastNeighbors []string  `json:"last_neighbors,omitempty"`
 }
 
 // NodeLink leads to the node with an ID.
 type NodeLink struct {
 	ID   string `json:"id"`
 	Cost int    `json:"cost"`
+	LinkQuality
 }
 
 // NodeStatus is who the node is, and what it knows of others.
@@ -87,14 +110,28 @@ type JoinStatus struct {
 	Fix      string `json:"fix"`
 }
 
-var nodesHandlers = map[string]handler{
-	"nodes": handle(answerTimeout, func(ctx context.Context, b Backend, _ struct{}) ([]Node, error) {
-		nodes, err := b.Nodes(ctx)
-		return orEmpty(nodes), err
-	}),
+const (
+	// censusTimeout is above the longest census, with one before it that it may share.
+	censusTimeout = 30 * time.Second
+	// surveyTimeout is above all the censuses and pauses of a survey.
+	surveyTimeout = 2 * time.Minute
+)
+
+// A survey has a command of its own, so that a daemon which knows none says so.
+var nodesHandlers = map[string]handler{"nodes": handle(censusTimeout, nodes), "survey": handle(surveyTimeout, nodes)}
+
+func nodes(ctx context.Context, b Backend, request NodesRequest) (Team, error) {
+	team, err := b.Nodes(ctx, request)
+	return orEmpty(team), err
 }
 
-// Nodes asks the mesh who is there, which takes about three seconds.
-func (c *Client) Nodes(ctx context.Context) ([]Node, error) {
-	return call[[]Node](ctx, c, "nodes", nil)
+// Nodes asks the mesh who is there, which takes three seconds, or more if some do not answer.
+func (c *Client) Nodes(ctx context.Context) ([]Node, error) { return c.Team(ctx, NodesRequest{}) }
+
+// Team is Nodes with more to ask.
+func (c *Client) Team(ctx context.Context, request NodesRequest) (Team, error) {
+	if request.Survey {
+		return call[Team](ctx, c, "survey", request)
+	}
+	return call[Team](ctx, c, "nodes", request)
 }

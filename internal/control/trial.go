@@ -72,6 +72,17 @@ type tryArgs struct {
 	ForSeconds   float64 `json:"for_seconds"`
 }
 
+var trialHandlers = map[string]handler{
+	"try": handle(answerTimeout, func(ctx context.Context, b Backend, args tryArgs) (Trial, error) {
+		if args.AfterSeconds < 0 || args.ForSeconds <= 0 || max(args.AfterSeconds, args.ForSeconds) > MaxTrial.Seconds() {
+			return Trial{}, fmt.Errorf("a trial needs a length, and may last and wait for %v at most", MaxTrial)
+		}
+		return b.Try(ctx, time.Duration(args.AfterSeconds*float64(time.Second)), time.Duration(args.ForSeconds*float64(time.Second)))
+	}),
+	"confirm": handle(answerTimeout, func(ctx context.Context, b Backend, _ struct{}) (struct{}, error) { return struct{}{}, b.Confirm(ctx) }),
+	"undo":    handle(answerTimeout, func(ctx context.Context, b Backend, _ struct{}) (struct{}, error) { return struct{}{}, b.Undo(ctx) }),
+}
+
 // Try begins a trial of the settings in the files.
 func (c *Client) Try(ctx context.Context, wait, length time.Duration) (Trial, error) {
 	return call[Trial](ctx, c, "try", tryArgs{wait.Seconds(), length.Seconds()})

@@ -62,6 +62,8 @@ type Status struct {
 
 	Multicast MulticastStatus `json:"multicast"`
 	IPv6      IPv6Status      `json:"ipv6"`
+	// Links is for the metrics. A client asks for Neighbors.
+	Links []Neighbor `json:"-"`
 }
 
 // Interface is one attachment to the mesh.
@@ -181,6 +183,9 @@ type Route struct {
 	Spares         []Spare      `json:"spares"`
 	// Cost counts a radio link that loses nothing as 1. It is 0 unless the route is valid.
 	Cost float64 `json:"cost"`
+	// Name is that of the destination or its gateway. Like every name beside an address, it is left out unless known.
+	Name        string `json:"name,omitzero"`
+	NextHopName string `json:"next_hop_name,omitzero"`
 }
 
 // Spare is another way to a route's destination, in a multipath mode.
@@ -216,6 +221,7 @@ func NewRoute(r aodv.Route, iface string, now time.Duration) Route {
 // Neighbor is a node that was heard directly.
 type Neighbor struct {
 	Address   netip.Addr `json:"address"`
+	Name      string     `json:"name,omitzero"`
 	Interface string     `json:"interface"`
 	// State is "heard", "two_way", "one_way" or "lost".
 	State            string  `json:"state"`
@@ -230,6 +236,9 @@ type Neighbor struct {
 	QualityIn  *float64 `json:"quality_in"`
 	QualityOut *float64 `json:"quality_out"`
 	Cost       float64  `json:"cost"`
+	// SignalDBm is what we receive of it, and BitRate what we send at, in bits a second, where the driver tells.
+	SignalDBm int   `json:"signal_dbm,omitzero"`
+	BitRate   int64 `json:"bit_rate,omitzero"`
 	NeighborRating
 }
 
@@ -280,6 +289,9 @@ type Event struct {
 	Detail     string  `json:"detail,omitzero"`
 	ForSeconds float64 `json:"for_seconds,omitzero"`
 	Lost       uint64  `json:"lost,omitzero"`
+	// Name is that of the destination or the neighbour.
+	Name        string `json:"name,omitzero"`
+	NextHopName string `json:"next_hop_name,omitzero"`
 }
 
 // NewEvent converts an Install, Remove or Notify, and reports false for any

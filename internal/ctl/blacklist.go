@@ -1,10 +1,10 @@
 package ctl
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -20,9 +20,15 @@ func (a *app) blacklist() *cobra.Command {
 		RunE:  a.action(a.printBlacklist),
 	}
 	var length time.Duration
-	add := a.changeBlacklist("add ADDR", "Ignore all messages from a neighbour, and route around it",
-		func(ctx context.Context, client *control.Client, addr netip.Addr) error {
-			return client.Block(ctx, addr, length)
+	add := a.changeBlacklist("add NODE", "Have this node ignore a neighbour's messages, and route around it",
+		func(cmd *cobra.Command, client *control.Client, addr netip.Addr) error {
+			if err := client.Block(cmd.Context(), addr, length); err != nil {
+				return err
+			}
+			neighbors, _ := client.Neighbors(cmd.Context()) // Without them, the warning is the careful one.
+			// Even beside JSON, since whoever adds an entry may believe that it evicts the node.
+			cmd.PrintErrln(withNames(reachOfBlock(addr, neighbors), a.names(cmd.Context(), client)))
+			return nil
 		})
 	add.Flags().DurationVar(&length, "for", 0, "end the entry after `DURATION` (default: at removal or restart)")
 	add.PreRunE = func(cmd *cobra.Command, _ []string) error {
@@ -31,25 +37,38 @@ func (a *app) blacklist() *cobra.Command {
 		}
 		return nil
 	}
-	cmd.AddCommand(add, a.changeBlacklist("remove ADDR", "Take a node off the blacklist, and forget its record",
-		func(ctx context.Context, client *control.Client, addr netip.Addr) error {
-			return client.Pardon(ctx, addr)
+	cmd.AddCommand(add, a.changeBlacklist("remove NODE", "Take a node off the blacklist, and forget its record",
+		func(cmd *cobra.Command, client *control.Client, addr netip.Addr) error {
+			return client.Pardon(cmd.Context(), addr)
 		}))
 	return cmd
 }
 
-func (a *app) changeBlacklist(use, short string, change func(context.Context, *control.Client, netip.Addr) error) *cobra.Command {
-	var addr netip.Addr
+// reachOfBlock says what an entry does, and what it does not.
+func reachOfBlock(addr netip.Addr, neighbors []control.Neighbor) string {
+	effect := "This node now ignores what %v sends it directly."
+	if !slices.ContainsFunc(neighbors, func(n control.Neighbor) bool { return n.Address == addr }) {
+		effect = "%v has not been heard here lately, and the entry does nothing unless it is in range of this node."
+	}
+	return fmt.Sprintf(effect, addr) + "\nIt stays in the mesh, and can reach this node through others. Only a new key evicts a node: see \"A lost node\" in docs/changes.md."
+}
+
+func (a *app) changeBlacklist(use, short string, change func(*cobra.Command, *control.Client, netip.Addr) error) *cobra.Command {
+	var node nodeArg
 	return &cobra.Command{
 		Use:   use,
 		Short: short,
 		Args: func(_ *cobra.Command, args []string) (err error) {
-			addr, err = oneAddress(args)
+			node, err = oneNode(args)
 			return err
 		},
 		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
-			if err := change(cmd.Context(), client, addr); err != nil {
+			addr, err := node.resolve(cmd.Context(), client)
+			if err != nil {
 				return err
+			}
+			if err := change(cmd, client, addr); err != nil {
+				return a.explain(cmd.Context(), client, err)
 			}
 			return a.printBlacklist(cmd, client)
 		}),
@@ -62,13 +81,15 @@ func (a *app) printBlacklist(cmd *cobra.Command, client *control.Client) error {
 		return err
 	}
 	var t table
-	t.add("ADDRESS", "LINK-ADDRESS", "REASON", "EXPIRES", "STRIKES")
-	for _, b := range bans {
+	t.add("ADDRESS", "LINK-ADDRESS", "REASON", "EXPIRES", "STRIKES", "NAME")
+	names := a.names(cmd.Context(), client)
+	for i, b := range bans {
+		bans[i].Name = names[b.Address]
 		left := "never"
 		if b.ExpiresSeconds != nil {
 			left = seconds(*b.ExpiresSeconds)
 		}
-		t.add(b.Address, b.LinkAddress, b.Reason, left, b.Strikes)
+		t.add(b.Address, b.LinkAddress, b.Reason, left, b.Strikes, bans[i].Name)
 	}
 	return a.print(cmd, bans, t.String())
 }
@@ -79,5 +100,9 @@ func defenceSummary(t *table, g control.GuardStatus, auth control.AuthStatus) {
 		t.add("Keys", "none")
 	} else {
 		t.add("Keys", fmt.Sprintf("%d (refused: %s)", auth.Keys, nonZero(auth.Refused)))
+		t.add("Fingerprints", join(auth.Fingerprints))
+	}
+	if auth.AcceptUnsigned {
+		t.add("Unsigned", fmt.Sprintf("accepted, so the key keeps nobody out (%d so far)", auth.Unverified))
 	}
 }

@@ -29,6 +29,10 @@ type fake struct {
 	stats   aodv.Stats
 	routes  []aodv.Route
 	scanned atomic.Bool
+	// asked says that a name was wanted, which can cost a flood.
+	asked atomic.Bool
+	team  control.Team
+	trace control.Trace
 }
 
 func (f *fake) Status(context.Context) (control.Status, error) {
@@ -65,6 +69,18 @@ func (f *fake) Discover(_ context.Context, dest netip.Addr) (control.Route, erro
 		return control.Route{}, fmt.Errorf("no route to %v", dest)
 	}
 	return control.NewRoute(f.routes[0], "wlan0", time.Second), nil
+}
+
+func (f *fake) Names(_ context.Context, wanted []netip.Addr) (control.Names, error) {
+	f.asked.Store(f.asked.Load() || len(wanted) > 0)
+	return control.Names{relay: "relay", far: "far", netip.MustParseAddr("10.0.0.77"): "off"}, nil
+}
+
+func (f *fake) Resolve(_ context.Context, name string) (netip.Addr, error) {
+	if name != "far" {
+		return netip.Addr{}, fmt.Errorf("no node called %s answers", name)
+	}
+	return far, nil
 }
 
 func busy() *fake {
@@ -104,7 +120,7 @@ func run(t *testing.T, args ...string) (code int, stdout, stderr string) {
 
 func TestCommands(t *testing.T) {
 	const routeHead = "DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE"
-	const neighborHead = "ADDRESS  INTERFACE  STATE  LAST-HEARD  RTT  ROUTES  BUSY  RATING  IN  OUT  COST\n"
+	const neighborHead = "ADDRESS  INTERFACE  STATE  LAST-HEARD  RTT  ROUTES  BUSY  RATING  IN  OUT  COST  NAME  SIGNAL  RATE\n"
 	for _, c := range []struct {
 		args   string
 		daemon *fake
@@ -112,17 +128,17 @@ func TestCommands(t *testing.T) {
 		stdout string
 		stderr string
 	}{
-		{args: "routes", daemon: busy(), stdout: routeHead + `    EXPIRES  PRECURSORS  COST
-10.0.0.9     -         -          2     -         invalid  -        -           -
-10.0.0.10    10.0.0.2  wlan0      3     7         valid    2.5s     10.0.0.2    4.5
+		{args: "routes", daemon: busy(), stdout: routeHead + `    EXPIRES  PRECURSORS  COST  NAME  VIA
+10.0.0.9     -         -          2     -         invalid  -        -           -     -     -
+10.0.0.10    10.0.0.2  wlan0      3     7         valid    2.5s     10.0.0.2    4.5   far   relay
 `},
 		{args: "--json routes", stdout: "[]\n"},
 		{args: "neighbors --json", stdout: "[]\n"},
 		{args: "neighbors", stdout: neighborHead, stderr: "neighbors --scan"},
-		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY  RATING  IN   OUT   COST
-10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -       90%  100%  1.4
+		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY  RATING  IN   OUT   COST  NAME   SIGNAL  RATE
+10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -       90%  100%  1.4   relay  -       -
 `},
-		{args: "--json discover 10.0.0.10", daemon: busy(), stdout: `{
+		{args: "--json discover Far.local", daemon: busy(), stdout: `{
   "destination": "10.0.0.10",
   "prefix_length": 32,
   "gateway": "",
@@ -137,7 +153,9 @@ func TestCommands(t *testing.T) {
     "10.0.0.2"
   ],
   "spares": [],
-  "cost": 4.5
+  "cost": 4.5,
+  "name": "far",
+  "next_hop_name": "relay"
 }
 `},
 		{args: "status", daemon: busy(), stdout: `State        routing
@@ -169,7 +187,11 @@ rrep        0     2
 rrep_ack    0     0
 rreq        12    0
 `},
-		{args: "discover 10.0.0.77", code: 1, stderr: "aodvctl: no route to 10.0.0.77\n"},
+		{args: "discover 10.0.0.77", code: 1, stderr: "aodvctl: no route to 10.0.0.77 (off)\n"},
+		{args: "discover pi4", code: 1, stderr: "no node called pi4"},
+		{args: "discover 10.0.0", code: 2, stderr: "nor a node's name"},
+		{args: "try --for 0s", code: 2, stderr: "--for must be"},
+		{args: "nodes --prometheus --dot", code: 2, stderr: "neither"},
 		{args: "discover", code: 2, stderr: "give one IPv4 address"},
 		{args: "discover fe80::1", code: 2, stderr: "not an IPv4 address"},
 		{args: "routes extra", code: 2, stderr: "takes no argument"},
@@ -220,9 +242,9 @@ func TestMonitor(t *testing.T) {
 	at := time.Date(2030, 1, 2, 3, 4, 5, 6e6, time.UTC)
 	event, _ := control.NewEvent(aodv.Action{Op: aodv.Install, Dest: far, Via: relay, Hops: 3}, "wlan0", at)
 	for flag, want := range map[string]string{
-		"--json=false": at.Local().Format("15:04") + ":05.006  route_installed    10.0.0.10 via 10.0.0.2 dev wlan0 hops 3 seq 0\n",
+		"--json=false": at.Local().Format("15:04") + ":05.006  route_installed    10.0.0.10 via 10.0.0.2 dev wlan0 hops 3 seq 0 (far via relay)\n",
 		"--json": `{"time":"2030-01-02T03:04:05.006Z","type":"route_installed","destination":"10.0.0.10",` +
-			`"next_hop":"10.0.0.2","interface":"wlan0","hops":3,"sequence":0}` + "\n",
+			`"next_hop":"10.0.0.2","interface":"wlan0","hops":3,"sequence":0,"name":"far","next_hop_name":"relay"}` + "\n",
 	} {
 		server, socket := serve(t, new(fake))
 		ctx, interrupt := context.WithTimeout(t.Context(), time.Minute)
@@ -266,8 +288,8 @@ func TestRouteTableShowsNetworksAndSpares(t *testing.T) {
 		Dest: aodv.Anywhere, HostBits: 32, Gateway: hop.Next(), NextHop: hop, Hops: 2, State: aodv.Invalid,
 		Alternates: []aodv.Alternate{{NextHop: hop.Prev(), Hops: 3}},
 	}, "wlan0", 0))
-	const want = `DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE    EXPIRES  PRECURSORS  GATEWAY   SPARES       COST
-0.0.0.0/0    10.0.0.2  wlan0      2     -         invalid  -        -           10.0.0.3  10.0.0.1(3)  -
+	const want = `DESTINATION  NEXT-HOP  INTERFACE  HOPS  SEQUENCE  STATE    EXPIRES  PRECURSORS  GATEWAY   SPARES       COST  NAME  VIA
+0.0.0.0/0    10.0.0.2  wlan0      2     -         invalid  -        -           10.0.0.3  10.0.0.1(3)  -     -     -
 `
 	if got != want {
 		t.Errorf("got:\n%s", got)

@@ -37,7 +37,8 @@ func (a *app) doctor() *cobra.Command {
 				facts.NoDaemon = err
 				report = doctor.Judge(facts)
 			}
-			if err := a.print(cmd, report, findingTable(report.Findings)); err != nil {
+			names := a.names(cmd.Context(), client)
+			if err := a.print(cmd, namedReport{report, names}, findingTable(report.Findings, names)); err != nil {
 				return err
 			}
 			if !report.OK {
@@ -53,11 +54,17 @@ func (a *app) doctor() *cobra.Command {
 	}
 }
 
-func findingTable(findings []doctor.Finding) string {
+// namedReport leaves the findings' text as it is, for the scripts that match it.
+type namedReport struct {
+	doctor.Report
+	Names control.Names `json:"names,omitempty"`
+}
+
+func findingTable(findings []doctor.Finding, names control.Names) string {
 	var t table
 	t.add("SEVERITY", "CHECK", "INTERFACE", "FINDING")
 	for _, f := range findings {
-		t.add(f.Severity, f.Check, f.Interface, f.Message)
+		t.add(f.Severity, f.Check, f.Interface, withNames(f.Message, names))
 		if f.Fix != "" {
 			t = append(t, []string{"", "", "", "fix: " + f.Fix})
 		}

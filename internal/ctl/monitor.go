@@ -1,17 +1,22 @@
 package ctl
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"os"
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"aodvd/internal/control"
 )
+
+// namesAge is how old the names beside events may be. The monitor never asks the mesh for them.
+const namesAge = 2 * time.Second
 
 func (a *app) monitor() *cobra.Command {
 	return &cobra.Command{
@@ -28,10 +33,15 @@ func (a *app) monitor() *cobra.Command {
 			}
 			defer m.Close()
 			a.hint(cmd, "Waiting for events. Ctrl-C stops.")
+			var names control.Names
+			var fetched time.Time
 			for err == nil {
 				var e control.Event
 				if e, err = m.Next(); err == nil {
-					err = a.printEvent(cmd, e)
+					if time.Since(fetched) > namesAge {
+						names, fetched = a.names(ctx, client), time.Now()
+					}
+					err = a.printEvent(cmd, e, names)
 				}
 			}
 			if ctx.Err() != nil {
@@ -42,7 +52,8 @@ func (a *app) monitor() *cobra.Command {
 	}
 }
 
-func (a *app) printEvent(cmd *cobra.Command, e control.Event) error {
+func (a *app) printEvent(cmd *cobra.Command, e control.Event, names control.Names) error {
+	e.Name, e.NextHopName = names[cmp.Or(e.Destination, e.Neighbor)], names[e.NextHop]
 	if a.json {
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(e)
 	}
@@ -70,5 +81,14 @@ func describe(e control.Event) string {
 	add(e.Detail != "", "%s", e.Detail)
 	add(e.ForSeconds != 0, "for %s", seconds(e.ForSeconds))
 	add(e.Lost != 0, "%d, as this monitor fell behind", e.Lost)
+	// Names come last, so that the other words keep their places.
+	add(e.Name != "" || e.NextHopName != "", "(%s)", strings.TrimSpace(e.Name+via(e.NextHopName)))
 	return strings.TrimSpace(line)
+}
+
+func via(name string) string {
+	if name == "" {
+		return ""
+	}
+	return " via " + name
 }

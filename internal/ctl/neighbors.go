@@ -1,6 +1,8 @@
 package ctl
 
 import (
+	"net/netip"
+
 	"github.com/spf13/cobra"
 
 	"aodvd/internal/control"
@@ -23,6 +25,14 @@ func (a *app) neighbors() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			var wanted []netip.Addr
+			for _, n := range neighbors {
+				wanted = append(wanted, n.Address)
+			}
+			names := a.names(cmd.Context(), client, wanted...)
+			for i, n := range neighbors {
+				neighbors[i].Name = names[n.Address]
+			}
 			err = a.print(cmd, neighbors, neighborTable(neighbors))
 			if len(neighbors) == 0 {
 				a.hint(cmd, ifEmpty)
@@ -36,14 +46,15 @@ func (a *app) neighbors() *cobra.Command {
 
 func neighborTable(neighbors []control.Neighbor) string {
 	var t table
-	t.add("ADDRESS", "INTERFACE", "STATE", "LAST-HEARD", "RTT", "ROUTES", "BUSY", "RATING", "IN", "OUT", "COST")
+	t.add("ADDRESS", "INTERFACE", "STATE", "LAST-HEARD", "RTT", "ROUTES", "BUSY", "RATING", "IN", "OUT", "COST", "NAME", "SIGNAL", "RATE")
 	for _, n := range neighbors {
-		busy := "no"
-		if n.Busy {
-			busy = "yes"
+		// The engine counts an unmeasured link as a good one, which it need not be.
+		measuredCost := ""
+		if n.QualityIn != nil {
+			measuredCost = cost(n.Cost)
 		}
-		t.add(n.Address, n.Interface, n.State, seconds(n.LastHeardSeconds), millis(n.RTTMS), n.Routes, busy, rating(n.NeighborRating),
-			percent(n.QualityIn), percent(n.QualityOut), cost(n.Cost))
+		t.add(n.Address, n.Interface, n.State, seconds(n.LastHeardSeconds), millis(n.RTTMS), n.Routes, yesNo(n.Busy), rating(n.NeighborRating),
+			percent(n.QualityIn), percent(n.QualityOut), measuredCost, n.Name, signalLevel(n.SignalDBm), bitRate(n.BitRate))
 	}
 	return t.String()
 }

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"aodvd/internal/control"
 )
@@ -19,13 +20,13 @@ func TestNamesFromTheNetworkStayText(t *testing.T) {
 	node [shape=box]
 	"10.77.0.1#1" [label="pi1\n10.77.0.1#1", peripheries=2]
 	"10.77.0.1#2" [label="a\"] x [\x1b[2J\n\u202e\n10.77.0.1#2"]
-	"10.77.0.1#1" -- "10.77.0.1#2" [label=3]
+	"10.77.0.1#1" -- "10.77.0.1#2" [label=3] [style=dashed]
 }
 `
 	if got := newNetworkGraph(nodes).dot(); got != want {
 		t.Errorf("got\n%s", got)
 	}
-	if text := nodeTable(nodes) + strings.Join(nodeHints(nodes, []control.Duplicate{{Holders: []control.Identity{nodes[1].Identity}}}), ""); strings.ContainsAny(text, "\x1b\u202e") || strings.Count(text, "\n") != 3 {
+	if text := nodeTable(nodes, time.Now()) + strings.Join(nodeHints(nodes, []control.Duplicate{{Holders: []control.Identity{nodes[1].Identity}}}), ""); strings.ContainsAny(text, "\x1b\u202e") || strings.Count(text, "\n") != 3 {
 		t.Errorf("got %q", text)
 	}
 }

@@ -26,8 +26,9 @@ const (
 
 // app holds the flags that all commands share.
 type app struct {
-	socket string
-	json   bool
+	socket  string
+	json    bool
+	numeric bool
 }
 
 // Root returns the tree of commands, to run or to generate documents from.
@@ -51,7 +52,9 @@ func Root() *cobra.Command {
 	root.PersistentFlags().StringVar(&a.socket, "socket", "",
 		"`PATH` of the daemon's control socket (default $AODVD_SOCKET, or "+control.DefaultSocket+")")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON instead of a table")
+	root.PersistentFlags().BoolVarP(&a.numeric, "numeric", "n", false, "show addresses without names, and never ask the mesh for those")
 	root.AddCommand(a.status(), a.routes(), a.neighbors(), a.nodes(), a.multicast(), a.discover(), a.monitor(), a.blacklist(), a.fault(), a.reload(), a.doctor())
+	root.AddCommand(a.try(), a.confirm(), a.undo())
 	return root
 }
 

@@ -1,7 +1,7 @@
 package ctl
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -25,6 +25,7 @@ func (a *app) routes() *cobra.Command {
 				return err
 			}
 			if !asNetJSON {
+				a.nameRoutes(cmd, client, routes)
 				return a.print(cmd, routes, routeTable(routes...))
 			}
 			status, err := client.Status(cmd.Context())
@@ -40,36 +41,44 @@ func (a *app) routes() *cobra.Command {
 }
 
 func (a *app) discover() *cobra.Command {
-	var dest netip.Addr
+	var node nodeArg
 	return &cobra.Command{
-		Use:     "discover ADDR",
-		Short:   "Find a route to an address",
-		Long:    "Find a route to an address, wait for the outcome, and print the route. It fails if there is none.",
-		Example: "  aodvctl discover 10.0.0.5",
+		Use:     "discover NODE",
+		Short:   "Find a route to a node",
+		Long:    "Find a route to a name or an address, wait for the outcome, and print the route. It fails if there is none.",
+		Example: "  aodvctl discover pi4\n  aodvctl discover 10.0.0.5",
 		Args: func(_ *cobra.Command, args []string) (err error) {
-			dest, err = oneAddress(args)
+			node, err = oneNode(args)
 			return err
 		},
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
-			route, err := client.Discover(cmd.Context(), dest)
+			dest, err := node.resolve(cmd.Context(), client)
 			if err != nil {
 				return err
 			}
-			return a.print(cmd, route, routeTable(route))
+			route, err := client.Discover(cmd.Context(), dest)
+			if err != nil {
+				return a.explain(cmd.Context(), client, err)
+			}
+			found := []control.Route{route}
+			a.nameRoutes(cmd, client, found)
+			return a.print(cmd, found[0], routeTable(found...))
 		}),
 	}
 }
 
-func oneAddress(args []string) (netip.Addr, error) {
-	if len(args) != 1 {
-		return netip.Addr{}, errors.New("give one IPv4 address, such as 10.0.0.5")
+func (a *app) nameRoutes(cmd *cobra.Command, client *control.Client, routes []control.Route) {
+	var wanted []netip.Addr
+	for _, r := range routes {
+		if r.State == "valid" {
+			wanted = append(wanted, cmp.Or(r.Gateway, r.Destination), r.NextHop)
+		}
 	}
-	addr, err := netip.ParseAddr(args[0])
-	if err != nil || !addr.Is4() {
-		return netip.Addr{}, fmt.Errorf("%q is not an IPv4 address such as 10.0.0.5", args[0])
+	names := a.names(cmd.Context(), client, wanted...)
+	for i, r := range routes {
+		routes[i].Name, routes[i].NextHopName = names[cmp.Or(r.Gateway, r.Destination)], names[r.NextHop]
 	}
-	return addr, nil
 }
 
 func routeTable(routes ...control.Route) string {
@@ -83,7 +92,7 @@ func routeTable(routes ...control.Route) string {
 	if withSpares {
 		header = append(header, "SPARES")
 	}
-	t.add(append(header, "COST")...)
+	t.add(append(header, "COST", "NAME", "VIA")...)
 	for _, r := range routes {
 		var sequence, expires string
 		if r.SequenceValid || r.Sequence != 0 {
@@ -99,7 +108,7 @@ func routeTable(routes ...control.Route) string {
 		if withSpares {
 			row = append(row, spares(r))
 		}
-		t.add(append(row, cost(r.Cost))...)
+		t.add(append(row, cost(r.Cost), r.Name, r.NextHopName)...)
 	}
 	return t.String()
 }

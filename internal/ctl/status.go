@@ -24,7 +24,11 @@ func (a *app) status() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if err := a.print(cmd, s, summary(s)+"\n"+messages(s.Counters)); err != nil {
+			names := a.names(cmd.Context(), client)
+			for _, i := range s.Interfaces {
+				delete(names, i.Address)
+			}
+			if err := a.print(cmd, s, withNames(summary(s), names)+"\n"+messages(s.Counters)); err != nil {
 				return err
 			}
 			if s.State != control.Routing {
@@ -38,6 +42,10 @@ func (a *app) status() *cobra.Command {
 func summary(s control.Status) string {
 	var t table
 	t.add("State", s.State)
+	if what, fix := s.Settings.Notice(); what != "" {
+		t.add("WARNING", what)
+		t.add("Fix", fix)
+	}
 	faultSummary(&t, s.Fault)
 	t.add("Version", s.Version)
 	t.add("Profile", s.Profile)

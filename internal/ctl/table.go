@@ -78,3 +78,35 @@ func cost(c float64) string {
 	}
 	return fmt.Sprintf("%.1f", c)
 }
+
+const unmeasured = "unmeasured"
+
+// loss turns the share that arrives into the share that does not.
+func loss(quality *float64) string {
+	if quality == nil {
+		return unmeasured
+	}
+	return percent(new(1 - *quality))
+}
+
+// signalLevel and bitRate are "" where the driver does not tell.
+func signalLevel(dBm int) string {
+	if dBm == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%ddBm", dBm)
+}
+
+func bitRate(bits int64) string {
+	if bits == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%gMb/s", float64(bits/100_000)/10)
+}
+
+func yesNo(yes bool) string {
+	if yes {
+		return "yes"
+	}
+	return "no"
+}

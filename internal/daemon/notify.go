@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
+	"aodvd/internal/control"
 	"aodvd/internal/router"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -34,18 +36,33 @@ func (n *notifier) heartbeat() <-chan time.Time {
 	return time.Tick(limit / 3)
 }
 
-// reportStop tells systemd that the run ends.
-func (d *daemon) reportStop() { d.systemd.notify(systemd.SdNotifyStopping) }
+// reportStop tells systemd that the run ends. If another follows in this process, that is a reload to systemd.
+func (d *daemon) reportStop() {
+	if k := d.options.Keeper; k != nil && k.Switching() {
+		d.systemd.notify(systemd.SdNotifyReloading, systemd.SdNotifyMonotonicUsec())
+	} else {
+		d.systemd.notify(systemd.SdNotifyStopping)
+	}
+}
 
-// reportState updates the line that `systemctl status` shows.
+// reportState tells the keeper whether the settings work, and updates the line that `systemctl status` shows.
 func (d *daemon) reportState() {
+	if k := d.options.Keeper; k != nil && slices.ContainsFunc(d.ifaces, func(ifc *iface) bool { return ifc.Up }) {
+		k.Working()
+	}
 	if os.Getenv("NOTIFY_SOCKET") == "" {
 		return
 	}
-	if line := stateLine(d.router, d.ifaces); line != d.systemd.reported {
+	if line := settingsWarnings[d.settingsStatus().State] + stateLine(d.router, d.ifaces); line != d.systemd.reported {
 		d.systemd.reported = line
 		d.systemd.notify("STATUS=" + line)
 	}
+}
+
+var settingsWarnings = map[string]string{
+	control.SettingsFallback: "BAD SETTINGS, so running on the last that worked: see aodvctl status. ",
+	control.SettingsUndone:   "A CHANGE WAS UNDONE, and is still in the files: see aodvctl status. ",
+	control.SettingsTrial:    "On trial until aodvctl confirm. ",
 }
 
 func stateLine(r router.View, ifaces ifaceList) string {

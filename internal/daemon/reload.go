@@ -15,8 +15,60 @@ import (
 
 func (b backend) Reload(ctx context.Context) (control.Reloaded, error) { return b.d.reload(ctx) }
 
+var errNoKeeper = errors.New("this daemon has no settings to read again")
+
 // offerReloads comes once the daemon has started.
-func (d *daemon) offerReloads() { go d.serveHangups() }
+func (d *daemon) offerReloads() {
+	if k := d.options.Keeper; k != nil {
+		k.Started(backend{d}, d.log)
+	}
+	go d.serveHangups()
+}
+
+func (d *daemon) settingsStatus() control.SettingsStatus {
+	if d.options.Keeper == nil {
+		return control.SettingsStatus{State: control.SettingsLoaded, Changes: []string{}}
+	}
+	return d.options.Keeper.Status()
+}
+
+// Adopt implements rollback.Daemon.
+func (b backend) Adopt(ctx context.Context, next *config.Config) (outcome control.Reloaded, err error) {
+	err = b.d.try(ctx, func(now time.Duration) (err error) {
+		outcome, err = b.d.adopt(now, next)
+		return err
+	})
+	return outcome, err
+}
+
+// SettingsChanged implements rollback.Daemon.
+func (b backend) SettingsChanged() { b.d.after(0, func(time.Duration) { b.d.reportState() }) }
+
+func (b backend) Try(ctx context.Context, wait, length time.Duration) (control.Trial, error) {
+	k := b.d.options.Keeper
+	if k == nil {
+		return control.Trial{}, errNoKeeper
+	}
+	next, err := k.Load()
+	if err != nil {
+		return control.Trial{}, fmt.Errorf("nothing is tried, since the settings are bad: %w", err)
+	}
+	return k.Try(ctx, next, wait, length)
+}
+
+func (b backend) Confirm(ctx context.Context) error {
+	if b.d.options.Keeper == nil {
+		return errNoKeeper
+	}
+	return b.d.options.Keeper.Confirm(ctx)
+}
+
+func (b backend) Undo(ctx context.Context) error {
+	if b.d.options.Keeper == nil {
+		return errNoKeeper
+	}
+	return b.d.options.Keeper.Undo(ctx)
+}
 
 // serveHangups is no watcher: a stop need not wait for a file that is slow to read.
 func (d *daemon) serveHangups() {
@@ -32,8 +84,8 @@ func (d *daemon) serveHangups() {
 
 // reload reads the files outside the loop, which goes on routing meanwhile.
 func (d *daemon) reload(ctx context.Context) (outcome control.Reloaded, err error) {
-	if d.options.Load == nil {
-		return outcome, errors.New("this daemon has no settings to read again")
+	if d.options.Keeper == nil {
+		return outcome, errNoKeeper
 	}
 	select {
 	case d.reloading <- struct{}{}:
@@ -44,12 +96,9 @@ func (d *daemon) reload(ctx context.Context) (outcome control.Reloaded, err erro
 	d.systemd.notify(systemd.SdNotifyReloading, systemd.SdNotifyMonotonicUsec())
 	defer d.systemd.notify(systemd.SdNotifyReady)
 
-	next, err := d.options.Load()
+	next, err := d.options.Keeper.Load()
 	if err == nil {
-		err = d.try(ctx, func(now time.Duration) (err error) {
-			outcome, err = d.adopt(now, next)
-			return err
-		})
+		outcome, err = d.options.Keeper.Reload(ctx, next)
 	}
 	if err != nil {
 		d.log.Error("reload refused: the old settings stay", "error", err)

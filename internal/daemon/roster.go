@@ -2,14 +2,11 @@ package daemon
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net"
-	"net/netip"
 	"os"
-	"slices"
 	"time"
 
 	"aodvd/internal/aodv"
@@ -40,7 +37,10 @@ type roster struct {
 	seen  int
 	moves uint64
 	// counting holds those who wait for the census under way.
-	counting []chan<- *directory.Census
+	counting []censusWaiter
+	// tracing holds those who wait for a trace, by its number.
+	tracing map[uint32]chan<- directory.Trace
+	known   *knownNodes
 
 	names      names
 	nameServer nameServer
@@ -68,10 +68,12 @@ func (d *daemon) openRoster(self identity.Node) error {
 	s := &roster{
 		loop: d.eventLoop, log: d.log, router: d.router, ifaces: d.ifaces, healer: &d.healer, frames: frames,
 		address: d.joining.address, self: self, seen: d.ifaces[0].Index,
+		tracing: map[uint32]chan<- directory.Trace{}, known: openKnownNodes(d.config.StateDir, d.warnOfState),
 		names:      newNames(d.eventLoop, d.log, d.router, d.ifaces),
 		nameServer: newNameServer(d.eventLoop, d.log, d.router, d.config),
 	}
-	d.roster, d.undo = s, append(d.undo, frames.Close, s.names.close, func() error { return s.nameServer.close(d.restarting) })
+	d.roster, d.undo = s, append(d.undo, frames.Close, s.names.close, s.known.close, func() error { return s.nameServer.close(d.restarting) })
+	d.router.Describe(d.details)
 	d.watch(frames.Wait, s.receive, func(err error) { d.fatal = fmt.Errorf("lost the socket for address checks: %w", err) })
 	return nil
 }
@@ -103,12 +105,8 @@ func (s *roster) follow(resolveNames, offering bool) {
 	for _, e := range news.Events {
 		s.settle(e)
 	}
-	if news.Census != nil {
-		for _, waiter := range s.counting {
-			waiter <- news.Census
-		}
-		s.counting = nil
-	}
+	s.followCensus(news.Seen, news.Census)
+	s.followTraces(news.Traces)
 	s.names.follow(resolveNames, news.Names)
 	s.nameServer.follow(offering, news.NameServer)
 	if first := s.ifaces[0]; s.seen == 0 && first.Index != 0 {
@@ -164,59 +162,10 @@ func newDuplicate(c duplicate.Conflict) control.Duplicate {
 	return d
 }
 
-// Nodes shares a census that is under way.
-func (b backend) Nodes(ctx context.Context) ([]control.Node, error) {
-	outcome := make(chan *directory.Census, 1)
-	err := b.input(ctx, func(r *router.Router, now time.Duration) error {
-		err := r.TakeCensus(now)
-		if err == nil {
-			b.d.roster.counting = append(b.d.roster.counting, outcome)
-		}
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	select {
-	case census := <-outcome:
-		if len(census.Members[0].Addrs) == 0 {
-			return nil, router.ErrNoInterface
-		}
-		return newNodes(census), nil
-	case <-b.d.stopped:
-		return nil, control.ErrStopped
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-}
-
-func newNodes(c *directory.Census) (nodes []control.Node) {
-	holders := c.Holders()
-	for _, m := range c.Members {
-		nodes = append(nodes, control.Node{
-			Identity: newIdentity(m.Node), Address: m.Addrs[0], Addresses: m.Addrs, Hops: m.Hops, Cost: m.Cost, Version: m.Version, Gateway: m.Gateway,
-			Duplicate: slices.ContainsFunc(m.Addrs, func(a netip.Addr) bool { return len(holders[a]) > 1 }), Links: []control.NodeLink{},
-		})
-	}
-	for _, l := range c.Links {
-		a, b := &nodes[l.A], &nodes[l.B]
-		a.Links, b.Links = append(a.Links, control.NodeLink{ID: b.ID, Cost: l.Cost}), append(b.Links, control.NodeLink{ID: a.ID, Cost: l.Cost})
-	}
-	return nodes
-}
-
-// startCensus has doctor find the duplicates that no traffic has shown. The channel is closed once they are in the status.
-func (b backend) startCensus(ctx context.Context) <-chan struct{} {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		_, _ = b.Nodes(ctx) // Other checks say why a node cannot ask.
-	}()
-	return done
-}
-
 func addRosterFacts(known *doctor.Daemon, status control.Status) {
 	known.Cell = doctor.Cell{Interface: status.Interfaces[0].Name, Obstacle: status.Join.Obstacle, Fix: status.Join.Fix, Rivals: status.Join.Rivals}
+	known.Team.Notice, known.Team.NoticeFix = status.Settings.Notice()
+	known.Team.AcceptsUnsigned = status.Auth.AcceptUnsigned
 	for _, d := range status.Node.Duplicates {
 		duplicate := doctor.Duplicate{Addr: d.Address}
 		for _, h := range d.Holders {

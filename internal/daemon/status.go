@@ -8,6 +8,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
+	"aodvd/internal/router/auth"
 	"aodvd/internal/version"
 )
 
@@ -32,6 +33,10 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 		status.Multicast, status.IPv6 = d.groups.status(now), d.ipv6.status()
 		status.Node, status.Join = d.roster.status(), d.joining.status(d.config.Join)
 		status.Guard, status.Auth = b.guardStatus(now), control.NewAuthStatus(d.router.AuthStats())
+		for _, key := range auth.Fingerprints(d.config.Keys) {
+			status.Auth.Fingerprints, status.Auth.AcceptUnsigned = append(status.Auth.Fingerprints, key.String()), d.config.AcceptUnsigned
+		}
+		status.Settings = d.settingsStatus()
 		status.Watchdog, status.Fault = b.watchdogStatus(), d.faults.status(now)
 		for _, ifc := range d.ifaces {
 			i := control.Interface{Name: ifc.Name, Up: ifc.Up, Driver: ifc.feedback.driver, Feedback: ifc.feedback.report()}

@@ -59,9 +59,9 @@ func (f Facts) standing(own netip.Prefix, s Sender) standing {
 		return foreign
 	case s.Broadcast.IsValid() && s.Broadcast != broadcastOf(own):
 		return otherBroadcast
-	case d.Keyed && !s.Signed:
+	case d.Keyed && !s.Signed && !d.Team.AcceptsUnsigned:
 		return unsigned
-	case !d.Keyed && s.Signed:
+	case !d.Keyed && s.Signed && !s.Answered:
 		return keyed
 	case s.Answered:
 		return working

@@ -3,7 +3,6 @@ package router
 import (
 	"crypto/sha256"
 	"errors"
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -24,6 +23,8 @@ type roster struct {
 	// named says that the node has an identity, and on that it also uses extensions.
 	named, on bool
 	gateway   bool
+	// describe gives what only the node's host knows of it.
+	describe func() directory.Details
 
 	tagged []byte
 	census *directory.Census
@@ -71,23 +72,6 @@ func (s *roster) followInterfaces(now time.Duration) {
 	}
 }
 
-// InMesh implements directory.Host.
-func (s *roster) InMesh(addr netip.Addr) bool {
-	return slices.ContainsFunc(s.router.prefixes, func(p netip.Prefix) bool { return p.Contains(addr) })
-}
-
-// LinkCost implements directory.Host.
-func (s *roster) LinkCost(iface int, neighbor netip.Addr) uint8 {
-	n, _ := s.router.engine.Neighbor(iface, neighbor)
-	return uint8(max(1, math.Round(n.Cost.Hops())))
-}
-
-// IsGateway implements directory.Host.
-func (s *roster) IsGateway() bool { return s.gateway }
-
-// CensusHeard implements directory.Host.
-func (s *roster) CensusHeard(now time.Duration, epoch uint32) { s.detector.CensusHeard(now, epoch) }
-
 // receive sees each message that has passed authentication, and reports whether it is not for the engine.
 func (s *roster) receive(now time.Duration, d aodv.Datagram) (taken bool) {
 	switch {
@@ -109,7 +93,7 @@ func (s *roster) deadline() time.Duration { return min(s.directory.Deadline(), s
 func (s *roster) tick(now time.Duration) {
 	s.detector.Tick(now)
 	if s.detector.AuditDue(now) {
-		s.directory.TakeCensus(now)
+		s.directory.TakeCensus(now, directory.Request{})
 	}
 	s.directory.Tick(now)
 }
@@ -187,24 +171,47 @@ func (r *Router) ReceiveFrame(now time.Duration, iface int, station [6]byte, fra
 	}
 }
 
-// The errors of TakeCensus.
+// The errors of TakeCensus and StartTrace.
 var (
 	ErrNoExtensions = errors.New("this node cannot ask the mesh, since protocol.extensions is off, as in the profile rfc3561")
 	ErrNoInterface  = errors.New("this node cannot ask the mesh, since none of its interfaces is up: run `aodvctl doctor`")
 )
 
-// TakeCensus asks the mesh who is there. The result comes in RosterNews.
-func (r *Router) TakeCensus(now time.Duration) error {
+func (r *Router) canAsk(now time.Duration) error {
 	switch r.now = now; {
 	case !r.roster.on:
 		return ErrNoExtensions
 	case !slices.ContainsFunc(r.ifaces, func(i aodv.Interface) bool { return i.Up }):
 		return ErrNoInterface
 	}
-	r.roster.detector.Recheck(now)
-	r.roster.directory.TakeCensus(now)
 	return nil
 }
+
+// TakeCensus asks the mesh who is there, for three seconds. The result comes in RosterNews.
+func (r *Router) TakeCensus(now time.Duration) error {
+	return r.TakeCensusFor(now, directory.Request{})
+}
+
+// TakeCensusFor is TakeCensus with more to do.
+func (r *Router) TakeCensusFor(now time.Duration, request directory.Request) error {
+	if err := r.canAsk(now); err != nil {
+		return err
+	}
+	r.roster.detector.Recheck(now)
+	r.roster.directory.TakeCensus(now, request)
+	return nil
+}
+
+// StartTrace follows the route to dest as far as the node last. The result comes in RosterNews, under the number returned.
+func (r *Router) StartTrace(now time.Duration, dest, last netip.Addr) (uint32, error) {
+	if err := r.canAsk(now); err != nil {
+		return 0, err
+	}
+	return r.roster.directory.StartTrace(now, dest, last)
+}
+
+// Describe sets the source of the details that the node tells a census. It is called during inputs, and must give none.
+func (d *Driver) Describe(details func() directory.Details) { d.router.roster.describe = details }
 
 // ResolveName looks for the node with a name. If there is one, it comes in RosterNews.
 func (r *Router) ResolveName(now time.Duration, name string) {

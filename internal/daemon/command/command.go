@@ -17,6 +17,7 @@ import (
 
 	"aodvd/internal/config"
 	"aodvd/internal/daemon"
+	"aodvd/internal/daemon/rollback"
 	"aodvd/internal/version"
 )
 
@@ -100,18 +101,10 @@ func start(ctx context.Context, flags *config.Flags, interfaces []string, stdout
 	// Unlike the user signals, this one ends every earlier release too, and so suits an upgrade.
 	restart := make(chan os.Signal, 1)
 	signal.Notify(restart, syscall.SIGQUIT)
-	load := func() (*config.Config, error) {
-		cfg, err := flags.Load(interfaces)
-		if err != nil {
-			return nil, err
-		}
-		return cfg, cfg.ReadKeys()
-	}
-	cfg, err := load()
-	if err != nil {
-		return err
-	}
-	return daemon.Run(ctx, cfg, daemon.Options{Log: stderr, Load: load, Hangup: hangup, Restart: restart})
+	keeper := rollback.New(flags, interfaces)
+	return keeper.Run(ctx, func(ctx context.Context, cfg *config.Config) error {
+		return daemon.Run(ctx, cfg, daemon.Options{Log: stderr, Keeper: keeper, Load: keeper.Next, Hangup: hangup, Restart: restart})
+	})
 }
 
 func check(flags *config.Flags, interfaces []string, stdout, stderr io.Writer) error {

@@ -21,6 +21,8 @@ import (
 type Daemon interface {
 	// Adopt puts next in force, but for what needs a restart: there it gives next the old values.
 	Adopt(ctx context.Context, next *config.Config) (control.Reloaded, error)
+	// SettingsChanged says that Status has. It must not wait.
+	SettingsChanged()
 }
 
 // Keeper outlives the runs of one process. Its state belongs to the goroutine of Run.
@@ -191,7 +193,9 @@ func (k *Keeper) show() {
 			shown.State = control.SettingsTrial
 		}
 	}
-	k.shown.Store(shown)
+	if k.shown.Store(shown); k.daemon != nil {
+		k.daemon.SettingsChanged()
+	}
 }
 
 // announce shows the state, and logs it unless all is well.

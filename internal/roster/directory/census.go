@@ -2,30 +2,23 @@ package directory
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
 
-	"aodvd/internal/roster/flood"
 	"aodvd/internal/roster/identity"
 )
 
 // MaxNodes is the most nodes that a census lists.
 const MaxNodes = 1024
 
-// A node answers a census after listenTime, by when its neighbours have passed
-// the query on and so shown themselves. answerJitter spreads the answers.
-const listenTime, answerJitter = 100 * time.Millisecond, 400 * time.Millisecond
-
-// censusRate bounds the rounds that a node takes part in, since each makes the whole mesh answer.
-var censusRate = flood.Rate{Pause: time.Second / 3, Burst: 8 * rounds}
-
 // Census is who was there.
 type Census struct {
 	// Members begins with this node, and is sorted by hops and address.
 	Members []Member
 	Links   []Link
+	// Surveyed says that it asked the nodes to survey their links.
+	Surveyed bool
 }
 
 // Member is a node as seen from here.
@@ -33,10 +26,46 @@ type Member struct {
 	Entry
 	// Hops is the fewest links to it, and Cost that of the cheapest path.
 	Hops, Cost int
+	// Via is the neighbour through which it first answered.
+	Via netip.Addr
 }
 
 // Link joins two members that hear each other, by their places in Members. Its cost is that of the worse direction.
-type Link struct{ A, B, Cost int }
+type Link struct {
+	A, B, Cost int
+	// Quality is as seen from A.
+	Quality
+}
+
+// Quality is what the two ends of a link know of it, as seen from one of them.
+type Quality struct {
+	// If Measured, Out is the share of this end's hellos that arrive, and In that of the other's.
+	Measured bool
+	Out, In  float64
+	// InUse says that either end is sending data over it.
+	InUse bool
+	// Signal is the weaker of what the two receive, in dBm, and BitRate the lower
+	// of what they send at, in bits a second. Either is 0 if unknown.
+	Signal  int
+	BitRate int64
+}
+
+// joinEnds believes each end about what it has heard itself. What it says of the other way is only a report, and may be older.
+func joinEnds(here, there LinkState) Quality {
+	q := Quality{Measured: here.Measured || there.Measured, InUse: here.InUse || there.InUse, Signal: min(here.Signal, there.Signal)}
+	if q.BitRate = min(here.BitRate, there.BitRate); q.BitRate == 0 {
+		q.BitRate = max(here.BitRate, there.BitRate)
+	}
+	switch {
+	case here.Measured && there.Measured:
+		q.Out, q.In = float64(there.In)/100, float64(here.In)/100
+	case here.Measured:
+		q.Out, q.In = float64(here.Out)/100, float64(here.In)/100
+	case there.Measured:
+		q.Out, q.In = float64(there.In)/100, float64(there.Out)/100
+	}
+	return q
+}
 
 // Holders lists the nodes that have each address.
 func (c *Census) Holders() map[netip.Addr][]identity.Node {
@@ -51,56 +80,14 @@ func (c *Census) Holders() map[netip.Addr][]identity.Node {
 	return holders
 }
 
-type censusState struct {
-	// members is nil unless a census of ours is under way.
-	members  map[identity.ID]Member
-	ended    *Census
-	answered flood.Budget
-}
-
-// TakeCensus starts a census, unless one is under way. Either way its result comes from EndedCensus.
-func (d *Directory) TakeCensus(now time.Duration) {
-	if d.census.members != nil || !d.agenda.At(now+askTime, d.endCensus) {
-		return
-	}
-	d.census.members = map[identity.ID]Member{}
-	q := query{topic: topicCensus, epoch: d.random.Uint32() | 1}
-	d.host.CensusHeard(now, q.epoch)
-	d.ask(now, q, func() bool { return true }, d.count)
-}
-
-// EndedCensus hands over the result of a census, once, or returns nil.
-func (d *Directory) EndedCensus() *Census {
-	ended := d.census.ended
-	d.census.ended = nil
-	return ended
-}
-
-func (d *Directory) answerCensus(now time.Duration, q query, from link) {
-	d.host.CensusHeard(now, q.epoch)
-	d.agenda.At(now+listenTime+flood.Jitter(d.random, answerJitter), func(now time.Duration) {
-		e := d.entry()
-		e.Hears = d.neighbors(now)
-		d.reply(from, q.id, e)
-	})
-}
-
-// count keeps a node's latest answer, which has heard the most neighbours, with the shortest way that any took.
-func (d *Directory) count(_ time.Duration, a answer) {
-	members, hops := d.census.members, int(a.hops)
-	if earlier, known := members[a.ID]; known {
-		hops = min(hops, earlier.Hops)
-	} else if members == nil || len(members) == MaxNodes-1 || a.ID == d.self.ID {
-		return
-	}
-	members[a.ID] = Member{Entry: a.Entry, Hops: hops}
-}
-
 func (d *Directory) endCensus(now time.Duration) {
-	self := Member{Entry: d.entry()}
+	self := Member{Entry: d.fullEntry(now)}
 	self.Hears = d.neighbors(now)
-	c := &Census{Members: slices.AppendSeq([]Member{self}, maps.Values(d.census.members))}
-	d.census.members, d.census.ended = nil, c
+	c := &Census{Members: []Member{self}, Surveyed: d.census.taking.Survey}
+	for _, m := range d.census.taking.counted {
+		c.Members = append(c.Members, m.Member)
+	}
+	d.census.taking, d.census.ended = nil, c
 
 	c.findLinks()
 	hops, costs := c.distances(func(Link) int { return 1 }), c.distances(func(l Link) int { return l.Cost })
@@ -127,7 +114,8 @@ func (c *Census) findLinks() {
 		for _, n := range m.Hears {
 			b := place[n.ID]
 			if back := slices.IndexFunc(c.Members[b].Hears, func(n Neighbor) bool { return n.ID == m.ID }); a < b && back >= 0 {
-				c.Links = append(c.Links, Link{a, b, int(max(n.Cost, c.Members[b].Hears[back].Cost))})
+				there := c.Members[b].Hears[back]
+				c.Links = append(c.Links, Link{a, b, int(max(n.Cost, there.Cost)), joinEnds(n.LinkState, there.LinkState)})
 			}
 		}
 	}

@@ -1,6 +1,6 @@
 // Package directory asks the mesh about its nodes, on demand: who is there, who
-// has a name, and which name server a gateway offers. Like the engine, it has
-// no I/O, clock or goroutine.
+// has a name, which name server a gateway offers, and which way a route takes.
+// Like the engine, it has no I/O, clock or goroutine.
 //
 // A query floods the mesh. Each node remembers which neighbour it came from,
 // and answers go back along that trail. So no route is made or needed.
@@ -40,8 +40,15 @@ const (
 // Host is what the directory needs to know of its node.
 type Host interface {
 	InMesh(netip.Addr) bool
-	// LinkCost is 1 for a good link.
-	LinkCost(iface int, neighbor netip.Addr) uint8
+	// Owns reports whether an address is one of the node's.
+	Owns(netip.Addr) bool
+	// Link describes the link to a neighbour. A good one costs 1.
+	Link(iface int, neighbor netip.Addr) (cost uint8, state LinkState)
+	// NextHop gives no address if there is no valid route.
+	NextHop(dest netip.Addr) (iface int, neighbor netip.Addr)
+	Details(now time.Duration) Details
+	// Survey sends a run of hellos, by which the neighbours measure their links to the node.
+	Survey(now time.Duration)
 	// IsGateway reports whether the node offers an uplink just now.
 	IsGateway() bool
 	// CensusHeard is told of each round of a census that counts this node.
@@ -51,6 +58,9 @@ type Host interface {
 // News is what has been found since it was last handed over.
 type News struct {
 	Names []Name
+	// Seen holds the nodes that have answered a question of ours.
+	Seen   []Member
+	Traces []Trace
 	// NameServer is set when a gateway has told a new one. It is 0.0.0.0 when that is lost.
 	NameServer netip.Addr
 }
@@ -69,12 +79,16 @@ type Directory struct {
 
 	agenda  flood.Agenda
 	limiter flood.Limiter[link]
-	trails  recent.Map[uint64, trail]
+	trails  recent.Map[uint64, *trail]
 	heard   []hearing
 
 	census     censusState
 	names      nameState
 	nameServer nameServerState
+	errands    recent.Map[uint32, *errand]
+	surveys    flood.Budget
+	// tracing counts our traces that are under way.
+	tracing int
 
 	sends []aodv.Action
 	news  News
@@ -89,10 +103,28 @@ type link struct {
 // trail is where the answers to a query go: back over a link, or to take if the query is ours.
 type trail struct {
 	back  link
-	take  func(now time.Duration, a answer)
+	take  func(now time.Duration, a answer, from link)
 	until time.Duration
-	// passed counts the answers that have gone this way.
+	// twice is as in the query. The answers then need telling from their copies, by their nodes.
+	twice    bool
+	answered map[identity.ID]bool
+	// passed counts the answers that have gone this way, and from holds each neighbour's part of them.
 	passed int
+	from   map[link]int
+}
+
+// admit lets MaxNodes answers pass. After that a neighbour gets only an equal share of as many, so one cannot shut out the others.
+func (t *trail) admit(from link) bool {
+	if t.from == nil {
+		t.from, t.answered = map[link]int{}, map[identity.ID]bool{}
+	}
+	sent, known := t.from[from]
+	if !known && len(t.from) == maxHeard || t.passed >= 2*MaxNodes || t.passed >= MaxNodes && sent >= MaxNodes/(len(t.from)+1) {
+		return false
+	}
+	t.passed++
+	t.from[from]++
+	return true
 }
 
 type hearing struct {
@@ -104,7 +136,8 @@ type hearing struct {
 // New makes a directory whose interfaces are all down.
 func New(self identity.Node, version string, interfaces int, host Host, random *rand.Rand) *Directory {
 	d := &Directory{self: self, version: plainVersion(version), host: host, random: random, addrs: make([]netip.Addr, interfaces)}
-	d.trails.Keep, d.names.known.Keep = maxTrails, maxNames
+	d.trails.Keep, d.names.known.Keep, d.errands.Keep = maxTrails, maxNames, maxErrands
+	d.census.rounds = flood.Limiter[link]{Each: censusRate, Total: censusRate}
 	return d
 }
 
@@ -146,14 +179,21 @@ func (d *Directory) receiveQuery(now time.Duration, m aodv.Datagram) bool {
 	d.hear(now, from, q.sender)
 	// A full list may have left us out.
 	unheard := q.strict && len(q.heard) < MaxLinks && !slices.Contains(q.heard, d.self.ID)
-	if _, seen := d.trails.Get(q.id); seen || unheard {
+	_, seen := d.trails.Get(q.id)
+	if !seen && unheard && q.topic == topicCensus && m.TTL > 1 {
+		d.showSelf(now, q)
+	}
+	if seen || unheard {
 		return true
 	}
-	if !d.limiter.Admit(now, from) || q.topic == topicCensus && !d.census.answered.Spend(now, censusRate) {
+	if q.topic == topicTrace && m.Broadcast || !d.limiter.Admit(now, from) || q.topic == topicCensus && !d.census.rounds.Admit(now, from) {
 		return false
 	}
-	d.trails.Put(q.id, trail{back: from, until: now + trailTime})
-	if m.TTL > 1 {
+	t := &trail{back: from, until: now + trailTime, twice: q.twice}
+	d.trails.Put(q.id, t)
+	// A trail is kept for long, to know the query's copies. What it knows of answers can be large, and goes sooner.
+	d.agenda.At(t.until, func(time.Duration) { t.from, t.answered = nil, nil })
+	if m.TTL > 1 && q.topic != topicTrace {
 		d.agenda.At(now+flood.Jitter(d.random, relayJitter), func(now time.Duration) { d.broadcast(now, q, min(m.TTL-1, maxHops)) })
 	}
 	switch q.topic {
@@ -165,34 +205,55 @@ func (d *Directory) receiveQuery(now time.Duration, m aodv.Datagram) bool {
 		d.answerNameServer(q, from)
 	case topicOffer:
 		d.takeOffer(now, q)
+	case topicTrace:
+		d.answerTrace(now, q, from)
 	}
 	return true
 }
 
 func (d *Directory) receiveAnswer(now time.Duration, m aodv.Datagram) bool {
 	a, ok := decodeAnswer(m.Payload)
-	t, _ := d.trails.Get(a.id)
+	t, asked := d.trails.Get(a.id)
+	from := link{m.Iface, m.From}
 	a.Addrs = slices.DeleteFunc(a.Addrs, func(addr netip.Addr) bool { return !d.host.InMesh(addr) })
-	if !ok || m.Broadcast || now >= t.until || t.passed == MaxNodes || a.hops >= maxHops || len(a.Addrs) == 0 {
+	if !ok || m.Broadcast || !asked || now >= t.until || a.hops >= maxHops || len(a.Addrs) == 0 {
 		return false
 	}
-	t.passed++
-	d.trails.Put(a.id, t)
+	if t.answered[a.ID] {
+		return true
+	}
+	if !t.admit(from) {
+		return false
+	}
+	if t.twice {
+		t.answered[a.ID] = true
+	}
 	if t.take != nil {
 		a.hops++
-		t.take(now, a)
+		d.news.Seen = append(d.news.Seen, Member{Entry: a.Entry, Hops: int(a.hops), Via: m.From})
+		t.take(now, a, from)
 		return true
 	}
 	data := bytes.Clone(m.Payload)
 	data[hopsAt]++
-	d.send(t.back, 1, data)
+	d.sendBack(t.back, t.twice, data)
 	return true
+}
+
+func (d *Directory) sendBack(to link, twice bool, answer []byte) {
+	if d.send(to, 1, answer); twice {
+		d.send(to, 1, answer)
+	}
 }
 
 func (d *Directory) hear(now time.Duration, from link, id identity.ID) {
 	d.heard = slices.DeleteFunc(d.heard, func(h hearing) bool { return h.id == id && h.link == from || now-h.at > trailTime })
-	if len(d.heard) < maxHeard {
-		d.heard = append(d.heard, hearing{from, id, now})
+	if d.heard = append(d.heard, hearing{from, id, now}); len(d.heard) > MaxLinks {
+		i := recent.Greediest(d.heard, func(h hearing) link { return h.link })
+		// Once a list is full, a link that speaks under several IDs gives way.
+		if len(d.heard) > maxHeard || slices.ContainsFunc(d.heard[i+1:], func(h hearing) bool { return h.link == d.heard[i].link }) {
+			d.heard = slices.Delete(d.heard, i, i+1)
+		}
 	}
 }
 
@@ -202,11 +263,12 @@ func (d *Directory) neighbors(now time.Duration) (list []Neighbor) {
 		if now-h.at > trailTime {
 			continue
 		}
-		cost := d.host.LinkCost(h.iface, h.addr)
-		if i := slices.IndexFunc(list, func(n Neighbor) bool { return n.ID == h.id }); i >= 0 {
-			list[i].Cost = min(list[i].Cost, cost)
-		} else if len(list) < MaxLinks {
-			list = append(list, Neighbor{h.id, cost})
+		n := Neighbor{ID: h.id}
+		n.Cost, n.LinkState = d.host.Link(h.iface, h.addr)
+		if i := slices.IndexFunc(list, func(n Neighbor) bool { return n.ID == h.id }); i < 0 && len(list) < MaxLinks {
+			list = append(list, n)
+		} else if i >= 0 && n.Cost < list[i].Cost {
+			list[i] = n
 		}
 	}
 	return list
@@ -218,7 +280,7 @@ func (d *Directory) ask(now time.Duration, q query, open func() bool, take func(
 		d.agenda.At(now+time.Duration(round)*roundPause, func(at time.Duration) {
 			if open() {
 				q.id, q.strict = d.random.Uint64(), round == strictRound
-				d.trails.Put(q.id, trail{take: take, until: now + askTime})
+				d.trails.Put(q.id, &trail{take: func(now time.Duration, a answer, _ link) { take(now, a) }, until: now + askTime})
 				d.broadcast(at, q, maxHops)
 			}
 		})
@@ -233,6 +295,12 @@ func (d *Directory) broadcast(now time.Duration, q query, ttl uint8) {
 		}
 	}
 	data := q.encode()
+	if d.sendToAll(ttl, data); q.twice {
+		d.agenda.At(now+relayJitter+flood.Jitter(d.random, relayJitter), func(time.Duration) { d.sendToAll(ttl, data) })
+	}
+}
+
+func (d *Directory) sendToAll(ttl uint8, data []byte) {
 	for iface := range d.addrs {
 		d.send(link{iface: iface}, ttl, data)
 	}
@@ -246,6 +314,13 @@ func (d *Directory) entry() Entry {
 			e.Addrs = append(e.Addrs, addr)
 		}
 	}
+	return e
+}
+
+func (d *Directory) fullEntry(now time.Duration) Entry {
+	e := d.entry()
+	e.Details = new(d.host.Details(now))
+	e.Details.Settings = fitSettings(e.Details.Settings)
 	return e
 }
 

@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -16,10 +17,14 @@ import (
 
 type testHost struct{}
 
-func (testHost) InMesh(a netip.Addr) bool          { return netip.MustParsePrefix("10.0.0.0/16").Contains(a) }
-func (testHost) LinkCost(int, netip.Addr) uint8    { return 1 }
-func (testHost) IsGateway() bool                   { return false }
-func (testHost) CensusHeard(time.Duration, uint32) {}
+func (testHost) InMesh(a netip.Addr) bool                { return netip.MustParsePrefix("10.0.0.0/16").Contains(a) }
+func (testHost) Owns(netip.Addr) bool                    { return false }
+func (testHost) Link(int, netip.Addr) (uint8, LinkState) { return 1, LinkState{} }
+func (testHost) NextHop(netip.Addr) (int, netip.Addr)    { return 0, neighborAddr }
+func (testHost) Details(time.Duration) Details           { return Details{} }
+func (testHost) Survey(time.Duration)                    {}
+func (testHost) IsGateway() bool                         { return false }
+func (testHost) CensusHeard(time.Duration, uint32)       {}
 
 var neighborAddr = netip.MustParseAddr("10.0.0.2")
 
@@ -27,14 +32,21 @@ var neighborAddr = netip.MustParseAddr("10.0.0.2")
 func asking() (*Directory, uint64) {
 	d := New(identity.Node{ID: 1, Name: "self"}, "1.0", 1, testHost{}, rand.New(rand.NewPCG(1, 1)))
 	d.SetAddress(0, 0, netip.MustParseAddr("10.0.0.1"))
-	d.TakeCensus(0)
+	d.TakeCensus(0, Request{})
 	d.Tick(0)
 	q, _ := decodeQuery(d.Sends()[0].Data)
 	return d, q.id
 }
 
 func sound(id uint64) answer {
-	return answer{id: id, Entry: Entry{Node: identity.Node{ID: 2, Name: "pi2"}, Version: "1.2.0~rc1", Addrs: []netip.Addr{neighborAddr}, Hears: []Neighbor{{1, 1}}}}
+	return answer{id: id, hop: &hopReport{next: neighborAddr}, Entry: Entry{
+		Node: identity.Node{ID: 2, Name: "pi2"}, Version: "1.2.0~rc1", Addrs: []netip.Addr{neighborAddr},
+		Hears: []Neighbor{{1, 1, LinkState{Measured: true, In: 60, Out: 90, InUse: true, Signal: -71, BitRate: 5_500_000}}},
+		Details: &Details{
+			LANs: []netip.Prefix{netip.MustParsePrefix("192.168.4.0/24")}, Keys: [][4]byte{{1, 2, 3, 4}}, AcceptsUnsigned: true,
+			Settings: map[string]string{"prefix": "10.0.0.0/16"}, MetricsPort: 9654,
+		},
+	}}
 }
 
 func (d *Directory) feed(payload []byte) {
@@ -58,6 +70,7 @@ func TestHostileAnswersAreRefused(t *testing.T) {
 		"option as name":    func(a *answer) { a.Name = "-oproxycommand" },
 		"long name":         func(a *answer) { a.Name = strings.Repeat("a", 64) },
 		"markup in version": func(a *answer) { a.Version = "<b>" },
+		"markup in setting": func(a *answer) { a.Details.Settings["prefix"] = "<b>" },
 		"foreign address":   func(a *answer) { a.Addrs[0] = netip.MustParseAddr("192.168.1.1") },
 		"unasked":           func(a *answer) { a.id++ },
 		"too far":           func(a *answer) { a.hops = 255 },
@@ -87,13 +100,13 @@ func TestACensusHasALimit(t *testing.T) {
 // 2 is next door over a poor link, and two good links away through 3.
 func TestCostIsThatOfTheCheapestPath(t *testing.T) {
 	d, id := asking()
-	for node, hears := range map[identity.ID][]Neighbor{2: {{1, 5}, {3, 1}}, 3: {{1, 1}, {2, 1}}} {
+	for node, hears := range map[identity.ID][]Neighbor{2: {{ID: 1, Cost: 5}, {ID: 3, Cost: 1}}, 3: {{ID: 1, Cost: 1}, {ID: 2, Cost: 1}}} {
 		d.feed((&query{id: id, sender: node}).encode())
 		a := sound(id)
 		a.ID, a.Hears = node, hears
 		d.feed(a.encode())
 	}
-	if c := d.finish(); c.Members[1].Hops != 1 || c.Members[1].Cost != 2 || !slices.Contains(c.Links, Link{0, 1, 5}) {
+	if c := d.finish(); c.Members[1].Hops != 1 || c.Members[1].Cost != 2 || !slices.Contains(c.Links, Link{A: 0, B: 1, Cost: 5}) {
 		t.Errorf("%+v", c)
 	}
 }
@@ -112,19 +125,23 @@ func FuzzReceive(f *testing.F) {
 	_, id := asking()
 	a := sound(id)
 	f.Add(a.encode())
-	for topic := range topicOffer + 2 {
-		f.Add((&query{topic: topic, id: 5, sender: 2, name: "self", server: neighborAddr, strict: true, heard: []identity.ID{1}}).encode())
+	for topic := range topicTrace + 2 {
+		f.Add((&query{topic: topic, id: 5, sender: 2, name: "self", server: neighborAddr, strict: true, heard: []identity.ID{1}, receipts: []uint16{7}}).encode())
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, _ := asking()
 		d.feed(data)
 		for _, m := range d.finish().Members {
-			if strings.ContainsFunc(m.Name+m.Version, func(r rune) bool { return r <= '*' || r > '~' || strings.ContainsRune(`<>\;|`, r) }) || !d.host.InMesh(m.Addrs[0]) {
+			text := m.Name + m.Version
+			for key, value := range cmp.Or(m.Details, &Details{}).Settings {
+				text += key + value
+			}
+			if strings.ContainsFunc(text, func(r rune) bool { return r <= '*' || r > '~' || strings.ContainsRune(`<>\;|`, r) }) || !d.host.InMesh(m.Addrs[0]) {
 				t.Errorf("listed %+v", m)
 			}
 		}
-		// Beside our two rounds, one query may be passed on and answered.
-		if sends := d.Sends(); len(sends) > 4 || slices.ContainsFunc(sends, func(a aodv.Action) bool { return a.TTL > maxHops }) {
+		// Beside our further rounds, one query may be passed on and answered.
+		if sends := d.Sends(); len(sends) > minRounds+3 || slices.ContainsFunc(sends, func(a aodv.Action) bool { return a.TTL > maxHops }) {
 			t.Errorf("sent %v", sends)
 		}
 	})

@@ -3,13 +3,14 @@ package directory
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/roster/identity"
 )
 
-// The limits of a message. The longest answer has 883 bytes.
+// The limits of a message. The longest answer has 883 bytes before its options.
 const (
 	// MaxLinks is the most neighbours that a node lists.
 	MaxLinks     = 64
@@ -26,6 +27,8 @@ const (
 	topicNameServer
 	// topicOffer asks nothing: a gateway tells its name server.
 	topicOffer
+	// topicTrace is not flooded, but follows a route.
+	topicTrace
 )
 
 // query floods the mesh, and leaves a trail for its answers.
@@ -35,12 +38,17 @@ type query struct {
 	// sender is the node that this copy came from.
 	sender identity.ID
 	// epoch goes with a census, name with a name, and the addresses with a name server.
+	// A trace has an epoch, its destination as server, and its last node as gateway.
 	epoch           uint32
 	name            string
 	gateway, server netip.Addr
 	// strict asks that the copy count only at the nodes in heard, which the sender is known to hear.
 	strict bool
 	heard  []identity.ID
+	// receipts stand for the answers that a census already has.
+	receipts []uint16
+	// twice asks each node to send the query, and every answer to it, twice.
+	twice bool
 }
 
 func (q *query) encode() []byte {
@@ -50,6 +58,16 @@ func (q *query) encode() []byte {
 	b = append(identity.AppendFlag(b, q.strict), byte(len(q.heard)))
 	for _, id := range q.heard {
 		b = binary.BigEndian.AppendUint64(b, uint64(id))
+	}
+	for receipts := range slices.Chunk(q.receipts, 255/2) {
+		var data []byte
+		for _, receipt := range receipts {
+			data = binary.BigEndian.AppendUint16(data, receipt)
+		}
+		b = appendOption(b, optionReceipts, data)
+	}
+	if q.twice {
+		b = appendOption(b, optionTwice, nil)
 	}
 	return b
 }
@@ -63,6 +81,12 @@ func decodeQuery(b []byte) (query, bool) {
 	}
 	for range r.Count(MaxLinks) {
 		q.heard = append(q.heard, identity.ID(r.Uint64()))
+	}
+	for option, data := range r.Options() {
+		q.twice = q.twice || option == optionTwice
+		for option == optionReceipts && data.Left() >= 2 && len(q.receipts) < maxReceipts {
+			q.receipts = append(q.receipts, data.Uint16())
+		}
 	}
 	return q, r.OK() && (q.name == "" || identity.ValidName(q.name))
 }
@@ -78,6 +102,8 @@ type Entry struct {
 	NameServer netip.Addr
 	// Hears lists its neighbours, in a census.
 	Hears []Neighbor
+	// Details come with a census or a trace, unless the node runs one of the first releases.
+	Details *Details
 }
 
 // Neighbor is a node that another hears.
@@ -85,6 +111,7 @@ type Neighbor struct {
 	ID identity.ID
 	// Cost is 1 for a good link.
 	Cost uint8
+	LinkState
 }
 
 // answer goes back along the trail of the query with its id.
@@ -93,6 +120,8 @@ type answer struct {
 	hops uint8
 	id   uint64
 	Entry
+	// hop comes with a trace.
+	hop *hopReport
 }
 
 // hopsAt is the place of the hop count, which a relay raises without touching what it may not understand.
@@ -109,6 +138,19 @@ func (a *answer) encode() []byte {
 	for _, n := range a.Hears {
 		b = append(binary.BigEndian.AppendUint64(b, uint64(n.ID)), n.Cost)
 	}
+	if a.Details != nil {
+		b = a.Details.append(b)
+	}
+	for neighbors := range slices.Chunk(a.Hears, 255/linkStateSize) {
+		var data []byte
+		for _, n := range neighbors {
+			data = n.append(data)
+		}
+		b = appendOption(b, optionLinks, data)
+	}
+	if a.hop != nil {
+		b = a.hop.append(b)
+	}
 	return b
 }
 
@@ -120,18 +162,38 @@ func decodeAnswer(b []byte) (answer, bool) {
 		a.Addrs = append(a.Addrs, r.Addr())
 	}
 	for range r.Count(MaxLinks) {
-		a.Hears = append(a.Hears, Neighbor{identity.ID(r.Uint64()), max(r.Uint8(), 1)})
+		a.Hears = append(a.Hears, Neighbor{ID: identity.ID(r.Uint64()), Cost: max(r.Uint8(), 1)})
+	}
+	links := a.Hears
+	for option, data := range r.Options() {
+		switch {
+		case option == optionNode:
+			a.Details = readDetails(data)
+		case option == optionSetting && a.Details != nil:
+			a.Details.readSetting(data)
+		case option == optionHop:
+			a.hop = readHopReport(data)
+		case option == optionLinks:
+			for ; len(links) > 0 && data.Left() > 0; links = links[1:] {
+				links[0].LinkState = readLinkState(data)
+			}
+		}
+		r.Require(data.OK())
 	}
 	return a, r.OK() && a.Version == plainVersion(a.Version)
 }
 
-// plainVersion keeps only what is harmless wherever it is shown.
 func plainVersion(version string) string {
-	version = strings.Map(func(r rune) rune {
-		if r >= '0' && r <= '9' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || strings.ContainsRune(".+~_-", r) {
+	version = plain(version, ".+~_-")
+	return version[:min(len(version), maxVersion)]
+}
+
+// plain keeps only letters, digits and the given signs, which are harmless wherever they are shown.
+func plain(text, signs string) string {
+	return strings.Map(func(r rune) rune {
+		if r >= '0' && r <= '9' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || strings.ContainsRune(signs, r) {
 			return r
 		}
 		return -1
-	}, version)
-	return version[:min(len(version), maxVersion)]
+	}, text)
 }

@@ -2,6 +2,7 @@ package identity
 
 import (
 	"encoding/binary"
+	"iter"
 	"net/netip"
 )
 
@@ -43,6 +44,20 @@ func NewReader(b []byte) *Reader { return &Reader{rest: b} }
 // OK reports whether all that was read is sound. Bytes may be left, for later versions to use.
 func (r *Reader) OK() bool { return !r.failed }
 
+// Left is the number of bytes not yet read.
+func (r *Reader) Left() int { return len(r.rest) }
+
+// Options reads the rest as options, each a type, a length and data. It stops at one that is cut short.
+func (r *Reader) Options() iter.Seq2[uint8, *Reader] {
+	return func(yield func(uint8, *Reader) bool) {
+		for len(r.rest) >= 2 && len(r.rest) >= 2+int(r.rest[1]) {
+			if option := r.Uint8(); !yield(option, NewReader(r.take(int(r.Uint8())))) {
+				return
+			}
+		}
+	}
+}
+
 // Require fails the message unless ok.
 func (r *Reader) Require(ok bool) { r.failed = r.failed || !ok }
 
@@ -58,6 +73,9 @@ func (r *Reader) take(n int) []byte {
 
 // Uint8 reads one byte.
 func (r *Reader) Uint8() uint8 { return r.take(1)[0] }
+
+// Uint16 reads two bytes.
+func (r *Reader) Uint16() uint16 { return binary.BigEndian.Uint16(r.take(2)) }
 
 // Uint32 reads four bytes.
 func (r *Reader) Uint32() uint32 { return binary.BigEndian.Uint32(r.take(4)) }
