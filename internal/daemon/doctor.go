@@ -37,10 +37,11 @@ func (b backend) Doctor(ctx context.Context, request control.DoctorRequest) (doc
 		if err := doctor.Survey(ctx, facts, known.Prefixes, b); err != nil {
 			return doctor.Report{}, err
 		}
-		<-counted
+		team := <-counted
 		if known, err = b.knowledge(ctx); err != nil {
 			return doctor.Report{}, err
 		}
+		addTeamFacts(&known.Team, team)
 		facts.Daemon, facts.AnswersARP = known, <-asked
 		facts.Bystanders = b.unroutable(ctx, facts.Suspects())
 	}
