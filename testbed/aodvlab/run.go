@@ -1,8 +1,10 @@
 package aodvlab
 
 import (
+	"errors"
 	"fmt"
 	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,10 +20,11 @@ const maxJobs = 256
 
 type runFlags struct {
 	scenarioFlags
-	medium                         medium.Options
-	jobs                           int
-	pcap, packets, check, keepRuns bool
-	slurm                          slurmFlags
+	medium                                medium.Options
+	jobs                                  int
+	pcap, packets, nodes, check, keepRuns bool
+	window                                time.Duration
+	slurm                                 slurmFlags
 }
 
 func (f *runFlags) add(cmd *cobra.Command) {
@@ -30,6 +33,8 @@ func (f *runFlags) add(cmd *cobra.Command) {
 	flags.IntVarP(&f.jobs, "jobs", "j", 0, "do `N` runs at once (default 1 in real time, the cores on sim and ns2)")
 	flags.BoolVar(&f.pcap, "pcap", false, "keep each run's frames in DIR/pcap")
 	flags.BoolVar(&f.packets, "packets", false, "keep a row for each packet of each run in DIR/packets, as CSV")
+	flags.BoolVar(&f.nodes, "nodes", false, "write what each node did to DIR/nodes.csv and DIR/events.csv")
+	flags.DurationVar(&f.window, "window", time.Second, "with --nodes, the `TIME` that a row of nodes.csv covers")
 	flags.BoolVar(&f.keepRuns, "keep-runs", false, "use the runs that another build left in DIR, and do not do them again")
 	flags.StringVar(&f.medium.Inventory, "inventory", "", "the `FILE` that lists the machines of the ssh medium")
 	flags.StringVar(&f.medium.Aodvd, "aodvd", "", "the daemon's `PATH` (default: beside aodvlab, or on $PATH)")
@@ -43,6 +48,8 @@ func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
 		return errNoOut
 	case cmd.Flags().Changed("jobs") && (f.jobs < 1 || f.jobs > maxJobs):
 		return refusal{fmt.Errorf("--jobs must be from 1 to %d", maxJobs)}
+	case cmd.Flags().Changed("window") && (!f.nodes || f.window < lab.GeometryStep):
+		return refusal{errors.New("--window goes with --nodes, and is at least 100ms")}
 	}
 	for _, p := range s.Points() {
 		if p.Medium == "ssh" && f.jobs > 1 {
@@ -56,7 +63,9 @@ func (f *runFlags) run(cmd *cobra.Command, s *scenario.Scenario) error {
 	}
 	// A medium that needs the daemon says so if it is missing.
 	options.Daemon, _ = netns.FindAodvd(f.medium.Aodvd)
-	options.KeepRuns = f.keepRuns
+	if options.KeepRuns = f.keepRuns; f.nodes {
+		options.NodeWindow = f.window
+	}
 	if f.slurm.ticket != "" {
 		return runner.RunTicket(cmd.Context(), s, options, f.slurm.ticket)
 	}

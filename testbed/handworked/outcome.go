@@ -95,7 +95,16 @@ func (o *Outcome) Costs(transmitted, received float64, neighbors ...float64) (pa
 	o.Is("overhead_ratio", packets/transmitted)
 	o.Is("overhead_ratio_bytes", bytes/(transmitted*IPSize))
 	o.Is("normalized_routing_load", packets/received)
-	o.Is("energy_joules", joules/float64(len(neighbors)))
+	if o.Airtime != nil {
+		// Measured airtime adds acknowledgments, retries and slow broadcasts to this estimate.
+		joules = o.Within("energy_joules", joules/float64(len(neighbors)), 1.5*joules/float64(len(neighbors))) * float64(len(neighbors))
+		o.Within("control_airtime_ratio", 0.001, 0.6)
+	} else {
+		o.Is("energy_joules", joules/float64(len(neighbors)))
+		o.Undefined("control_airtime_ratio")
+	}
+	o.Is("joules_per_packet", joules/received)
+	o.nothingElseHappened()
 	o.addsUp("control_", packets)
 	o.addsUp("lost_", float64(o.Metrics.Sent)-received)
 	// Two packets' delays differ by no more than their sum.
@@ -103,6 +112,28 @@ func (o *Outcome) Costs(transmitted, received float64, neighbors ...float64) (pa
 		o.Within("jitter_ms", 0, 2**mean*received/(received-1))
 	}
 	return packets, bytes
+}
+
+// nothingElseHappened checks the figures of accusations, batteries, links and TCP, where the run gives them no cause.
+func (o *Outcome) nothingElseHappened() {
+	if o.Metrics.FalseAccusations != nil && len(o.Accusations) == 0 {
+		o.Is("false_positive_ratio", 0)
+		o.Undefined("detection_precision")
+	}
+	if o.Metrics.DetectedRatio == nil {
+		o.Undefined("detected_exposed_ratio")
+	}
+	if o.Metrics.ResidualEnergy == nil {
+		o.Undefined("first_death_seconds")
+	}
+	for _, metric := range lab.AllMetrics {
+		switch link := strings.HasPrefix(metric.Name, "link_lost_"); {
+		case link && o.Detailed:
+			o.Within(metric.Name, 0, *o.Metrics.LostLink)
+		case link, strings.HasPrefix(metric.Name, "tcp_lost_") && !slices.ContainsFunc(o.Plan.Flows, func(f lab.Flow) bool { return f.Transport == lab.TCP }):
+			o.Undefined(metric.Name)
+		}
+	}
 }
 
 // addsUp checks the sum of the counts by type or by cause, whose names share a prefix.

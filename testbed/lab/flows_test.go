@@ -19,7 +19,7 @@ func TestFlowsAndTimeline(t *testing.T) {
 		{{990 * ms, 1010 * ms, 1}, {1500 * ms, Lost, 0}, {2 * sec, 2050 * ms, 3}, {2495 * ms, 2515 * ms, 2}}, {{0, Lost, 0}},
 	}}
 	want := []FlowResult{
-		{0, 1, UDP, 1000, 0.5, 2.5, 4, 3, new(0.75), new(30.0), new(20.0), new(50.0), new(30.0), new(12.0), new(2.0)},
+		{0, 1, UDP, 1000, 0.5, 2.5, 4, 3, new(0.75), new(30.0), new(20.0), new(50.0), new(30.0), new(12.0), new(2.0), netip.Addr{}},
 		{From: 1, To: 2, Transport: TCP, Size: 125, StopSeconds: 1, Sent: 1, DeliveryRatio: new(0.0), ThroughputKbps: new(0.0)},
 	}
 	if diff := cmp.Diff(want, MeasureFlows(p, trace)); diff != "" {
@@ -28,7 +28,7 @@ func TestFlowsAndTimeline(t *testing.T) {
 	if diff := cmp.Diff(&Timeline{1, []float64{9, 8, 32}, []float64{0, 8, 16}}, MeasureTimeline(p, trace)); diff != "" {
 		t.Error(diff)
 	}
-	if diff := cmp.Diff([]Drop{{0, 1, -1, CauseUnknown}, {1, 0, -1, CausePending}}, trace.Losses(p)); diff != "" {
+	if diff := cmp.Diff([]Drop{{Flow: 0, Number: 1, Node: -1, Cause: CauseUnknown}, {Flow: 1, Number: 0, Node: -1, Cause: CausePending}}, trace.Losses(p)); diff != "" {
 		t.Error(diff)
 	}
 	p.Duration = 2400 * ms
@@ -53,10 +53,12 @@ func TestMessagesAreCountedByType(t *testing.T) {
 	for range 2 {
 		o.Control(0, 0, Addr(1), 1, (&wire.RREP{AckRequired: true, Originator: Addr(1), Dest: Addr(0)}).Append(nil))
 	}
+	// A reply that is sent again is no probe.
+	o.Control(0, 0, Addr(1), 1, (&wire.RREP{AckRequired: true, Originator: Addr(1), Dest: Addr(0), Lifetime: time.Minute}).Append(nil))
 	for _, kind := range []wire.Type{wire.TypeRREQ, wire.TypeRERR, wire.TypeAck, wire.TypePathProbe} {
 		o.Control(0, 0, Addr(1), 1, []byte{byte(kind), 0})
 	}
-	if got, want := seen(o).Messages, (Messages{Requests: 2, Replies: 3, Probes: 1, Errors: 1, Hellos: 3, Acks: 1}); got != want {
+	if got, want := seen(o).Messages, (Messages{Requests: 2, Replies: 4, Probes: 1, Errors: 1, Hellos: 3, Acks: 1}); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

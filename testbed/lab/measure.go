@@ -141,20 +141,15 @@ func (m *Metrics) measureAir(p *Plan, t *Trace) {
 		return
 	}
 	var control, data Count
-	var joules, charge mean
-	for node, a := range t.Air {
+	for _, a := range t.Air {
 		control = Count{control.Packets + a.Control.Packets, control.Bytes + a.Control.Bytes}
 		data = Count{data.Packets + a.Data.Packets, data.Bytes + a.Data.Bytes}
-		joules.add(p.joules(a))
-		if p.Nodes[node].Battery > 0 {
-			charge.add(p.charge(node, a))
-		}
 	}
 	m.ControlPackets = new(float64(control.Packets))
 	m.OverheadRatio = ratio(control.Packets, data.Packets)
 	m.OverheadRatioBytes = ratio(control.Bytes, data.Bytes)
 	m.NormalizedRoutingLoad = ratio(control.Packets, m.Received)
-	m.EnergyJoules, m.ResidualEnergy = joules.value(), charge.value()
+	m.measureEnergy(p, t)
 	if p.Router.speaksAODV() {
 		m.DiscoveriesPerSecond = ratio(float64(t.Discoveries), p.Duration.Seconds())
 		m.RoutesFormed = new(float64(t.RoutesFormed))
@@ -168,32 +163,6 @@ func (m *Metrics) measureAirtime(t *Trace) {
 	}
 	m.ControlAirtimeRatio = ratio(control.Seconds(), all.Seconds())
 }
-
-func (m *Metrics) measureAccusations(p *Plan, t *Trace) {
-	first, wrong := map[int]time.Duration{}, 0
-	for _, a := range t.Accusations {
-		switch at, seen := first[a.Node]; {
-		case a.Node < 0 || a.Node >= len(p.Nodes):
-			// A flooder made the address up.
-		case !p.Nodes[a.Node].faulty(a.At):
-			wrong++
-		case !seen || a.At < at:
-			first[a.Node] = a.At
-		}
-	}
-	var detected, wait mean
-	for i, n := range p.Nodes {
-		if at, seen := first[i]; seen || n.faulty(p.Duration) {
-			detected.count(seen)
-			if seen {
-				wait.add((at - n.FaultAt).Seconds())
-			}
-		}
-	}
-	m.DetectedRatio, m.DetectionTimeSeconds, m.FalseAccusations = detected.value(), wait.value(), new(float64(wrong))
-}
-
-func (n *Node) faulty(at time.Duration) bool { return n.Fault != "" && at >= n.FaultAt }
 
 type mean struct{ sum, n float64 }
 

@@ -68,7 +68,7 @@ func TestEveryMetricOfAHandWorkedTrace(t *testing.T) {
 		// With 36 bytes of framing, these packets take 0.992 ms and 8.192 ms.
 		Air:         []Air{{Control: Count{10, 640}, Data: Count{5, 4820}}, {Control: Count{2, 128}}, {Heard: Count{5, 4820}}, {}, {}, {}},
 		Messages:    Messages{Requests: 4, Replies: 3, Errors: 2, Hellos: 1},
-		Drops:       []Drop{{0, 0, 1, CauseLink}, {0, 2, 0, CauseLink}, {0, 2, 1, CauseFault}, {1, 0, 0, CauseNoRoute}, {1, 1, 0, CauseNoRoute}},
+		Drops:       []Drop{{Flow: 0, Number: 0, Node: 1, Cause: CauseLink}, {Flow: 0, Number: 2, Node: 0, Cause: CauseLink}, {Flow: 0, Number: 2, Node: 1, Cause: CauseFault}, {Flow: 1, Number: 0, Node: 0, Cause: CauseNoRoute}, {Flow: 1, Number: 1, Node: 0, Cause: CauseNoRoute}},
 		Discoveries: 3, RoutesFormed: 2,
 		Accusations: []Accusation{{At: sec, Node: 1}, {At: 6 * sec, Node: 1}, {At: 3500 * ms, Node: 1}, {At: 7 * sec, Node: 3, Ban: true}, {At: sec, Node: -1}},
 		Lag:         &Lag{ms, 2 * ms, 3 * ms},
@@ -85,6 +85,7 @@ func TestEveryMetricOfAHandWorkedTrace(t *testing.T) {
 		"lag_median_ms": 1, "lag_p99_ms": 2, "lag_max_ms": 3, "jitter_ms": (90 + 20 + 10) / 3,
 		"control_rreq": 4, "control_rrep": 3, "control_rerr": 2, "control_hello": 1, "control_probe": 0, "control_ack": 0, "control_other": 2,
 		"lost_no_route": 2, "lost_link": 0, "lost_queue": 0, "lost_fault": 1, "lost_off": 0, "lost_ttl": 0, "lost_pending": 0, "lost_unknown": 1,
+		"detection_precision": 0.5, "false_positive_ratio": 0.25, "detected_exposed_ratio": 1, "joules_per_packet": (source + relay + sink) / 4,
 	})
 }
 

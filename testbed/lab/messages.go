@@ -13,6 +13,10 @@ type Messages struct {
 	Probes int
 }
 
+func (m *Messages) add(n Messages) {
+	*m = Messages{m.Requests + n.Requests, m.Replies + n.Replies, m.Errors + n.Errors, m.Hellos + n.Hellos, m.Acks + n.Acks, m.Probes + n.Probes}
+}
+
 // count takes a RREP for a hello if it is broadcast.
 func (m *Messages) count(to netip.Addr, payload []byte) {
 	if len(payload) == 0 {

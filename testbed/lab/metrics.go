@@ -46,6 +46,19 @@ type Metrics struct {
 	LostUnknown            *float64 `json:"lost_unknown"`
 	PathChangesPerMinute   *float64 `json:"path_changes_per_minute"`
 	ControlAirtimeRatio    *float64 `json:"control_airtime_ratio"`
+	DetectionPrecision     *float64 `json:"detection_precision"`
+	FalsePositiveRatio     *float64 `json:"false_positive_ratio"`
+	DetectedExposedRatio   *float64 `json:"detected_exposed_ratio"`
+	JoulesPerPacket        *float64 `json:"joules_per_packet"`
+	FirstDeathSeconds      *float64 `json:"first_death_seconds"`
+	LinkLostRange          *float64 `json:"link_lost_range"`
+	LinkLostCollision      *float64 `json:"link_lost_collision"`
+	TCPLostNoRoute         *float64 `json:"tcp_lost_no_route"`
+	TCPLostLink            *float64 `json:"tcp_lost_link"`
+	TCPLostQueue           *float64 `json:"tcp_lost_queue"`
+	TCPLostFault           *float64 `json:"tcp_lost_fault"`
+	TCPLostOff             *float64 `json:"tcp_lost_off"`
+	TCPLostTTL             *float64 `json:"tcp_lost_ttl"`
 }
 
 // Metric describes one figure.
@@ -96,7 +109,7 @@ var AllMetrics = []Metric{
 		func(m *Metrics) (float64, bool) { return defined(m.RouteLength) }},
 	{"route_stretch", "Route stretch", "", "The mean, over received packets, of links crossed over the shortest path when the packet was sent.",
 		func(m *Metrics) (float64, bool) { return defined(m.RouteStretch) }},
-	{"energy_joules", "Energy used by a node", "J", "The mean energy that a node spent on sending and hearing.",
+	{"energy_joules", "Energy used by a node", "J", "The mean energy that a node spent on sending, hearing and listening.",
 		func(m *Metrics) (float64, bool) { return defined(m.EnergyJoules) }},
 	{"residual_energy", "Residual energy", "", "The mean share of its battery that a node has left, among nodes that have one.",
 		func(m *Metrics) (float64, bool) { return defined(m.ResidualEnergy) }},
@@ -148,6 +161,32 @@ var AllMetrics = []Metric{
 		func(m *Metrics) (float64, bool) { return defined(m.PathChangesPerMinute) }},
 	{"control_airtime_ratio", "Share of airtime for routing", "", "The time that radios spent sending routing messages, over the time that they sent anything. Retries and acknowledgments count.",
 		func(m *Metrics) (float64, bool) { return defined(m.ControlAirtimeRatio) }},
+	{"detection_precision", "Precision of accusations", "", "Nodes that were accused while faulty, over all nodes that were accused.",
+		func(m *Metrics) (float64, bool) { return defined(m.DetectionPrecision) }},
+	{"false_positive_ratio", "Share of honest nodes accused", "", "Honest nodes that some node marked or banned, over all honest nodes.",
+		func(m *Metrics) (float64, bool) { return defined(m.FalsePositiveRatio) }},
+	{"detected_exposed_ratio", "Share of faulty relays detected", "", "The share detected among the faulty nodes that saw traffic: they lay on a running flow's path, or dropped a packet.",
+		func(m *Metrics) (float64, bool) { return defined(m.DetectedExposedRatio) }},
+	{"joules_per_packet", "Energy for a packet received", "J", "The energy that all nodes used, over the packets received.",
+		func(m *Metrics) (float64, bool) { return defined(m.JoulesPerPacket) }},
+	{"first_death_seconds", "First empty battery", "s", "When the first battery ran out, if any did.",
+		func(m *Metrics) (float64, bool) { return defined(m.FirstDeathSeconds) }},
+	{"link_lost_range", "Lost on a link, out of range", "packets", "Of the packets lost on a link, those whose last try arrived too weak or not at all.",
+		func(m *Metrics) (float64, bool) { return defined(m.LinkLostRange) }},
+	{"link_lost_collision", "Lost on a link, by collision", "packets", "Of the packets lost on a link, those whose last try was strong enough, and met another frame.",
+		func(m *Metrics) (float64, bool) { return defined(m.LinkLostCollision) }},
+	{"tcp_lost_no_route", "TCP segments lost for want of a route", "segments", "TCP segments that a node gave up because it had no route.",
+		func(m *Metrics) (float64, bool) { return defined(m.TCPLostNoRoute) }},
+	{"tcp_lost_link", "TCP segments lost on a link", "segments", "TCP segments that did not reach the next hop.",
+		func(m *Metrics) (float64, bool) { return defined(m.TCPLostLink) }},
+	{"tcp_lost_queue", "TCP segments lost in a transmit queue", "segments", "TCP segments that found a radio's queue full.",
+		func(m *Metrics) (float64, bool) { return defined(m.TCPLostQueue) }},
+	{"tcp_lost_fault", "TCP segments lost at a faulty node", "segments", "TCP segments that a node dropped because of its fault.",
+		func(m *Metrics) (float64, bool) { return defined(m.TCPLostFault) }},
+	{"tcp_lost_off", "TCP segments lost at a node that was off", "segments", "TCP segments that were lost to a node without power.",
+		func(m *Metrics) (float64, bool) { return defined(m.TCPLostOff) }},
+	{"tcp_lost_ttl", "TCP segments lost when the TTL ran out", "segments", "TCP segments that crossed too many links.",
+		func(m *Metrics) (float64, bool) { return defined(m.TCPLostTTL) }},
 }
 
 // FindMetric looks a figure up by its name.

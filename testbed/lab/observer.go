@@ -2,12 +2,15 @@ package lab
 
 import (
 	"encoding/binary"
+	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"aodvd/internal/aodv/wire"
+	"aodvd/internal/config"
 )
 
 const (
@@ -41,10 +44,17 @@ func (p *Plan) Index(a netip.Addr) (node int, ok bool) {
 type Observer struct {
 	plan *Plan
 
-	mu                  sync.Mutex
-	near                *neighborhood
-	air                 []Air
-	messages            Messages
+	mu        sync.Mutex
+	near      *neighborhood
+	air       []Air
+	messages  []Messages
+	forwarded []int
+	airtime   []Airtime
+	emptyAt   map[int]time.Duration
+	// now is the latest time given to Advance, and logged the end of the log's latest window.
+	now, logged time.Duration
+	// replyLifetimes has MY_ROUTE_TIMEOUT for each list of settings.
+	replyLifetimes      map[string]time.Duration
 	searches            map[searchKey]lastRequest
 	discoveries, formed int
 	message             wire.Message
@@ -59,7 +69,11 @@ type lastRequest struct {
 
 // NewObserver makes an observer for one run.
 func NewObserver(p *Plan) *Observer {
-	return &Observer{plan: p, near: newNeighborhood(p), air: make([]Air, len(p.Nodes)), searches: map[searchKey]lastRequest{}}
+	nodes := len(p.Nodes)
+	return &Observer{
+		plan: p, near: newNeighborhood(p), air: make([]Air, nodes), messages: make([]Messages, nodes), forwarded: make([]int, nodes),
+		searches: map[searchKey]lastRequest{}, emptyAt: map[int]time.Duration{}, replyLifetimes: map[string]time.Duration{},
+	}
 }
 
 // Packet takes an IPv4 or IPv6 packet that a node transmitted. Data may be cut
@@ -80,7 +94,7 @@ func (o *Observer) Packet(at time.Duration, node int, ip []byte) {
 		case port == babelPort:
 			o.control(at, node, size, netip.Addr{}, 0, nil)
 		case protocol == protocolUDP || protocol == protocolTCP:
-			o.Data(at, node, size)
+			o.Carried(at, node, size, netip.AddrFrom4([4]byte(ip[12:])) != Addr(node))
 		}
 	case len(ip) >= ipv6HeaderSize+4 && ip[0]>>4 == 6 && ip[6] == protocolUDP:
 		if port := binary.BigEndian.Uint16(ip[ipv6HeaderSize+2:]); port == babelPort || port == wire.Port {
@@ -94,13 +108,21 @@ func (o *Observer) Control(at time.Duration, node int, to netip.Addr, ttl uint8,
 	o.control(at, node, HeaderSize+len(payload), to, ttl, payload)
 }
 
-// Data takes the size of an IP packet of a flow.
-func (o *Observer) Data(at time.Duration, node, size int) {
-	if o.counts(at, node) {
-		o.mu.Lock()
-		defer o.mu.Unlock()
-		o.air[node].Data.add(size)
-		o.hear(at, node, size)
+// Data takes the size of an IP packet of a flow, as the node's own.
+func (o *Observer) Data(at time.Duration, node, size int) { o.Carried(at, node, size, false) }
+
+// Carried is Data for a packet that may be another node's.
+func (o *Observer) Carried(at time.Duration, node, size int, forwarded bool) {
+	if !o.counts(at, node) {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.closeWindows(at)
+	o.air[node].Data.add(size)
+	o.hear(at, node, size)
+	if forwarded {
+		o.forwarded[node]++
 	}
 }
 
@@ -110,6 +132,7 @@ func (o *Observer) control(at time.Duration, node, size int, to netip.Addr, ttl 
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.closeWindows(at)
 	o.air[node].Control.add(size)
 	o.hear(at, node, size)
 	switch m := &o.message; {
@@ -121,12 +144,31 @@ func (o *Observer) control(at time.Duration, node, size int, to netip.Addr, ttl 
 		if _, open := o.searches[key]; open {
 			delete(o.searches, key)
 			o.formed++
-		} else if m.RREP.AckRequired && m.RREP.Dest == Addr(node) {
-			o.messages.Probes++
+			originator, _ := o.plan.Index(to)
+			o.note(Event{At: at, Node: originator, Name: "route_formed", About: m.RREP.Dest})
+		} else if o.isProbe(node, &m.RREP) {
+			o.messages[node].Probes++
 			return
 		}
 	}
-	o.messages.count(to, payload)
+	o.messages[node].count(to, payload)
+}
+
+// isProbe tells a probe from a reply that is sent again, or that comes second. Only a reply grants MY_ROUTE_TIMEOUT.
+func (o *Observer) isProbe(node int, m *wire.RREP) bool {
+	if !m.AckRequired || m.Dest != Addr(node) || o.plan.Router.InNS3() {
+		return false
+	}
+	settings := o.plan.Nodes[node].Settings
+	key := strings.Join(settings, "\x00")
+	if _, known := o.replyLifetimes[key]; !known {
+		o.replyLifetimes[key] = 0
+		// The medium has refused settings that cannot be read.
+		if c, err := config.FromPairs(settings); err == nil {
+			o.replyLifetimes[key] = c.Params.MyRouteTimeout.Truncate(time.Millisecond)
+		}
+	}
+	return m.Lifetime < o.replyLifetimes[key]
 }
 
 func (o *Observer) request(at time.Duration, node int, dest netip.Addr, ttl uint8) {
@@ -136,6 +178,7 @@ func (o *Observer) request(at time.Duration, node int, dest netip.Addr, ttl uint
 	key := searchKey{Addr(node), dest}
 	if last, open := o.searches[key]; !open || ttl < last.ttl || at-last.at > searchSilence {
 		o.discoveries++
+		o.note(Event{At: at, Node: node, Name: "discovery", About: dest})
 	}
 	o.searches[key] = lastRequest{at, ttl}
 }
@@ -147,7 +190,7 @@ func (o *Observer) counts(at time.Duration, node int) bool {
 func (o *Observer) hear(at time.Duration, node, size int) {
 	o.near.moveTo(at)
 	for _, other := range o.near.of(node) {
-		if !o.plan.Nodes[other].Off(at) {
+		if _, empty := o.emptyAt[other]; !empty && !o.plan.Nodes[other].Off(at) {
 			o.air[other].Heard.add(size)
 		}
 	}
@@ -158,16 +201,40 @@ func (c *Count) add(size int) {
 	c.Bytes += size
 }
 
+// Advance tells of the time, for idle listening and for the log. A medium that measures airtime gives what has been spent so far.
+func (o *Observer) Advance(at time.Duration, spent []Airtime) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.now = min(max(at, 0), o.plan.Duration+o.plan.Linger); spent != nil {
+		o.airtime = spent
+	}
+	o.closeWindows(at)
+}
+
 // Battery is a node's level so far, from 0 to 100. On mains power it is 100.
 func (o *Observer) Battery(node int) float64 {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return 100 * o.plan.charge(node, o.air[node])
+	level := 100 * o.plan.charge(node, o.plan.joules(node, o.air, o.airtime, o.now))
+	if _, known := o.emptyAt[node]; level == 0 && !known {
+		o.emptyAt[node] = o.now
+	}
+	return level
 }
 
-// Fill sets a trace's Air, Messages, Discoveries and RoutesFormed.
+// Fill sets a trace's Air, Airtime, Messages, Discoveries, RoutesFormed and EmptyAt, and ends the log.
 func (o *Observer) Fill(t *Trace) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	t.Air, t.Messages, t.Discoveries, t.RoutesFormed = slices.Clone(o.air), o.messages, o.discoveries, o.formed
+	if end := o.plan.Duration + o.plan.Linger; o.plan.Log != nil && o.logged < end {
+		o.closeWindows(end)
+		o.closeWindow(end)
+	}
+	t.Air, t.Airtime, t.Messages, t.Discoveries, t.RoutesFormed = slices.Clone(o.air), o.airtime, Messages{}, o.discoveries, o.formed
+	for _, m := range o.messages {
+		t.Messages.add(m)
+	}
+	if len(o.emptyAt) > 0 {
+		t.EmptyAt = maps.Clone(o.emptyAt)
+	}
 }

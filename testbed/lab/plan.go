@@ -55,6 +55,10 @@ type Plan struct {
 	Queue Queue
 	// Pcap names a file for every frame sent, or is "".
 	Pcap string
+	// Energy is nil for TransmitWatts, ReceiveWatts, and nothing while idle.
+	Energy *Energy `json:",omitzero"`
+	// Log may be nil. It has no part in what happens.
+	Log Log `json:"-"`
 }
 
 // Router is the routing daemon under test.

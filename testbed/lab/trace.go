@@ -13,6 +13,12 @@ type Trace struct {
 	// Drops says where and why packets ended, as far as the medium can tell. It
 	// may have several entries for a packet, and some for one that did arrive.
 	Drops []Drop
+	// SegmentDrops lists the TCP segments that were lost on their way to a flow's destination. Their Number is -1.
+	SegmentDrops []Drop
+	// Detailed says that the medium fills in SegmentDrops and Drop.Detail.
+	Detailed bool
+	// EmptyAt has the time at which a node's battery was found empty.
+	EmptyAt map[int]time.Duration
 	// Air is what each node sent and heard during the plan's Duration and Linger.
 	Air []Air
 	// Airtime is what each node's radio spent in that time. It is nil on a medium that has no model of a radio's timing.
@@ -71,6 +77,8 @@ type Accusation struct {
 	By, Node int
 	// Ban is set for a guard's ban.
 	Ban bool
+	// Reason is the accuser's own, or "".
+	Reason string
 }
 
 // Lag is a simulation's delay behind real time.

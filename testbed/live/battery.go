@@ -24,12 +24,19 @@ func (r *router) writeBattery(level float64) error {
 	return os.Rename(next, r.batteryFile())
 }
 
-func (r *run) drainBatteries(ctx context.Context) error {
-	if !slices.ContainsFunc(r.plan.Nodes, func(n lab.Node) bool { return n.Battery > 0 }) {
-		return nil
+// advance tells the observer of the time and the airtime.
+func (r *run) advance() {
+	var spent []lab.Airtime
+	if r.Airtime != nil {
+		spent = r.Airtime()
 	}
+	r.observer.Advance(time.Since(r.epoch), spent)
+}
+
+func (r *run) drainBatteries(ctx context.Context) error {
 	written := slices.Repeat([]float64{100}, len(r.Nodes))
 	for SleepUntil(ctx, time.Now().Add(batteryPause)) {
+		r.advance()
 		for node := range r.Nodes {
 			level := math.Ceil(10*r.observer.Battery(node)) / 10
 			router := &r.routers[node]

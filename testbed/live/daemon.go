@@ -62,16 +62,27 @@ func SetFault(ctx context.Context, client *control.Client, node lab.Node, epoch 
 // Accusations reports a daemon's marks and bans until its monitor ends. It calls
 // lost where the monitor may have missed some.
 func Accusations(monitor *control.Monitor, report func(at time.Time, accused netip.Addr, ban bool), lost func()) {
+	follow(monitor, lost, func(event control.Event) {
+		if isAccusation(event) {
+			report(Monotonic(event.Time), event.Neighbor, event.Type == aodv.Banned.String())
+		}
+	})
+}
+
+func isAccusation(e control.Event) bool {
+	return e.Type == aodv.Marked.String() || e.Type == aodv.Banned.String()
+}
+
+func follow(monitor *control.Monitor, lost func(), take func(control.Event)) {
 	for {
 		event, err := monitor.Next()
 		if err != nil {
 			return
 		}
-		switch event.Type {
-		case aodv.Marked.String(), aodv.Banned.String():
-			report(Monotonic(event.Time), event.Neighbor, event.Type == aodv.Banned.String())
-		case control.EventsLost:
+		if event.Type == control.EventsLost {
 			lost()
+		} else {
+			take(event)
 		}
 	}
 }

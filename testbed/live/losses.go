@@ -107,10 +107,13 @@ func (w *witness) drops(packets [][]lab.Packet, off func(node int, at time.Durat
 			if packet.Arrived != lab.Lost || f.Transport == lab.TCP {
 				continue
 			}
-			d := lab.Drop{Flow: flow, Number: number, Node: f.From, Cause: lab.CauseUnknown}
+			d := lab.Drop{Flow: flow, Number: number, Node: f.From, Cause: lab.CauseUnknown, At: packet.Sent, Hop: 1}
 			switch h := w.hops[flow][number]; {
 			case h.ttl > 0:
 				d.Node, d.Cause = w.afterHop(h, f.To, off)
+				if d.At, d.Hop = h.at, firstTTL+1-int(h.ttl); d.Node != int(h.from) {
+					d.Hop++
+				}
 			case off(f.From, packet.Sent):
 				d.Cause = lab.CauseOff
 			case w.lacksRoute(want{own[f.From], lab.Addr(f.To)}, packet.Sent):

@@ -41,6 +41,8 @@ type Stage struct {
 	Drive func(ctx context.Context, epoch time.Time) error
 	// Silence and Wake, if set, turn a node's radio off and on again, where taking its link down does not.
 	Silence, Wake func(node int) error
+	// Airtime, if set, gives what each radio has spent since time 0.
+	Airtime func() []lab.Airtime
 }
 
 type run struct {
@@ -93,6 +95,7 @@ func Play(ctx context.Context, p *lab.Plan, stage Stage) (*lab.Trace, error) {
 	if late := Lateness(p, r.trace.Packets); late != "" {
 		r.invalid("the machine was too busy: %s", late)
 	}
+	r.advance()
 	r.observer.Fill(&r.trace)
 	r.trace.Drops = r.witness.drops(r.trace.Packets, r.isOff)
 	slices.SortStableFunc(r.trace.Accusations, func(a, b lab.Accusation) int { return cmp.Compare(a.At, b.At) })

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"aodvd/internal/aodv"
 	"aodvd/internal/control"
 	"aodvd/testbed/lab"
 	"aodvd/testbed/netns"
@@ -131,17 +131,24 @@ func (r *run) routerName() lab.Router {
 	return r.plan.Router
 }
 
-// collect notes a daemon's accusations until its monitor ends.
+// collect notes a daemon's accusations, breaks and failed searches until its monitor ends.
 func (r *run) collect(node int, monitor *control.Monitor) {
 	defer monitor.Close()
-	Accusations(monitor, func(at time.Time, addr netip.Addr, ban bool) {
+	lost := func() { r.invalid("the monitor of node %d lost events, which may have been accusations", node) }
+	follow(monitor, lost, func(e control.Event) {
+		at := Monotonic(e.Time).Sub(r.epoch)
 		// A made-up originator is no node, and a ban on it accuses nobody.
-		if accused, ok := r.plan.Index(addr); ok {
+		switch accused, exists := r.plan.Index(e.Neighbor); {
+		case isAccusation(e) && exists:
 			r.record(func(t *lab.Trace) {
-				t.Accusations = append(t.Accusations, lab.Accusation{At: at.Sub(r.epoch), By: node, Node: accused, Ban: ban})
+				t.Accusations = append(t.Accusations, lab.Accusation{At: at, By: node, Node: accused, Ban: e.Type == aodv.Banned.String(), Reason: e.Detail})
 			})
+		case e.Type == aodv.LinkBroken.String():
+			r.observer.Note(lab.Event{At: at, Node: node, Name: e.Type, About: e.Neighbor, Detail: e.Detector})
+		case e.Type == aodv.DiscoveryFailed.String() || e.Type == aodv.RepairFailed.String():
+			r.observer.Note(lab.Event{At: at, Node: node, Name: e.Type, About: e.Destination})
 		}
-	}, func() { r.invalid("the monitor of node %d lost events, which may have been accusations", node) })
+	})
 }
 
 func (r *run) killRouters() {

@@ -297,11 +297,8 @@ func checkLine(o *outcome) {
 		o.Undefined("lag_median_ms", "lag_p99_ms", "lag_max_ms")
 	}
 
-	if o.medium == "ns3" || o.medium == "lockstep" {
-		// The data takes 0.8 s, and a message from 0.6 to 13 ms.
-		o.Within("control_airtime_ratio", 0.004, 0.6)
-	} else {
-		o.Undefined("control_airtime_ratio")
+	if measures := o.medium == "ns3" || o.medium == "lockstep"; measures != (o.Airtime != nil) {
+		o.Errorf("the airtime is %v", o.Airtime)
 	}
 
 	// Three requests and three replies at least; then a further ring, a hello a second from

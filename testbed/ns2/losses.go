@@ -41,7 +41,8 @@ func (r *reader) explainLosses() {
 		if f.seen > r.plan.Duration+r.plan.Linger-time.Second {
 			silent = lab.CausePending
 		}
-		r.trace.Drops = append(r.trace.Drops, lab.Drop{Flow: f.flow, Number: f.number, Node: f.holder, Cause: cmp.Or(f.cause, silent)})
+		hop := 1 + slices.Index(append(f.path, f.holder), f.holder)
+		r.trace.Drops = append(r.trace.Drops, lab.Drop{Flow: f.flow, Number: f.number, Node: f.holder, Cause: cmp.Or(f.cause, silent), At: f.seen, Hop: hop})
 	}
 	slices.SortFunc(r.trace.Drops, func(a, b lab.Drop) int { return cmp.Or(a.Flow-b.Flow, a.Number-b.Number) })
 }

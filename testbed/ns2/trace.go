@@ -168,7 +168,8 @@ func (r *reader) transmitted(at time.Duration, node int) {
 	}
 	size := max(r.number(colSize, 1<<16)-macOverhead, ipHeader)
 	if r.text(colType) == "cbr" {
-		if f := r.flights[r.number(colID, math.MaxInt32)]; f != nil {
+		f := r.flights[r.number(colID, math.MaxInt32)]
+		if f != nil {
 			if !slices.Contains(f.path, node) {
 				f.path = append(f.path, node)
 			}
@@ -176,7 +177,7 @@ func (r *reader) transmitted(at time.Duration, node int) {
 				f.holder, f.next, f.seen, f.cause = next, next, at, ""
 			}
 		}
-		r.observer.Data(at, node, size)
+		r.observer.Carried(at, node, size, f != nil && r.plan.Flows[f.flow].From != node)
 		return
 	}
 

@@ -43,13 +43,13 @@ type air struct {
 
 	report      atomic.Pointer[func(node int, at time.Time, frame []byte)]
 	ready, done chan struct{}
-	// These are set before done closes.
-	lag     *lab.Lag
-	airtime []lab.Airtime
+	airtime     atomic.Pointer[[]lab.Airtime]
+	lag         *lab.Lag // set before done closes
 }
 
 func startAir(ctx context.Context, program string, p *lab.Plan) (_ *air, err error) {
 	a := &air{ready: make(chan struct{}), done: make(chan struct{})}
+	a.airtime.Store(new(make([]lab.Airtime, len(p.Nodes))))
 	cmd := exec.Command(program)
 	defer func() {
 		for _, tap := range cmd.ExtraFiles {
@@ -149,7 +149,7 @@ func (a *air) read(records io.Reader) {
 				(*report)(int(order.Uint32(header[8:])), at, body)
 			}
 		case spentRecord:
-			a.airtime = ns3glue.AppendAirtime(nil, body)
+			a.airtime.Store(new(ns3glue.ReadAirtime(body)))
 		case lagRecord:
 			word := func(i int) time.Duration { return time.Duration(order.Uint64(buffer[8*i:])) }
 			a.lag = &lab.Lag{Median: word(0), P99: word(1), Max: word(2)}

@@ -69,11 +69,12 @@ func (m Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 	trace, err := live.Play(ctx, p, live.Stage{
 		Nodes: a.nodes, Aodvd: m.Aodvd, Settings: []string{feedback},
 		Tap: a.tap, Drive: a.drive, Silence: a.silence, Wake: a.wake,
+		Airtime: func() []lab.Airtime { return *a.airtime.Load() },
 	})
 	if err != nil {
 		return nil, err
 	}
-	trace.Lag, trace.Airtime = a.lag, a.airtime
+	trace.Lag = a.lag
 	if reason := judgeLag(*a.lag); reason != "" {
 		trace.Invalid = reason
 	}

@@ -50,6 +50,10 @@ var breakdowns = []breakdown{
 		"netns": inferred, "ns3": inferred, "hwsim": inferred, "ssh": "The ssh medium cannot tell the causes.",
 		"ns2": "On ns2 a packet that still waits for a route counts as lost for want of one.",
 	}},
+	{"segments-by-cause", "Lost TCP segments by cause", "Segments", [][2]string{
+		{"tcp_lost_no_route", "No route"}, {"tcp_lost_link", "Link failed"}, {"tcp_lost_queue", "Queue full"},
+		{"tcp_lost_fault", "Faulty node"}, {"tcp_lost_off", "Node off"}, {"tcp_lost_ttl", "TTL ran out"},
+	}, func(*lab.Metrics) float64 { return 1 }, math.Inf(1), nil},
 }
 
 func (b breakdown) has(metric string) bool {

@@ -115,6 +115,12 @@ func TestBreakdownsAndTimeline(t *testing.T) {
 	}
 	if line := newTimeline(s, nil); len(line.series) != 4 || !slices.Equal(line.times[0], []float64{0.5, 1.5}) || line.series[0].points[0].Mean != 1 {
 		t.Errorf("the timeline is %+v", line)
+	} else if strings.Contains(line.note, "Only") {
+		t.Errorf("a whole timeline has the note %q", line.note)
+	}
+	s.Points = slices.Repeat(s.Points, 3)
+	if line := newTimeline(s, nil); len(line.series) != 6 || !strings.Contains(line.note, "Only 6 of the sweep's 12 points") {
+		t.Errorf("a timeline of %d curves has the note %q", len(line.series), line.note)
 	}
 }
 

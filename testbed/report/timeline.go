@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -66,8 +67,8 @@ func newTimeline(s *stats.Sweep, w words) *timeline {
 			}
 		}
 	}
-	if len(points) > maxCurves {
-		t.note += " Only the first points are shown."
+	if len(counts) < len(s.Points) {
+		t.note += fmt.Sprintf(" Only %d of the sweep's %d points are shown; throughput.csv has every run.", len(counts), len(s.Points))
 	}
 	t.setLegend(w.heading(names))
 	return t

@@ -24,6 +24,7 @@ var keyLabels = map[string]string{
 	"movement.group_size": "Nodes in a group", "movement.group_radius": "Radius of a group (m)",
 	"node_settings.share_percent": "Share of nodes with their own settings (%)", "node_settings.count": "Number of nodes with their own settings",
 	"radio.standard": "Standard", "radio.broadcast_rate": "Broadcast rate", "radio.rts": "RTS and CTS",
+	"energy.transmit": "Power to transmit (W)", "energy.receive": "Power to receive (W)", "energy.idle": "Power to listen (W)",
 	"movement.file": "Movement", "movement.activity": "Activity", "traffic.file": "Traffic",
 	"traffic.flows": "Number of flows", "traffic.rate": "Rate of each flow (packets/s)", "traffic.size": "Packet size (bytes)",
 	"traffic.transport": "Transport", "traffic.start": "Start of the flows (s)", "traffic.stop": "End of the flows (s)",

@@ -62,7 +62,7 @@ func (s *store) setAside(build string) (string, error) {
 	// The runs go last, so that a move that is cut short is taken up again.
 	for _, name := range []string{
 		resultsFile, "results.csv", "summary.csv", "flows.csv", "throughput.csv", "report.html", "plots",
-		replaysDir, pcapDir, packetsDir, runsDir,
+		nodesFile, eventsFile, nodesDir, replaysDir, pcapDir, packetsDir, runsDir,
 	} {
 		if err := os.Rename(filepath.Join(s.dir, name), filepath.Join(to, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return "", err

@@ -24,6 +24,8 @@ type Options struct {
 	Pcap bool
 	// Packets keeps a CSV file for each run, with a row for each packet.
 	Packets bool
+	// NodeWindow, unless it is 0, writes nodes.csv with a row for each node and so long a time, and events.csv.
+	NodeWindow time.Duration
 	// Daemon is the path of the aodvd that real-time media run, if it is known. It is part of the build.
 	Daemon string
 	// KeepRuns uses the runs that another build has left in Dir, which are otherwise done again.
@@ -103,7 +105,7 @@ func (b *Batch) add(point *scenario.Point, seed uint64) error {
 		return fmt.Errorf("%s: medium %s: %w", where, point.Medium, err)
 	}
 	b.jobs = append(b.jobs, j)
-	return nil
+	return b.checkNodes(j, plan)
 }
 
 // Describe says how many runs there are, and how long they take.

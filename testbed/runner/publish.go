@@ -32,7 +32,7 @@ func (s *store) publish(sc *scenario.Scenario, build string) (*lab.Results, erro
 	}
 	sweeps := stats.Distinct(results.Runs, func(r lab.Run) string { return r.Sweep })
 	results.Plots = slices.DeleteFunc(results.Plots, func(p lab.Plot) bool { return !slices.Contains(sweeps, p.Sweep) })
-	results.Warnings = slices.Concat(sc.Warnings(sweeps...), gaps(results.Runs), s.foreignRuns(build))
+	results.Warnings = append(sc.Warnings(sweeps...), s.caveats(results.Runs, build)...)
 	var err error
 	if results.Scenario, err = sc.YAML(); err != nil {
 		return results, err
@@ -40,7 +40,16 @@ func (s *store) publish(sc *scenario.Scenario, build string) (*lab.Results, erro
 	if err := writeJSON(filepath.Join(s.dir, resultsFile), withinLimit(results, maxDetailBytes)); err != nil {
 		return results, err
 	}
-	return results, render(s.dir, results)
+	return results, errors.Join(s.joinNodes(results.Runs), render(s.dir, results))
+}
+
+// caveats are about runs that are not like the others.
+func (s *store) caveats(runs []lab.Run, build string) []string {
+	texts := append(gaps(runs), s.foreignRuns(build)...)
+	if have, lacking := s.withNodes(runs); have != nil && lacking > 0 {
+		texts = append(texts, fmt.Sprintf("%s and %s lack %s; the same command with --nodes adds them", nodesFile, eventsFile, count(lacking, "run")))
+	}
+	return texts
 }
 
 // gaps says so if some runs lack the figures that others have.

@@ -70,7 +70,7 @@ func (b *Batch) conclude(store *store, say func(string), err error) error {
 	if len(results.Runs) > 0 && writeErr == nil {
 		writeErr = summarize(b.options.Out, results, b.options.Dir)
 	}
-	Warn(b.options.Log, append(gaps(results.Runs), store.foreignRuns(b.build)...))
+	Warn(b.options.Log, store.caveats(results.Runs, b.build))
 	store.warnOfVersions(say)
 	switch invalid := store.countInvalid(b.jobs); {
 	case err != nil && len(results.Runs) > 0:
@@ -85,7 +85,7 @@ func (b *Batch) conclude(store *store, say func(string), err error) error {
 func (b *Batch) pending(store *store) ([]*job, error) {
 	good := map[string]*record{}
 	for _, r := range store.records {
-		if r.Run.Invalid == "" && (!b.options.Pcap || store.has(r.Pcap)) && (!b.options.Packets || store.has(r.Packets)) {
+		if r.Run.Invalid == "" && (!b.options.Pcap || store.has(r.Pcap)) && b.hasTables(store, r) {
 			good[r.Plan] = r
 		}
 	}
@@ -100,13 +100,18 @@ func (b *Batch) pending(store *store) ([]*job, error) {
 		switch {
 		case twin == nil:
 			missing = append(missing, j)
-		case own == nil || own.Run.Invalid != "" || b.options.Packets && !store.has(own.Packets):
+		case own == nil || own.Run.Invalid != "" || !b.hasTables(store, own):
 			if err := store.save(twin.as(j), nil); err != nil {
 				return nil, err
 			}
 		}
 	}
 	return group(missing), nil
+}
+
+// hasTables reports whether a run has those that the options ask for.
+func (b *Batch) hasTables(s *store, r *record) bool {
+	return (!b.options.Packets || s.has(r.Packets)) && (b.options.NodeWindow == 0 || s.hasNodes(r) && r.Nodes.WindowSeconds == b.options.NodeWindow.Seconds())
 }
 
 func (b *Batch) workers(jobs []*job) int {
@@ -134,6 +139,12 @@ func (b *Batch) pcapPath(j *job) string {
 	return path
 }
 
+func (b *Batch) play(ctx context.Context, j *job, plan *lab.Plan) (*lab.Trace, error) {
+	trace, err := b.media[j.point.Medium].Run(ctx, plan)
+	// What a medium saw of a run that was cut short is no result.
+	return trace, errors.Join(err, ctx.Err())
+}
+
 func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -144,11 +155,10 @@ func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress
 	}
 	plan.Pcap = b.pcapPath(j)
 	var trace *lab.Trace
+	var nodes nodeTables
 	for attempt := 1; ; attempt++ {
 		progress.begin(j)
-		trace, err = b.media[j.point.Medium].Run(ctx, plan)
-		// What a medium saw of a run that was cut short is no result.
-		if err = errors.Join(err, ctx.Err()); err != nil {
+		if trace, nodes, err = b.attempt(ctx, j, plan); err != nil {
 			if plan.Pcap != "" {
 				_ = os.Remove(plan.Pcap) // It may not have been begun.
 			}
@@ -159,7 +169,7 @@ func (b *Batch) do(ctx context.Context, j *job, store *store, progress *progress
 		}
 		progress.say(fmt.Sprintf("%s is repeated: %s", j.id, trace.Invalid))
 	}
-	done := &record{FormatVersion: storeVersion, Plan: j.key, Run: lab.Run{
+	done := &record{FormatVersion: storeVersion, Plan: j.key, Nodes: nodes, Run: lab.Run{
 		Medium: j.point.Medium, Router: plan.Router, Version: version.String(), DaemonVersion: trace.DaemonVersion, Settings: j.point.Settings,
 		Build: b.build, Nodes: len(plan.Nodes), DurationSeconds: plan.Duration.Seconds(), Invalid: trace.Invalid, Metrics: lab.Measure(plan, trace),
 		Flows: lab.MeasureFlows(plan, trace), Timeline: lab.MeasureTimeline(plan, trace),

@@ -38,11 +38,12 @@ var ErrOccupied = errors.New("choose another --out, or remove that folder")
 type record struct {
 	FormatVersion int `json:"format_version"`
 	// Scenario is the scenario's fingerprint, and Plan the job's key.
-	Scenario string  `json:"scenario"`
-	Plan     string  `json:"plan"`
-	Pcap     string  `json:"pcap,omitzero"`
-	Packets  string  `json:"packets,omitzero"`
-	Run      lab.Run `json:"run"`
+	Scenario string     `json:"scenario"`
+	Plan     string     `json:"plan"`
+	Pcap     string     `json:"pcap,omitzero"`
+	Packets  string     `json:"packets,omitzero"`
+	Nodes    nodeTables `json:"nodes,omitzero"`
+	Run      lab.Run    `json:"run"`
 }
 
 // replayFile is replays/ID.json.

@@ -205,7 +205,7 @@ func TestVehiclesAreOffUnlessTheyAreOnTheRoad(t *testing.T) {
 	equal(t, "outages", outagesIn(p), [][]lab.Outage{nil, nil, {{Stop: 8 * sec}, {Start: 11 * sec, Stop: lab.Forever}}})
 	warns(t, warnings, "$g(0) stays on to the end", "1 of the 3 nodes are not in this file")
 	_, warnings = load(t, "", "movement.file", setdestText)
-	warns(t, warnings)
+	warns(t, warnings, "a speed of 0")
 }
 
 func TestOutages(t *testing.T) {

@@ -15,6 +15,7 @@ var keys = []struct{ name, preset string }{
 	{"duration", "30s"}, {"warmup", "0s"}, {"linger", "2s"},
 	{"nodes", ""}, {"area", "670x670"}, {"range", "250"}, {"topology", ""}, {"links", ""},
 	{"channel_rate", "default"}, {"queue", "default"}, {"battery", "0"},
+	{"energy.transmit", "1.35"}, {"energy.receive", "0.9"}, {"energy.idle", "0"},
 	{"radio.driver", "default"}, {"radio.fading", "none"}, {"radio.rate_control", "default"}, {"radio.tries", "default"}, {"radio.qualities", "true"},
 	{"radio.standard", "802.11b"}, {"radio.broadcast_rate", "1Mb/s"}, {"radio.rts", "false"},
 	{"movement.file", ""}, {"movement.activity", ""}, {"movement.speed", "0"}, {"movement.min_speed", ""}, {"movement.pause", "0s"},
@@ -108,7 +109,7 @@ func (l *layer) add(at place, key string, v *value) error {
 	key = strings.ToLower(key)
 	bare, group := splitKey(key)
 	_, known := preset(bare)
-	section := grouped(bare) || bare == "movement" || bare == "radio" || bare == "settings" || bare == "node_settings.settings"
+	section := grouped(bare) || bare == "movement" || bare == "radio" || bare == "energy" || bare == "settings" || bare == "node_settings.settings"
 	setting := strings.HasPrefix(key, "settings.") || isOwnSetting(bare)
 	switch {
 	case group >= maxGroups:
@@ -158,7 +159,7 @@ func unknownKey(at place, key string) error {
 	if _, ok := daemonKeys()[key]; ok {
 		return at.errorf("unknown key %q; did you mean settings.%s?", key, key)
 	}
-	names := append([]string{"movement", "radio", "traffic", "faults", "outages", "settings", "node_settings"}, outline...)
+	names := append([]string{"movement", "radio", "energy", "traffic", "faults", "outages", "settings", "node_settings"}, outline...)
 	for _, k := range keys {
 		names = append(names, k.name)
 	}

@@ -71,6 +71,7 @@ func (p *Point) read(r *reader) {
 		plan.Queue = lab.Queue(queue)
 	}
 	p.battery = r.number("battery", "J", 0, 1e9)
+	plan.Energy = readEnergy(r)
 	p.Settings = readSettings(r)
 	if r.err != nil {
 		return

@@ -38,6 +38,16 @@ func readRadio(r *reader, plan *lab.Plan) {
 	}
 }
 
+// readEnergy gives nil for the defaults, which leaves a released scenario's plan as it was.
+func readEnergy(r *reader) *lab.Energy {
+	watts := func(key string) float64 { return r.number("energy."+key, "W", 0, 1000) }
+	e := lab.Energy{Transmit: watts("transmit"), Receive: watts("receive"), Idle: watts("idle")}
+	if e == (lab.Energy{Transmit: lab.TransmitWatts, Receive: lab.ReceiveWatts}) {
+		return nil
+	}
+	return &e
+}
+
 // optional reads one of the choices, or gives "" for the key's default.
 func optional[T ~string](r *reader, key string, choices ...T) T {
 	unset, _ := preset(key)

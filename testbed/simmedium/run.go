@@ -65,6 +65,7 @@ func (r *run) play(ctx context.Context) error {
 		if moves {
 			r.place()
 		}
+		r.recorder.Advance(r.now(), nil)
 		r.readBatteries()
 		r.recorder.FollowPaths(r.now(), r.nextHop)
 	}
@@ -97,7 +98,11 @@ func packetID(p *sim.Packet) virtual.PacketID {
 func (r *run) delivered(p *sim.Packet) { r.recorder.Arrived(r.now(), packetID(p), int(p.Hops)) }
 
 func (r *run) dropped(p sim.Packet, at *sim.Node, cause lab.Cause) {
-	*r.recorder.Fate(packetID(&p)) = virtual.Fate{Node: at.Index, Cause: cause}
+	fate := r.recorder.Fate(packetID(&p))
+	if fate.Node != at.Index {
+		fate.Node, fate.Hops = at.Index, int(p.Hops)
+	}
+	fate.Blame(r.now(), cause)
 }
 
 // transmitted runs before the radio carries a frame, and so can set its delay.
@@ -105,8 +110,8 @@ func (r *run) transmitted(f sim.Frame) {
 	size := lab.HeaderSize + len(f.Control)
 	if f.Data != nil {
 		size = f.Data.Size
-		r.dropped(*f.Data, f.From, lab.CausePending)
-		r.recorder.Data(r.now(), f.From.Index, size)
+		*r.recorder.Fate(packetID(f.Data)) = virtual.Fate{Node: f.From.Index, Cause: lab.CausePending, At: r.now(), Hops: int(f.Data.Hops) - 1}
+		r.recorder.Carried(r.now(), f.From.Index, size, f.Data.Src != f.From.Addr)
 	} else {
 		r.recorder.Control(r.now(), f.From.Index, f.To, f.TTL, f.Control)
 	}

@@ -128,7 +128,7 @@ func (s *session) observe(t *lab.Trace) error {
 }
 
 // renumber writes the plan's addresses over the real ones, in the fields by
-// which the observer follows a search.
+// which the observer follows a search, and tells whose a packet is.
 func (s *session) renumber(data []byte) {
 	message := (netns.Frame{Data: data}).AODV()
 	var fields [][]byte
@@ -138,7 +138,7 @@ func (s *session) renumber(data []byte) {
 	case len(message) >= 20 && message[0] == byte(wire.TypeRREP):
 		fields = [][]byte{message[4:8], message[12:16], data[ethernetHeader+16:][:4]}
 	}
-	for _, field := range fields {
+	for _, field := range append(fields, data[ethernetHeader+12:][:4]) {
 		addr := netip.AddrFrom4([4]byte(field))
 		if node := slices.Index(s.addresses, addr); node >= 0 {
 			copy(field, lab.Addr(node).AsSlice())

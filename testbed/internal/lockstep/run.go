@@ -38,7 +38,6 @@ type run struct {
 	traffic  *traffic
 	power    *power
 	capture  *virtual.Capture
-	airtime  []lab.Airtime
 	// nodes is empty unless the router is aodvd, and oracle is nil unless it is the oracle.
 	nodes  []*node
 	oracle *oracle
@@ -79,7 +78,7 @@ func (r *run) play(ctx context.Context, program string, configs []*config.Config
 	}
 	r.traffic.finish()
 	trace := r.recorder.Finish()
-	trace.Airtime = r.airtime
+	trace.SegmentDrops, trace.Detailed = r.traffic.segments.finish(), true
 	if configs != nil {
 		trace.DaemonVersion = version.String()
 	}
@@ -98,12 +97,12 @@ func (r *run) takeTurns() error {
 		if e.at < r.now || e.node >= len(r.plan.Nodes) {
 			return fmt.Errorf("ns-3 told of node %d at %v, which makes no sense at %v", e.node, e.at, r.now)
 		}
-		r.now = e.at
+		r.now, r.traffic.now = e.at, e.at-r.plan.Warmup
 		switch {
 		case e.kind == eventSurveyed:
 			r.takeSurvey(&e)
 		case e.kind == eventSpent:
-			r.airtime = ns3glue.AppendAirtime(r.airtime[:0], e.bytes)
+			r.recorder.Advance(r.planTime(), ns3glue.ReadAirtime(e.bytes))
 		case e.kind != eventTurn:
 			r.take(&e)
 		case r.now >= r.end:
@@ -121,7 +120,7 @@ func (r *run) take(e *record) {
 	if e.kind == eventTransmitted {
 		r.observe(e)
 	}
-	r.traffic.take(r.planTime(), e, r.power.off)
+	r.traffic.take(e, r.power.off)
 	if len(r.nodes) > 0 && r.nodes[e.node].router != nil {
 		r.nodes[e.node].take(e)
 	} else if r.oracle != nil {
@@ -137,7 +136,9 @@ func (r *run) observe(e *record) {
 	switch {
 	case !ok:
 	case e.value == 0 && p[9] == protocolDSR:
-		r.recorder.Data(r.planTime(), e.node, p.size())
+		// DSR makes a new IP packet for each hop.
+		flow := r.traffic.identify(p).Flow
+		r.recorder.Carried(r.planTime(), e.node, p.size(), flow >= 0 && r.plan.Flows[flow].From != e.node)
 	case e.value == 0 || len(r.nodes) > 0 || r.plan.Router == lab.NS3AODV:
 		r.recorder.Packet(r.planTime(), e.node, p)
 	default:

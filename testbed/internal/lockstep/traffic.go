@@ -21,11 +21,15 @@ type traffic struct {
 	lastHops map[[2]int]int
 	// holding is what becomes of a packet that a node has and does not send. ns-3's
 	// routers discard some without a word, so under them that is not known.
-	holding lab.Cause
+	holding  lab.Cause
+	segments segments
+	// now is the plan's time.
+	now time.Duration
 }
 
 func newTraffic(p *lab.Plan, recorder *virtual.Recorder) *traffic {
 	t := &traffic{plan: p, recorder: recorder, hops: make([]int, len(p.Flows)), lastHops: map[[2]int]int{}, holding: lab.CausePending}
+	t.segments.onTheWay = map[virtual.PacketID]*virtual.Fate{}
 	if p.Router.InNS3() {
 		t.holding = lab.CauseUnknown
 	}
@@ -37,15 +41,15 @@ func newTraffic(p *lab.Plan, recorder *virtual.Recorder) *traffic {
 	return t
 }
 
-func (t *traffic) take(at time.Duration, e *record, off []bool) {
+func (t *traffic) take(e *record, off []bool) {
 	id := virtual.PacketID{Flow: e.peer, Number: int(e.value)}
 	switch {
 	case e.kind == eventWritten && id.Flow < len(t.hops):
-		t.recorder.Sent(at, id.Flow)
+		t.recorder.Sent(t.now, id.Flow)
 	case e.kind == eventArrived && t.exists(id):
-		t.recorder.Arrived(at, id, t.hops[id.Flow])
+		t.recorder.Arrived(t.now, id, t.hops[id.Flow])
 	case e.kind == eventRefused && t.exists(id):
-		t.recorder.Fate(id).Cause = lab.CauseNoRoute
+		t.recorder.Fate(id).Blame(t.now, lab.CauseNoRoute)
 	default:
 		if p, ok := asPacket(e.bytes); ok {
 			t.follow(e, p, off)
@@ -63,33 +67,57 @@ func (t *traffic) follow(e *record, p packet, off []bool) {
 	} else if e.kind == eventTransmitted && e.peer != nobody {
 		t.lastHops[[2]int{id.Flow, e.node}] = e.peer
 	}
-	if !t.exists(id) {
-		return
+	switch f := &t.plan.Flows[id.Flow]; {
+	case !isSegment(id):
+	case e.node == f.To && e.kind == eventReceived:
+		delete(t.segments.onTheWay, id)
+	case e.node == f.From && e.kind != eventFailed && e.kind != eventOverheard:
+		t.segments.begin(id, virtual.Fate{Node: e.node, Cause: t.holding, At: t.now})
 	}
-	fate := t.recorder.Fate(id)
-	switch {
-	case e.kind == eventReceived:
-		*fate = virtual.Fate{Node: e.node, Cause: t.holding}
-	case e.kind == eventOverheard || fate.Node != e.node:
-		// If only the acknowledgments were lost, the packet has gone on.
-	case off[e.node] || e.kind == eventFailed && e.peer < len(off) && off[e.peer]:
-		fate.Cause = lab.CauseOff
-	case e.kind == eventTransmitted:
-		fate.Cause = lab.CausePending
-	case e.kind == eventFailed:
-		fate.Cause = lab.CauseLink
-	case e.kind == eventDropped && int(e.value) < len(causes):
-		fate.Cause = causes[e.value]
+	if fate := t.fate(id); fate != nil {
+		t.judge(fate, e, off)
 	}
 }
 
-// identify gives a flow of -1 for other packets, and a number of -1 for a TCP segment.
+func (t *traffic) judge(fate *virtual.Fate, e *record, off []bool) {
+	switch {
+	case e.kind == eventReceived:
+		*fate = virtual.Fate{Node: e.node, Cause: t.holding, At: t.now, Hops: fate.Hops + 1}
+	case e.kind == eventOverheard || fate.Node != e.node:
+		// If only the acknowledgments were lost, the packet has gone on.
+	case off[e.node] || e.kind == eventFailed && e.peer < len(off) && off[e.peer]:
+		fate.Blame(t.now, lab.CauseOff)
+	case e.kind == eventTransmitted:
+		fate.Blame(t.now, lab.CausePending)
+	case e.kind == eventFailed:
+		fate.Blame(t.now, lab.CauseLink)
+		if fate.Detail = lab.DetailRange; e.signal != 0 {
+			fate.Detail = lab.DetailCollision
+		}
+	case e.kind == eventDropped && int(e.value) < len(causes):
+		fate.Blame(t.now, causes[e.value])
+	}
+}
+
+// identify gives a flow of -1 for other packets.
 func (t *traffic) identify(p packet) virtual.PacketID {
 	port, number := p.port()
-	if flow := int(port) - int(live.Port(0)); flow >= 0 && flow < len(t.hops) {
+	switch flow := int(port) - int(live.Port(0)); {
+	case flow < 0 || flow >= len(t.hops):
+		return virtual.PacketID{Flow: -1, Number: -1}
+	case p[9] == protocolTCP:
+		return segmentID(flow, p)
+	default:
 		return virtual.PacketID{Flow: flow, Number: number}
 	}
-	return virtual.PacketID{Flow: -1, Number: -1}
+}
+
+// fate is nil for a packet that is not followed.
+func (t *traffic) fate(id virtual.PacketID) *virtual.Fate {
+	if t.exists(id) {
+		return t.recorder.Fate(id)
+	}
+	return t.segments.onTheWay[id]
 }
 
 func (t *traffic) exists(id virtual.PacketID) bool {
@@ -98,8 +126,8 @@ func (t *traffic) exists(id virtual.PacketID) bool {
 
 // blame sets what becomes of a packet if it goes no further than the node that has it.
 func (t *traffic) blame(id virtual.PacketID, node int, cause lab.Cause) {
-	if t.exists(id) && t.recorder.Fate(id).Node == node {
-		t.recorder.Fate(id).Cause = cause
+	if fate := t.fate(id); fate != nil && fate.Node == node && fate.Cause != cause {
+		fate.Blame(t.now, cause)
 	}
 }
 

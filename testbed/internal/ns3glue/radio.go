@@ -113,8 +113,8 @@ func appendRadio(text []byte, p *lab.Plan) []byte {
 	return text
 }
 
-// AppendAirtime reads a list of src/channel.h's Airtime.
-func AppendAirtime(list []lab.Airtime, b []byte) []lab.Airtime {
+// ReadAirtime reads a list of src/channel.h's Airtime.
+func ReadAirtime(b []byte) (list []lab.Airtime) {
 	for ; len(b) >= 24; b = b[24:] {
 		word := func(i int) time.Duration { return time.Duration(binary.NativeEndian.Uint64(b[8*i:])) }
 		list = append(list, lab.Airtime{Control: word(0), Other: word(1), Receiving: word(2)})

@@ -107,17 +107,22 @@ func Throughput(w io.Writer, results *lab.Results) error {
 // Packets writes a row for each packet of one run.
 func Packets(w io.Writer, p *lab.Plan, trace *lab.Trace) error {
 	t, losses := newTable(w, nil), trace.Losses(p)
-	t.text("flow", "packet", "from", "to", "transport", "size", "sent_seconds", "arrived_seconds", "delay_ms", "hops", "cause", "lost_at").endRow()
+	t.text("flow", "packet", "from", "to", "transport", "size", "sent_seconds", "arrived_seconds", "delay_ms", "hops", "cause", "lost_at",
+		"lost_seconds", "lost_hop", "detail").endRow()
 	for flow, packets := range trace.Packets {
 		f := &p.Flows[flow]
 		for number, packet := range packets {
 			t.counts(flow, number, f.From, f.To).text(string(f.Transport)).counts(f.Size).text(inUnits(packet.Sent, time.Second))
 			if packet.Arrived == lab.Lost {
-				t.text("", "", "", string(losses[0].Cause)).optional(float64(losses[0].Node), losses[0].Node >= 0).endRow()
+				d, when := losses[0], ""
+				if d.Hop > 0 {
+					when = inUnits(d.At, time.Second)
+				}
+				t.text("", "", "", string(d.Cause)).optional(float64(d.Node), d.Node >= 0).text(when).optional(float64(d.Hop), d.Hop > 0).text(d.Detail).endRow()
 				losses = losses[1:]
 			} else {
 				t.text(inUnits(packet.Arrived, time.Second), inUnits(packet.Arrived-packet.Sent, time.Millisecond))
-				t.optional(float64(packet.Hops), packet.Hops > 0).text("", "").endRow()
+				t.optional(float64(packet.Hops), packet.Hops > 0).text("", "", "", "", "").endRow()
 			}
 		}
 	}

@@ -15,6 +15,18 @@ type PacketID struct{ Flow, Number int }
 type Fate struct {
 	Node  int
 	Cause lab.Cause
+	At    time.Duration
+	// Hops is how many links the packet has crossed.
+	Hops   int
+	Detail string
+}
+
+// Blame gives the packet a cause of loss.
+func (f *Fate) Blame(at time.Duration, cause lab.Cause) { f.At, f.Cause, f.Detail = at, cause, "" }
+
+// Drop is the end of a packet with this fate.
+func (f *Fate) Drop(id PacketID) lab.Drop {
+	return lab.Drop{Flow: id.Flow, Number: id.Number, Node: f.Node, Cause: f.Cause, At: f.At, Hop: f.Hops + 1, Detail: f.Detail}
 }
 
 // Recorder builds a run's trace. Its times are the plan's, which are negative during the warm-up.
@@ -38,7 +50,7 @@ func NewRecorder(p *lab.Plan) *Recorder {
 // Sent adds a flow's next packet.
 func (r *Recorder) Sent(at time.Duration, flow int) PacketID {
 	r.trace.Packets[flow] = append(r.trace.Packets[flow], lab.Packet{Sent: at, Arrived: lab.Lost})
-	r.fates[flow] = append(r.fates[flow], Fate{r.plan.Flows[flow].From, lab.CauseUnknown})
+	r.fates[flow] = append(r.fates[flow], Fate{Node: r.plan.Flows[flow].From, Cause: lab.CauseUnknown, At: at})
 	return PacketID{flow, len(r.fates[flow]) - 1}
 }
 
@@ -55,13 +67,22 @@ func (r *Recorder) Arrived(at time.Duration, id PacketID, hops int) {
 // Fate is the packet's latest, for the caller to read and change.
 func (r *Recorder) Fate(id PacketID) *Fate { return &r.fates[id.Flow][id.Number] }
 
-// Noticed takes a router's action, and keeps it if it is a mark or a ban.
+// Noticed takes a router's action, and keeps it if it is an accusation or an event for the log.
 func (r *Recorder) Noticed(at time.Duration, by int, a *aodv.Action) {
-	if a.Op != aodv.Notify || a.Event != aodv.Marked && a.Event != aodv.Banned {
+	if a.Op != aodv.Notify {
 		return
 	}
-	if node, ok := r.plan.Index(a.Via); ok {
-		r.trace.Accusations = append(r.trace.Accusations, lab.Accusation{At: at, By: by, Node: node, Ban: a.Event == aodv.Banned})
+	switch e := (lab.Event{At: at, Node: by, Name: a.Event.String()}); a.Event {
+	case aodv.Marked, aodv.Banned:
+		if node, ok := r.plan.Index(a.Via); ok {
+			r.trace.Accusations = append(r.trace.Accusations, lab.Accusation{At: at, By: by, Node: node, Ban: a.Event == aodv.Banned, Reason: a.Detail})
+		}
+	case aodv.LinkBroken:
+		e.About, e.Detail = a.Via, a.Detector.String()
+		r.Note(e)
+	case aodv.DiscoveryFailed, aodv.RepairFailed:
+		e.About = a.Dest
+		r.Note(e)
 	}
 }
 
@@ -82,7 +103,7 @@ func (r *Recorder) Finish() *lab.Trace {
 	for flow, packets := range r.trace.Packets {
 		for number, packet := range packets {
 			if f := r.fates[flow][number]; packet.Arrived == lab.Lost {
-				r.trace.Drops = append(r.trace.Drops, lab.Drop{Flow: flow, Number: number, Node: f.Node, Cause: f.Cause})
+				r.trace.Drops = append(r.trace.Drops, f.Drop(PacketID{flow, number}))
 			}
 		}
 	}

@@ -192,6 +192,12 @@ static void ReadCommands()
     }
 }
 
+static void ReportAirtime()
+{
+    std::vector<Airtime> spent = radios->Spent();
+    Report(kSpent, 0, spent.data(), spent.size() * sizeof spent[0]);
+}
+
 // Tick waits for the clock to reach simulated time, and takes in what the stations have sent.
 static void Tick()
 {
@@ -209,7 +215,9 @@ static void Tick()
         int fd = events[k].data.fd;
         fd == STDIN_FILENO ? ReadCommands() : FromTap(fd - kFirstTap);
     }
-    if (static unsigned ticks; ++ticks % 64 == 0) fflush(stdout);
+    static unsigned ticks;
+    if (++ticks % 128 == 0) ReportAirtime();
+    if (ticks % 64 == 0) fflush(stdout);
     Simulator::Schedule(NanoSeconds(kTickNs), &Tick);
 }
 
@@ -275,8 +283,7 @@ int main()
     Simulator::ScheduleNow(&Tick);
     Simulator::Run();
 
-    std::vector<Airtime> spent = radios->Spent();
-    Report(kSpent, 0, spent.data(), spent.size() * sizeof spent[0]);
+    ReportAirtime();
     int64_t lag[] = {LagQuantile(0.5), LagQuantile(0.99), maxLagNs};
     Report(kLag, 0, lag, sizeof lag);
     _exit(fflush(stdout) != 0);
