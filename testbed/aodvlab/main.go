@@ -67,7 +67,7 @@ machine's own network alone. It finds aodvd beside itself or on PATH.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return demo.Run(cmd.Context(), cmd.OutOrStdout()) },
 	})
-	root.AddCommand(newRun(), newStudy(), newExport(), newReport())
+	root.AddCommand(newRun(), newStudy(), newExport(), newReport(), newModuleCommand())
 	root.AddCommand(newUp(), newExec(), newLink(), newDown(), newKeep())
 	root.AddCommand(newAgentCommand(), newGuestCommand())
 	return root

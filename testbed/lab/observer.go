@@ -172,7 +172,7 @@ func (o *Observer) isProbe(node int, m *wire.RREP) bool {
 }
 
 func (o *Observer) request(at time.Duration, node int, dest netip.Addr, ttl uint8) {
-	if _, exists := o.plan.Index(dest); !exists && o.plan.Nodes[node].Fault == "flood" {
+	if _, exists := o.plan.Index(dest); !exists && o.plan.Nodes[node].Fault != "" {
 		return
 	}
 	key := searchKey{Addr(node), dest}

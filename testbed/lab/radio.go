@@ -83,6 +83,7 @@ type Abilities struct {
 	NS3Routers bool
 	// Standards stands for Radio.Standard, Radio.BroadcastRate and Radio.RTS.
 	Standards, Oracle bool
+	Wormholes         bool
 }
 
 // Check refuses, by its scenario key, a choice that the named medium lacks.
@@ -101,6 +102,8 @@ func (a Abilities) Check(medium string, p *Plan) error {
 		lack = "radio.standard: " + string(r.Standard)
 	case r.BroadcastRate != 0 && !a.Standards:
 		lack = "radio.broadcast_rate"
+	case !a.Wormholes && slices.ContainsFunc(p.Nodes, func(n Node) bool { return n.Fault == Wormhole }):
+		lack = "faults.mode: " + Wormhole
 	case r.RTS && !a.Standards:
 		lack = "radio.rts"
 	case !a.Groups && slices.ContainsFunc(p.Flows, func(f Flow) bool { return f.Group.IsValid() }):

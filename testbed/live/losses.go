@@ -157,7 +157,7 @@ func (w *witness) inRange(a, b int, at time.Duration) bool {
 
 func (w *witness) dropsData(node int, at time.Duration) bool {
 	n := &w.plan.Nodes[node]
-	return at >= n.FaultAt && slices.Contains([]string{"drop", "grayhole", "blackhole", "overload"}, n.Fault)
+	return at >= n.FaultAt && !slices.Contains([]string{"", "selfish", "flood", "sybil", "forge-errors"}, n.Fault)
 }
 
 // lacksRoute reports whether a node was searching at a time, or began to, or reported the route as broken.

@@ -26,7 +26,7 @@ var keys = []struct{ name, preset string }{
 	{"traffic.start", "0s"}, {"traffic.stagger", ""}, {"traffic.stop", ""}, {"traffic.on", "1s"}, {"traffic.off", "1s"},
 	{"faults.mode", ""}, {"faults.nodes", ""}, {"faults.share_percent", ""}, {"faults.count", ""}, {"faults.spare_endpoints", "false"},
 	{"faults.percent", ""}, {"faults.rate", ""}, {"faults.source", ""}, {"faults.destination", ""}, {"faults.on", ""}, {"faults.off", ""},
-	{"faults.below_battery", ""}, {"faults.battery_file", ""}, {"faults.spoof", ""}, {"faults.after", ""}, {"faults.for", ""},
+	{"faults.below_battery", ""}, {"faults.battery_file", ""}, {"faults.spoof", ""}, {"faults.lead", ""}, {"faults.identities", ""}, {"faults.after", ""}, {"faults.for", ""},
 	{"outages.nodes", ""}, {"outages.share_percent", ""}, {"outages.count", ""}, {"outages.spare_endpoints", "false"},
 	{"outages.start", "0s"}, {"outages.stop", ""},
 	{"node_settings.nodes", ""}, {"node_settings.share_percent", ""}, {"node_settings.count", ""}, {"node_settings.spare_endpoints", "false"},

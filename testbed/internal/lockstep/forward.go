@@ -63,7 +63,9 @@ func (n *node) faultDrops(p packet, beforeRouting bool) bool {
 func (n *node) forward(p packet, via int) {
 	if !n.faultDrops(p, false) {
 		n.blame(p, lab.CausePending)
-		n.run.pipe.order(record{kind: orderRelease, node: n.index, peer: via, bytes: p})
+		if !n.run.tunnel.takesPacket(n, p, via) {
+			n.run.pipe.order(record{kind: orderRelease, node: n.index, peer: via, bytes: p})
+		}
 	}
 }
 

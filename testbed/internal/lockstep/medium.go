@@ -24,7 +24,7 @@ const MaxNodes = 2000
 
 var abilities = lab.Abilities{
 	Drivers:   []lab.Driver{lab.DriverCounters, lab.DriverTotals, lab.DriverSilent, lab.DriverFrames},
-	Qualities: true, Fading: true, RateControl: true, NS3Routers: true, Standards: true, Oracle: true,
+	Qualities: true, Fading: true, RateControl: true, NS3Routers: true, Wormholes: true, Standards: true, Oracle: true,
 }
 
 // Medium is the lockstep medium. It is safe for concurrent use.
@@ -93,5 +93,8 @@ func refuse(p *lab.Plan) error {
 	if err := ns3glue.CheckRadio("lockstep", p); err != nil {
 		return err
 	}
-	return live.CheckFlows(p)
+	if err := live.CheckFlows(p); err != nil {
+		return err
+	}
+	return refuseWormhole(p)
 }

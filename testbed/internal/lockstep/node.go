@@ -159,7 +159,7 @@ func (n *node) send(a *aodv.Action) {
 	if a.Via.IsValid() {
 		to, ok = n.run.plan.Index(a.Via)
 	}
-	if ok {
+	if ok && !n.run.tunnel.takesMessage(n, a) {
 		n.run.pipe.order(record{kind: orderSend, node: n.index, peer: to, value: uint32(a.TTL), bytes: a.Data})
 	}
 }

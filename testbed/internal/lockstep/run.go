@@ -42,7 +42,8 @@ type run struct {
 	nodes  []*node
 	oracle *oracle
 	// wakes holds each node's. They lie together since every turn looks at all.
-	wakes []wake
+	wakes  []wake
+	tunnel tunnel
 	// survey is when the paths and batteries are next looked at.
 	survey time.Duration
 }
@@ -158,11 +159,14 @@ func (r *run) tick() time.Duration {
 		}
 		r.recorder.FollowPaths(r.planTime(), r.nextHop)
 	}
-	due := r.end
 	for i := range r.wakes {
 		if r.wakes[i].from <= r.now {
 			r.nodes[i].tick()
 		}
+	}
+	r.tunnel.drain()
+	due := r.end
+	for i := range r.wakes {
 		due = min(due, r.wakes[i].by)
 	}
 	return min(max(due, r.now+timerSlack), r.survey, r.plan.Warmup+r.power.next(r.end-r.plan.Warmup))

@@ -32,7 +32,7 @@ func Configs(medium string, p *lab.Plan) ([]*config.Config, error) {
 			}
 			known[key] = c
 		}
-		configs[i] = known[key]
+		configs[i] = withMotion(known[key], p, i)
 	}
 	return configs, nil
 }
