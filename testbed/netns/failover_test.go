@@ -142,7 +142,7 @@ func TestAnOwnDefaultRouteThatLeadsNowhere(t *testing.T) {
 // 0 - 1 - 2 - 3 - 4 = outside
 //
 //	|
-//	5 = outside, which comes later
+//	5 = outside, which comes later beside the node that restarts
 func TestAConnectionOutlastsARestartBesideANearerGateway(t *testing.T) {
 	t.Parallel()
 	graceful := func(d *netns.Daemon) {
@@ -161,7 +161,7 @@ func TestAConnectionOutlastsARestartBesideANearerGateway(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			m := meshtest.New(t, netns.Paths([]int{0, 1, 2, 3, 4}, []int{1, 5}), netns.Options{})
+			m := meshtest.New(t, netns.Paths([]int{0, 1, 2, 3, 4}, []int{c.node, 5}), netns.Options{})
 			outside := m.Outside()
 			first := m.Uplink(4, outside)
 			m.StartDaemons(m.Nodes[:4], useGateway)
