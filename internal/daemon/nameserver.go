@@ -86,12 +86,9 @@ func (n *nameServerOffer) watch(server netip.Addr) {
 	if server == n.checked {
 		return
 	}
-	err := n.check.Close()
+	_ = n.check.Close() // Nothing is lost with it.
 	if n.checked, n.check = server, nil; server.IsValid() {
-		n.check, err = uplink.CheckNameServer(server, func() { n.loop.after(0, n.verdictChanged) })
-	}
-	if err != nil {
-		n.log.Warn("cannot check the name server", "server", server, "error", err)
+		n.check = uplink.CheckNameServer(server, func() { n.loop.after(0, n.verdictChanged) })
 	}
 }
 

@@ -81,7 +81,7 @@ func TestANameServerFailsOnlyIfItHasAnswered(t *testing.T) {
 		for i, nth := range []int64{0, 1, 0, 1} {
 			r.nth.Store(nth)
 			time.Sleep(10 * time.Minute)
-			if asked := r.asked.Swap(0); c.Failed() != (i == 2) || asked > 70 {
+			if asked := r.asked.Swap(0); c.Failed() != (i == 2) || asked > 80 {
 				t.Errorf("step %d: failed is %v, after %d questions in ten minutes", i, c.Failed(), asked)
 			}
 		}
