@@ -5,7 +5,7 @@ import "time"
 // A node keeps a stream's latest packets, for a child that lost some or has just changed its parent.
 const (
 	backlogSize = 128
-	backlogTime = 2 * time.Second
+	backlogTime = 2500 * time.Millisecond
 	// farJump is the distance from which a number shows that its origin has begun to count anew.
 	farJump = 1 << 16
 )

@@ -10,14 +10,7 @@ import (
 )
 
 const (
-	// A node stays quiet once it has heard a flood from crowd neighbours, as they have covered its range.
-	crowd = 4
-	// A broadcast is not acknowledged. So while a node has heard a flood from
-	// fewer than echoes neighbours, it sends it again, up to maxSends times.
-	echoes   = 2
-	maxSends = 3
-
-	jitter      = 30 * time.Millisecond
+	jitter      = 50 * time.Millisecond
 	repeatPause = 2 * jitter
 
 	// maxFloods is above what the allowances admit while a copy can be under way.
@@ -57,23 +50,11 @@ func (a *accounts) quote(now time.Duration, sender netip.Addr, bytes int) (until
 
 // floods spreads messages to every node.
 type floods struct {
-	r     *Relay
-	known recent.Map[messageID, *hearing]
+	r      *Relay
+	known  recent.Map[messageID, *hearing]
+	thrift thrift
 	// Queries have accounts of their own, so that an origin's sparse packets cannot end its streams.
 	origins, queriers, neighbors accounts
-}
-
-// hearing lists the first neighbours that were heard to send a flood.
-type hearing struct {
-	from  [crowd][4]byte
-	count int
-}
-
-func (h *hearing) add(neighbor netip.Addr) {
-	if h.count < crowd && !slices.Contains(h.from[:h.count], neighbor.As4()) {
-		h.from[h.count] = neighbor.As4()
-		h.count++
-	}
 }
 
 func newFloods(r *Relay) floods {
@@ -94,6 +75,7 @@ func (f *floods) start(now time.Duration, m *message) {
 
 // receive passes a flood on, and reports whether it is new here and within the allowances.
 func (f *floods) receive(now time.Duration, from netip.Addr, m *message) bool {
+	f.thrift.heard(now, from, m.remote)
 	if heard, known := f.known.Get(m.messageID); known {
 		heard.add(from)
 		return false
@@ -150,10 +132,10 @@ func (f *floods) later(at time.Duration, m *message, heard *hearing, sends int) 
 // broadcast sends a flood that it has sent so many times before, unless the neighbours have made that needless.
 func (f *floods) broadcast(now time.Duration, m *message, heard *hearing, sends int) {
 	r := f.r
-	// A node with several interfaces may be the only way from one to another.
-	if f.thrifty() && (sends > 0 && heard.count >= echoes || heard.count >= crowd && len(r.ifaces) == 1) {
+	if f.thrifty() && !f.thrift.sendsAgain(now, heard, sends, len(r.ifaces) > 1) {
 		return
 	}
+	m.remote = f.thrift.remote()
 	for i := range r.ifaces {
 		switch {
 		case !r.ifaces[i].Up:
@@ -163,7 +145,7 @@ func (f *floods) broadcast(now time.Duration, m *message, heard *hearing, sends 
 			r.send(now, i, netip.Addr{}, m)
 		}
 	}
-	if f.thrifty() && sends+1 < maxSends {
+	if f.thrifty() {
 		f.later(now+repeatPause+flood.Jitter(r.random, jitter), m, heard, sends+1)
 	}
 }

@@ -31,6 +31,7 @@ const (
 	version    = 1
 	headerSize = 10
 	maxHops    = 35
+	remoteBit  = 0x80
 )
 
 // The flags of a join.
@@ -54,6 +55,8 @@ type message struct {
 	kind Kind
 	// hops is how many more links it may cross. A join has flags in its place, and no id.
 	hops, flags uint8
+	// remote says that the sender of a flood is on the mesh's edge, where it hears few copies. It shares the byte of hops.
+	remote bool
 	messageID
 	group netip.Addr
 	// number is a packet's place in its stream. In a query it is that of the latest packet.
@@ -70,6 +73,8 @@ func (m *message) append(b []byte) []byte {
 	b = append(b, version<<4|byte(m.kind), m.hops)
 	if m.kind == kindJoin {
 		b[len(b)-1] = m.flags
+	} else if m.remote {
+		b[len(b)-1] |= remoteBit
 	}
 	b = order.AppendUint32(append(b, m.origin[:]...), m.id)
 	switch m.kind {
@@ -93,14 +98,14 @@ func decode(b []byte) (m message, ok bool) {
 		return m, false
 	}
 	order := binary.BigEndian
-	m = message{kind: Kind(b[0] & 0x0f), hops: b[1], messageID: messageID{[4]byte(b[2:]), order.Uint32(b[6:])}}
+	m = message{kind: Kind(b[0] & 0x0f), hops: b[1] &^ remoteBit, remote: b[1]&remoteBit != 0, messageID: messageID{[4]byte(b[2:]), order.Uint32(b[6:])}}
 	body := b[headerSize:]
 	switch {
 	case m.kind == kindQuery && len(body) >= 12:
 		m.group, m.window.first, m.number = netip.AddrFrom4([4]byte(body)), order.Uint32(body[4:]), order.Uint32(body[8:])
 		return m, true
 	case m.kind == kindJoin && len(body) >= 9+len(m.window.lacking):
-		m.hops, m.flags, m.group = 0, b[1], netip.AddrFrom4([4]byte(body))
+		m.hops, m.remote, m.flags, m.group = 0, false, b[1], netip.AddrFrom4([4]byte(body))
 		m.window.first, m.window.size = order.Uint32(body[4:]), body[8]
 		copy(m.window.lacking[:], body[9:])
 		return m, m.window.size <= backlogSize

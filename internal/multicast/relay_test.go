@@ -12,7 +12,7 @@ import (
 )
 
 func TestAFloodIsSentAsOftenAsTheNeighboursMakeNeedful(t *testing.T) {
-	for heard, want := range map[int]int{1: maxSends, echoes: 1, crowd - 1: 1, crowd: 0} {
+	for heard, want := range map[int]int{1: maxSends, echoes: 1, crowd: 0} {
 		r := newRig(1)
 		for from := range heard {
 			r.hear(2+from, flooded(9, 1, 10))
@@ -20,6 +20,25 @@ func TestAFloodIsSentAsOftenAsTheNeighboursMakeNeedful(t *testing.T) {
 		r.wait(time.Minute)
 		if sent, _ := r.drain(kindFlood); len(sent) != want || r.delivered != 1 || r.Deadline() != flood.Never {
 			t.Errorf("heard from %d: sent %d times, want %d; delivered %d times", heard, len(sent), want, r.delivered)
+		}
+	}
+}
+
+func TestACrowdDoesNotSilenceTheNeighbourOfARemoteNode(t *testing.T) {
+	r, remote := newRig(1), newRig(8)
+	for number := range uint32(20) {
+		remote.hear(1, flooded(9, number, 10))
+		remote.wait(time.Second)
+	}
+	r.take(remote.sent[len(remote.sent)-1])
+	for number, want := range []int{1, 0} {
+		r.wait(time.Second)
+		r.sent = nil
+		for from := range crowd {
+			r.hear(2+from, flooded(7, uint32(number), 10))
+		}
+		if r.wait(remoteTime); len(r.sent) != want {
+			t.Errorf("flood %d was sent %d times, want %d", number, len(r.sent), want)
 		}
 	}
 }
@@ -128,7 +147,7 @@ func TestTheThirdQuickPacketBeginsAStream(t *testing.T) {
 			r.wait(pause)
 		}
 		r.wait(time.Minute)
-		if c := r.Counters(); c.Sent[kindFlood] != maxSends*want || (c.Sent[kindQuery] > 0) != (want < 20) || r.Deadline() != flood.Never {
+		if c := r.Counters(); c.Sent[kindFlood] != maxLoneSends*want || (c.Sent[kindQuery] > 0) != (want < 20) || r.Deadline() != flood.Never {
 			t.Errorf("a packet every %v: %+v", pause, c)
 		}
 	}

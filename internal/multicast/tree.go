@@ -45,7 +45,7 @@ type stream struct {
 	uplink
 }
 
-// members are the nodes whose joins have not lapsed.
+// members is a set of nodes, each of which leaves it at a time of its own.
 type members []member
 
 type member struct {
@@ -58,16 +58,16 @@ func (ms members) index(addr netip.Addr) int {
 }
 
 // set renews or ends a membership. It reports false if there is no room.
-func (ms *members) set(now time.Duration, addr netip.Addr, in bool, limit int) bool {
+func (ms *members) set(addr netip.Addr, in bool, until time.Duration, limit int) bool {
 	switch i := ms.index(addr); {
 	case i >= 0 && in:
-		(*ms)[i].until = now + joinLife
+		(*ms)[i].until = until
 	case i >= 0:
 		*ms = slices.Delete(*ms, i, i+1)
 	case in && len(*ms) >= limit:
 		return false
 	case in:
-		*ms = append(*ms, member{addr, now + joinLife})
+		*ms = append(*ms, member{addr, until})
 	}
 	return true
 }
@@ -171,9 +171,9 @@ func (t *trees) joined(now time.Duration, from netip.Addr, m *message) {
 	}
 	isNew := s.children.index(from) < 0
 	if s.root != nil {
-		s.root.listeners.set(now, from, m.flags&joinListener != 0, maxListeners)
+		s.root.listeners.set(from, m.flags&joinListener != 0, now+joinLife, maxListeners)
 	}
-	if !s.children.set(now, from, feed, maxChildren) {
+	if !s.children.set(from, feed, now+joinLife, maxChildren) {
 		t.r.counters.Dropped[DropFull]++
 		return
 	}
