@@ -117,6 +117,7 @@ func check(p *lab.Plan, trace *lab.Trace) (wrong []string) {
 	o.Is("route_stretch", 1)
 	o.Is("path_changes_per_minute", 0)
 	o.Is("detected_ratio", 0)
+	o.Is("detected_exposed_ratio", 0)
 	o.Is("false_accusations", 0)
 	o.Costs(transmitted, received, 3, 2, 2, 1, 0, 2, 1, 2, 1)
 	// A route through a dropper may be sought again, and so is one that is never found.

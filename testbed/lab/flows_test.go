@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"aodvd/internal/aodv/wire"
 )
@@ -22,7 +23,7 @@ func TestFlowsAndTimeline(t *testing.T) {
 		{0, 1, UDP, 1000, 0.5, 2.5, 4, 3, new(0.75), new(30.0), new(20.0), new(50.0), new(30.0), new(12.0), new(2.0), netip.Addr{}},
 		{From: 1, To: 2, Transport: TCP, Size: 125, StopSeconds: 1, Sent: 1, DeliveryRatio: new(0.0), ThroughputKbps: new(0.0)},
 	}
-	if diff := cmp.Diff(want, MeasureFlows(p, trace)); diff != "" {
+	if diff := cmp.Diff(want, MeasureFlows(p, trace), cmpopts.EquateComparable(netip.Addr{})); diff != "" {
 		t.Error(diff)
 	}
 	if diff := cmp.Diff(&Timeline{1, []float64{9, 8, 32}, []float64{0, 8, 16}}, MeasureTimeline(p, trace)); diff != "" {

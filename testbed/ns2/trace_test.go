@@ -51,7 +51,7 @@ func TestReadTrace(t *testing.T) {
 			{Control: count(2, 100), Data: count(2, 1056), Heard: count(4, 1156)},
 			{Control: count(1, 48), Heard: count(4, 1156)},
 		},
-		Drops:       []lab.Drop{{Number: 1, Node: 1, Cause: lab.CauseLink}},
+		Drops:       []lab.Drop{{Number: 1, Node: 1, Cause: lab.CauseLink, At: 4059245667, Hop: 2}},
 		Messages:    lab.Messages{Requests: 2, Replies: 2},
 		Discoveries: 1, RoutesFormed: 1,
 		Paths: []lab.Path{{At: 1014333713, Nodes: []int{0, 1, 2}}},

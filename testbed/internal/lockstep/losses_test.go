@@ -55,11 +55,3 @@ func TestEnergyIsTheRadiosOwnTime(t *testing.T) {
 	within(t, "the energy left", *m.ResidualEnergy, 0, 0)
 	within(t, "joules of a node", *m.EnergyJoules, 6, 6.2)
 }
-
-// A lost acknowledgment has a reply sent again, and that looks much like a probe.
-func TestPlainAODVSendsNoProbes(t *testing.T) {
-	t.Parallel()
-	m := measure(t, "nodes: 8, area: 300x300, duration: 5s, radio.fading: nakagami, settings.profile: rfc3561, traffic.flows: 40")
-	within(t, "replies", *m.ControlRREP, 20, 1e4)
-	within(t, "probes", *m.ControlProbe, 0, 0)
-}

@@ -53,12 +53,12 @@ func TestPackets(t *testing.T) {
 	var out strings.Builder
 	err := Packets(&out, &lab.Plan{Flows: []lab.Flow{{From: 3, To: 1, Transport: lab.UDP, Size: 64}}}, &lab.Trace{
 		Packets: [][]lab.Packet{{{Arrived: lab.Lost}, {Sent: 250 * ms, Arrived: 262 * ms, Hops: 2}, {Sent: 500 * ms, Arrived: lab.Lost}}},
-		Drops:   []lab.Drop{{Number: 2, Node: 0, Cause: lab.CauseFault}},
+		Drops:   []lab.Drop{{Number: 2, Node: 0, Cause: lab.CauseLink, At: 510 * ms, Hop: 2, Detail: lab.DetailRange}},
 	})
-	want := `flow,packet,from,to,transport,size,sent_seconds,arrived_seconds,delay_ms,hops,cause,lost_at
-0,0,3,1,udp,64,0.000000,,,,unknown,
-0,1,3,1,udp,64,0.250000,0.262000,12.000000,2,,
-0,2,3,1,udp,64,0.500000,,,,fault,0
+	want := `flow,packet,from,to,transport,size,sent_seconds,arrived_seconds,delay_ms,hops,cause,lost_at,lost_seconds,lost_hop,detail
+0,0,3,1,udp,64,0.000000,,,,unknown,,,,
+0,1,3,1,udp,64,0.250000,0.262000,12.000000,2,,,,,
+0,2,3,1,udp,64,0.500000,,,,link,0,0.510000,2,range
 `
 	if err != nil || out.String() != want {
 		t.Errorf("got %v and:\n%s", err, out.String())
