@@ -52,11 +52,14 @@ func (b backend) census(ctx context.Context, survey bool, enough func() bool) (*
 }
 
 // followCensus takes in the answers that have come, and serves those who wait for them.
-func (s *roster) followCensus(seen []directory.Member, census *directory.Census) {
-	if len(seen) == 0 && census == nil {
+func (s *roster) followCensus(news directory.News, census *directory.Census) {
+	for _, m := range news.Heard {
+		s.known.Hear(time.Now(), m)
+	}
+	if len(news.Seen) == 0 && census == nil {
 		return
 	}
-	for _, m := range seen {
+	for _, m := range news.Seen {
 		if m.ID != s.self.ID {
 			s.known.See(time.Now(), m)
 		}

@@ -105,7 +105,7 @@ func (s *roster) follow(resolveNames, offering bool) {
 	for _, e := range news.Events {
 		s.settle(e)
 	}
-	s.followCensus(news.Seen, news.Census)
+	s.followCensus(news.News, news.Census)
 	s.followTraces(news.Traces)
 	s.names.follow(resolveNames, news.Names)
 	s.nameServer.follow(offering, news.NameServer)

@@ -20,6 +20,7 @@ const (
 	optionLinks
 	optionHop
 	optionTwice
+	optionSender
 )
 
 // The limits of Details, which keep the longest answer within wire.MaxSize.

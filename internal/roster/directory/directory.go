@@ -59,7 +59,9 @@ type Host interface {
 type News struct {
 	Names []Name
 	// Seen holds the nodes that have answered a question of ours.
-	Seen   []Member
+	Seen []Member
+	// Heard holds neighbours that have only said who they are, and have one address each.
+	Heard  []Member
 	Traces []Trace
 	// NameServer is set when a gateway has told a new one. It is 0.0.0.0 when that is lost.
 	NameServer netip.Addr
@@ -137,6 +139,7 @@ type hearing struct {
 func New(self identity.Node, version string, interfaces int, host Host, random *rand.Rand) *Directory {
 	d := &Directory{self: self, version: plainVersion(version), host: host, random: random, addrs: make([]netip.Addr, interfaces)}
 	d.trails.Keep, d.names.known.Keep, d.errands.Keep = maxTrails, maxNames, maxErrands
+	d.names.found.Keep = maxNames
 	d.census.rounds = flood.Limiter[link]{Each: censusRate, Total: censusRate}
 	return d
 }
@@ -177,6 +180,9 @@ func (d *Directory) receiveQuery(now time.Duration, m aodv.Datagram) bool {
 	}
 	from := link{m.Iface, m.From}
 	d.hear(now, from, q.sender)
+	if q.from.ID != 0 {
+		d.news.Heard = append(d.news.Heard, Member{Entry: Entry{Node: q.from, Addrs: []netip.Addr{m.From}}, Hops: 1, Via: m.From})
+	}
 	// A full list may have left us out.
 	unheard := q.strict && len(q.heard) < MaxLinks && !slices.Contains(q.heard, d.self.ID)
 	_, seen := d.trails.Get(q.id)
@@ -288,7 +294,10 @@ func (d *Directory) ask(now time.Duration, q query, open func() bool, take func(
 }
 
 func (d *Directory) broadcast(now time.Duration, q query, ttl uint8) {
-	q.sender, q.heard = d.self.ID, nil
+	q.sender, q.heard, q.from = d.self.ID, nil, identity.Node{}
+	if q.twice {
+		q.from = d.self
+	}
 	if q.strict {
 		for _, n := range d.neighbors(now) {
 			q.heard = append(q.heard, n.ID)

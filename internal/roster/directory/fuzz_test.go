@@ -126,7 +126,7 @@ func FuzzReceive(f *testing.F) {
 	a := sound(id)
 	f.Add(a.encode())
 	for topic := range topicTrace + 2 {
-		f.Add((&query{topic: topic, id: 5, sender: 2, name: "self", server: neighborAddr, strict: true, heard: []identity.ID{1}, receipts: []uint16{7}}).encode())
+		f.Add((&query{topic: topic, id: 5, sender: 2, name: "self", server: neighborAddr, strict: true, heard: []identity.ID{1}, receipts: []uint16{7}, twice: true, from: a.Node}).encode())
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, _ := asking()

@@ -247,6 +247,21 @@ func TestTracesAreBounded(t *testing.T) {
 	}
 }
 
+func TestMadeUpNamesDoNotShutOutOneThatWasFound(t *testing.T) {
+	m := newLine(1, 2)
+	asker := m.nodes[0]
+	asker.Resolve(0, "pi1")
+	m.run()
+	m.now += NameTime
+	for i := range 1000 {
+		asker.Resolve(m.now, fmt.Sprint("name", i))
+	}
+	refused := asker.Stats().Refused
+	if asker.Resolve(m.now, "pi1"); refused == 0 || asker.Stats().Refused != refused {
+		t.Errorf("refused %d, and then %d", refused, asker.Stats().Refused)
+	}
+}
+
 func TestOneNeighbourCannotFillACensus(t *testing.T) {
 	d, id := asking()
 	for i := range 3 * MaxNodes {

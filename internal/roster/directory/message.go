@@ -49,6 +49,8 @@ type query struct {
 	receipts []uint16
 	// twice asks each node to send the query, and every answer to it, twice.
 	twice bool
+	// from says more of the sender. It comes with a trace and with the rounds that go twice, so that a node learns its neighbours' names.
+	from identity.Node
 }
 
 func (q *query) encode() []byte {
@@ -69,6 +71,9 @@ func (q *query) encode() []byte {
 	if q.twice {
 		b = appendOption(b, optionTwice, nil)
 	}
+	if q.from.ID != 0 {
+		b = appendOption(b, optionSender, q.from.Append(nil))
+	}
 	return b
 }
 
@@ -83,7 +88,13 @@ func decodeQuery(b []byte) (query, bool) {
 		q.heard = append(q.heard, identity.ID(r.Uint64()))
 	}
 	for option, data := range r.Options() {
-		q.twice = q.twice || option == optionTwice
+		switch option {
+		case optionTwice:
+			q.twice = true
+		case optionSender:
+			q.from = data.Node()
+			r.Require(data.OK() && q.from.ID == q.sender)
+		}
 		for option == optionReceipts && data.Left() >= 2 && len(q.receipts) < maxReceipts {
 			q.receipts = append(q.receipts, data.Uint16())
 		}

@@ -28,8 +28,10 @@ type Name struct {
 }
 
 type nameState struct {
-	known   recent.Map[string, *lookup]
-	lookups flood.Budget
+	known recent.Map[string, *lookup]
+	// A name that was once found has a budget apart, so that a program which asks for made-up ones cannot shut it out.
+	lookups, repeats flood.Budget
+	found            recent.Map[string, bool]
 }
 
 // lookup has no address while it runs, or if nobody answered.
@@ -49,7 +51,11 @@ func (d *Directory) Resolve(now time.Duration, name string) {
 	if !identity.ValidName(name) || name == d.self.Name {
 		return
 	}
-	if !d.names.lookups.Spend(now, lookupRate) {
+	budget := &d.names.lookups
+	if found, _ := d.names.found.Get(name); found {
+		budget = &d.names.repeats
+	}
+	if !budget.Spend(now, lookupRate) {
 		d.stats.Refused++
 		return
 	}
@@ -59,6 +65,7 @@ func (d *Directory) Resolve(now time.Duration, name string) {
 	d.ask(now, query{topic: topicName, name: name}, open, func(now time.Duration, a answer) {
 		if open() && a.Name == name {
 			l.addr, l.until = a.Addrs[0], now+NameTime
+			d.names.found.Put(name, true)
 			d.news.Names = append(d.news.Names, Name{name, l.addr})
 		}
 	})

@@ -168,7 +168,7 @@ func (d *Directory) hopAnswer(now time.Duration, q query, from link) answer {
 
 func (d *Directory) passTrace(q query) {
 	if next := d.errandOf(q.epoch).next; next.addr.IsValid() {
-		q.sender = d.self.ID
+		q.sender, q.from = d.self.ID, d.self
 		d.send(next, 1, q.encode())
 	}
 }

@@ -5,10 +5,11 @@ import (
 	"slices"
 	"time"
 
+	"aodvd/internal/recent"
 	"aodvd/internal/roster/identity"
 )
 
-// The most conflicts, and the most holders of one address, that are kept.
+// The most conflicts, and the most holders of one address, that are kept. A node has fewer interfaces than that.
 const maxConflicts, maxHolders = 64, 8
 
 // reviewTime is how long a holder has to claim its address again. It is shorter
@@ -73,8 +74,7 @@ func (d *Detector) witness(now time.Duration, addr netip.Addr, holders ...identi
 	c := d.conflictOf(addr)
 	if c == nil {
 		if len(d.conflicts) == maxConflicts {
-			d.refused++
-			return
+			d.makeRoom()
 		}
 		c = &conflict{addr: addr}
 		d.conflicts = append(d.conflicts, c)
@@ -89,6 +89,19 @@ func (d *Detector) witness(now time.Duration, addr netip.Addr, holders ...identi
 	if len(c.holders) > max(before, 1) {
 		d.events = append(d.events, Event{Found, c.export()})
 	}
+}
+
+// makeRoom forgets the oldest conflict of the node that is first to claim the most addresses, but never one about our own.
+func (d *Detector) makeRoom() {
+	others := slices.DeleteFunc(slices.Clone(d.conflicts), func(c *conflict) bool { return d.isOwn(c.addr) })
+	loser := others[recent.Greediest(others, func(c *conflict) (first identity.ID) {
+		if len(c.holders) > 0 {
+			first = c.holders[0].ID
+		}
+		return first
+	})]
+	d.conflicts = slices.DeleteFunc(d.conflicts, func(c *conflict) bool { return c == loser })
+	d.refused++
 }
 
 // refresh notes that a holder still claims the address, and reports whether it is a known one.

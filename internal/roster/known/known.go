@@ -71,6 +71,17 @@ func (l *List) See(now time.Time, m directory.Member) {
 	l.nodes = append(l.nodes, n)
 }
 
+// Hear takes a neighbour's word of who it is, which says less than an answer.
+func (l *List) Hear(now time.Time, m directory.Member) {
+	if i := slices.IndexFunc(l.nodes, func(n Node) bool { return n.ID == m.ID }); i >= 0 {
+		n := l.nodes[i]
+		if m.Version, m.Gateway = n.Version, n.Gateway; slices.Contains(n.Addrs, m.Addrs[0]) {
+			m.Addrs = n.Addrs
+		}
+	}
+	l.See(now, m)
+}
+
 // Count takes the result of a census, whose answers have been seen.
 func (l *List) Count(c *directory.Census) {
 	neighbors := map[identity.ID][]identity.ID{}

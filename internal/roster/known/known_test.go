@@ -46,6 +46,17 @@ func TestAMissingNodeStaysButIsNotWaitedForForEver(t *testing.T) {
 	}
 }
 
+func TestHearingANeighbourKeepsWhatItsAnswerSaid(t *testing.T) {
+	var l List
+	answer := member(1, "a")
+	answer.Version, answer.Gateway, answer.Addrs = "1.2", true, append(answer.Addrs, netip.MustParseAddr("10.0.9.9"))
+	l.See(noon, answer)
+	l.Hear(noon.Add(time.Hour), member(1, "a"))
+	if n := l.Nodes()[0]; n.Version != "1.2" || !n.Gateway || len(n.Addrs) != 2 || n.Seen.Equal(noon) {
+		t.Errorf("%+v", n)
+	}
+}
+
 func TestARenamedOrReplacedNodeLeavesNoGhost(t *testing.T) {
 	var l List
 	l.census(noon, member(1, "old"), member(2, "b"))
