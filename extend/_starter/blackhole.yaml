@@ -6,7 +6,7 @@ duration: 20s
 movement: {speed: 5}
 traffic: {flows: 5, rate: 10}
 faults: {mode: blackhole, spare_endpoints: true}
-seeds: 5
+seeds: 3
 vary:
   faults.count: [0, 1, 3]
   defence:
