@@ -72,14 +72,15 @@ func (c *Check) run(p pace, changed func()) {
 	mayFail, failed := !p.onceAnswered, false
 	for missed := 0; ; {
 		next, questions, limit := time.Now().Add(answerWait), 1, tries
-		if missed > 0 && !failed {
-			questions = p.burst
-		}
 		if time.Now().Before(fullUntil) {
 			limit *= 2
 		}
+		inDoubt := missed > 0 && mayFail && !failed
+		if inDoubt {
+			questions = p.burst
+		}
 		if c.try(questions, missed > 0) {
-			if missed > 0 && !failed {
+			if inDoubt {
 				fullUntil = time.Now().Add(fullFor)
 			}
 			missed, mayFail, failed, next = 0, true, false, time.Now().Add(p.pause)
