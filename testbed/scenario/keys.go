@@ -21,7 +21,7 @@ var keys = []struct{ name, preset string }{
 	{"movement.file", ""}, {"movement.activity", ""}, {"movement.speed", "0"}, {"movement.min_speed", ""}, {"movement.pause", "0s"},
 	{"movement.model", "waypoint"}, {"movement.height", "0"}, {"movement.memory", "0.75"}, {"movement.block", "100"},
 	{"movement.group_size", "5"}, {"movement.group_radius", "100"},
-	{"traffic.file", ""}, {"traffic.flows", ""}, {"traffic.pairs", ""},
+	{"traffic.file", ""}, {"traffic.flows", ""}, {"traffic.pairs", ""}, {"traffic.senders", ""}, {"traffic.listeners", ""},
 	{"traffic.pattern", "cbr"}, {"traffic.transport", ""}, {"traffic.rate", "4"}, {"traffic.size", "512"},
 	{"traffic.start", "0s"}, {"traffic.stagger", ""}, {"traffic.stop", ""}, {"traffic.on", "1s"}, {"traffic.off", "1s"},
 	{"faults.mode", ""}, {"faults.nodes", ""}, {"faults.share_percent", ""}, {"faults.count", ""}, {"faults.spare_endpoints", "false"},
@@ -38,7 +38,7 @@ var outline = []string{"version", "name", "description", "seeds", "vary", "plots
 // rivals are keys of which one can hold. A later layer's displaces an earlier layer's.
 var rivals = [][]string{
 	{"topology", "links", "movement.file", "movement.speed"},
-	{"traffic.file", "traffic.flows", "traffic.pairs"},
+	{"traffic.file", "traffic.flows", "traffic.pairs", "traffic.listeners"},
 	{"faults.nodes", "faults.share_percent", "faults.count"},
 	{"outages.nodes", "outages.share_percent", "outages.count"},
 	{"node_settings.nodes", "node_settings.share_percent", "node_settings.count"},

@@ -198,7 +198,7 @@ func (p *Point) Plan(seed uint64) (*lab.Plan, error) {
 	for i := range plan.Nodes {
 		plan.Nodes[i] = lab.Node{Settings: slices.Clone(p.Settings), Battery: p.battery}
 	}
-	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addFaults, p.addNodeSettings, p.addOutages} {
+	for _, step := range []func(*lab.Plan) error{p.layout.move, p.addFlows, p.addGroupFlows, p.addFaults, p.addNodeSettings, p.addOutages} {
 		if err := step(&plan); err != nil {
 			return nil, p.explain(err)
 		}

@@ -153,6 +153,9 @@ func (p *Point) readGroup(r *reader, prefix string) traffic {
 		}
 	}
 	t, n := traffic{at: r.get(prefix + "rate").place, origin: r.groupPlace(prefix)}, p.layout.nodes
+	if r.has(prefix+"listeners") || r.has(prefix+"senders") {
+		return p.readAudience(r, prefix, s, t)
+	}
 	t.random = r.has(prefix+"flows") || !r.has(prefix+"pairs") && p.plan.Links == nil
 	if r.has(prefix + "stagger") {
 		s.stagger = r.duration(prefix+"stagger", 0)

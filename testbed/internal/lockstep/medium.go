@@ -23,8 +23,8 @@ import (
 const MaxNodes = 2000
 
 var abilities = lab.Abilities{
-	Drivers:   []lab.Driver{lab.DriverCounters, lab.DriverTotals, lab.DriverSilent, lab.DriverFrames},
-	Qualities: true, Fading: true, RateControl: true, NS3Routers: true, Wormholes: true, Standards: true, Oracle: true,
+	Drivers: []lab.Driver{lab.DriverCounters, lab.DriverTotals, lab.DriverSilent, lab.DriverFrames},
+	Groups:  true, Qualities: true, Fading: true, RateControl: true, NS3Routers: true, Wormholes: true, Standards: true, Oracle: true,
 }
 
 // Medium is the lockstep medium. It is safe for concurrent use.
