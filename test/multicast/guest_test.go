@@ -82,7 +82,7 @@ func TestIPv6OnDebiansKernel(t *testing.T) {
 	}
 
 	// Any address in a node's /64 leads to it, and the /64 follows the node's IPv4 address.
-	m.Shell(m.Nodes[3].Namespace, "ip address add fd77:1:2:4::99/128 dev aodv6-wlan0 nodad")
+	m.Shell(m.Nodes[3].Namespace, "ip address add fd77:1:2:4::99/128 dev aodv6-wlan0")
 	ping(netip.MustParseAddr("fd77:1:2:4::99"))
 	m.Shell(m.Nodes[3].Namespace, "ip address del 10.77.0.4/24 dev wlan0; ip address add 10.77.0.32/24 dev wlan0")
 	moved := netip.MustParseAddr("fd77:1:2:20::1")
@@ -142,6 +142,8 @@ func TestPhonesOnAccessPoints(t *testing.T) {
 	}
 	m.StartDaemons(m.Nodes[1:3], "multicast.groups=239.2.3.1,224.10.10.1", "subnets.accept=192.168.96.0/20")
 
+	// dnsmasq looks its user up, and the guest has no such files.
+	m.Shell(m.Nodes[0].Namespace, "mkdir -p /etc /var/run; echo nobody:x:65534:65534::/:/bin/false >/etc/passwd; echo dip:x:30: >/etc/group")
 	var stations []*netns.Namespace
 	for i, node := range []*netns.Node{m.Nodes[0], m.Nodes[3]} {
 		page := func(language, holding string) string {
@@ -153,7 +155,7 @@ func TestPhonesOnAccessPoints(t *testing.T) {
 		d := m.Prepare(node)
 		d.Config.Args = []string{"--config", write(t, "aodvd.yaml", page("yaml", "multicast:"))}
 		check(t, d.Start(ctx))
-		m.Shell(spare, fmt.Sprintf(`ip link set wlan0 name wlan1; iw phy phy$(iw wlan1 info | sed -n 's/.*wiphy //p') set netns %d`, d.Process().PID()))
+		m.Shell(spare, fmt.Sprintf(`ip link set wlan0 name wlan1; iw "phy#$(iw wlan1 info | sed -n 's/.*wiphy //p')" set netns %d`, d.Process().PID()))
 		m.Shell(node.Namespace, page("sh", "ip address"))
 		awaitText(t, background(t, node.Namespace, "exec hostapd "+write(t, "hostapd.conf", page("ini", "ssid"))), "AP-ENABLED")
 		background(t, node.Namespace, "exec dnsmasq --no-daemon --leasefile-ro --no-resolv --conf-file="+write(t, "phones.conf", page("ini", "dhcp-range")))
