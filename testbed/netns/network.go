@@ -13,7 +13,8 @@ import (
 // Interface is the name of every node's first interface.
 const Interface = "wlan0"
 
-const bridgeIndex = 2
+// bridgeIndex leaves room for the devices, such as sit0, that a tunnel module puts into every new namespace.
+const bridgeIndex = 64
 
 // Options vary a Network. The zero value suits most uses.
 type Options struct {

@@ -84,6 +84,9 @@ func WriteActivity(w io.Writer, p *lab.Plan) error {
 // WriteTraffic writes a plan's flows as ns-2's cbrgen would. Packets that are
 // not evenly spaced get a line each, so that ns-2 sends the very same ones.
 func WriteTraffic(w io.Writer, p *lab.Plan) error {
+	if err := refuseGroups(p); err != nil {
+		return err
+	}
 	out := bufio.NewWriter(w)
 	fmt.Fprintf(out, "#\n# nodes: %d, max conn: %d, seed: %d\n#\n", len(p.Nodes), len(p.Flows), p.Seed)
 	for i, f := range p.Flows {

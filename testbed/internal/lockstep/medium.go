@@ -93,6 +93,9 @@ func refuse(p *lab.Plan) error {
 	if err := ns3glue.CheckRadio("lockstep", p); err != nil {
 		return err
 	}
+	if err := refuseGroups(p); err != nil {
+		return err
+	}
 	if err := live.CheckFlows(p); err != nil {
 		return err
 	}

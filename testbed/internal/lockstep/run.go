@@ -37,6 +37,7 @@ type run struct {
 	recorder *virtual.Recorder
 	traffic  *traffic
 	power    *power
+	groups   groups
 	capture  *virtual.Capture
 	// nodes is empty unless the router is aodvd, and oracle is nil unless it is the oracle.
 	nodes  []*node
@@ -72,6 +73,7 @@ func (r *run) play(ctx context.Context, program string, configs []*config.Config
 		for i, c := range configs {
 			r.nodes = append(r.nodes, newNode(r, i, c))
 		}
+		r.groups.start(r)
 		return r.takeTurns()
 	})
 	if err := errors.Join(err, r.capture.Close()); err != nil {
@@ -121,6 +123,7 @@ func (r *run) take(e *record) {
 	if e.kind == eventTransmitted {
 		r.observe(e)
 	}
+	r.groups.take(e)
 	r.traffic.take(e, r.power.off)
 	if len(r.nodes) > 0 && r.nodes[e.node].router != nil {
 		r.nodes[e.node].take(e)
@@ -165,7 +168,7 @@ func (r *run) tick() time.Duration {
 		}
 	}
 	r.tunnel.drain()
-	due := r.end
+	due := min(r.end, r.groups.tick())
 	for i := range r.wakes {
 		due = min(due, r.wakes[i].by)
 	}
