@@ -137,7 +137,7 @@ func problems(t *testing.T, d *netns.Daemon, args ...string) []doctor.Finding {
 		t.Fatalf("doctor ended with %v after %s", err, out)
 	}
 	return slices.DeleteFunc(report.Findings, func(f doctor.Finding) bool {
-		return f.Severity == doctor.Info || slices.Contains([]string{"neighbors", "one_way", "prefix", "gateway"}, f.Check)
+		return f.Severity == doctor.Info || slices.Contains([]string{"neighbors", "one_way", "prefix", "gateway", "name"}, f.Check)
 	})
 }
 

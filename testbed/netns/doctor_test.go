@@ -38,11 +38,11 @@ func diagnose(t *testing.T, m *meshtest.Mesh, node int, args ...string) (report 
 	return report
 }
 
-// problems lists all but info, as "severity check".
+// problems lists all but info, as "severity check". Namespaces share the machine's host name, so that warning is left out.
 func problems(report doctor.Report) string {
 	var list []string
 	for _, f := range report.Findings {
-		if f.Severity != doctor.Info {
+		if f.Severity != doctor.Info && f.Check != "name" {
 			list = append(list, fmt.Sprint(f.Severity, " ", f.Check))
 		}
 	}
