@@ -300,3 +300,30 @@ func wantFaultRefused(t *testing.T, m *meshtest.Mesh, node, code int, text strin
 		t.Errorf("got %v, want exit code %d and %q", err, code, text)
 	}
 }
+
+// 0 - 1 - 2
+func TestFaultsThatSendOrRushMessages(t *testing.T) {
+	m := faultMesh(t, netns.Line(3))
+	m.Ctl(1, "fault", "set", "rushing", "--percent", "0")
+	m.Ping(0, 2)
+	if c := faultOf(t, m, 1).Counts; c.RequestsRushed == 0 || c.Forwarded == 0 {
+		t.Errorf("a rusher counted %+v", c)
+	}
+
+	m.Ctl(1, "fault", "set", "forge-errors", "--rate", "10")
+	routesOf := func(node int) (routes []control.Route) {
+		check(t, m.Daemons[node].CtlJSON(meshtest.Context(t), &routes, "routes"))
+		return routes
+	}
+	meshtest.Eventually(t, "a forged error to end the route", func() bool {
+		path, _ := m.Path(m.Nodes[0], m.Nodes[2].Addr)
+		return len(path) == 1 && faultOf(t, m, 1).Counts.ErrorsForged > 0
+	})
+
+	m.Ctl(1, "fault", "set", "sybil", "--rate", "50", "--identities", "4")
+	meshtest.Eventually(t, "each made-up node to ask five times", func() bool { return faultOf(t, m, 1).Counts.RequestsSent >= 20 })
+	madeUp := slices.DeleteFunc(routesOf(0), func(r control.Route) bool { return r.Destination.As4()[3] < 128 })
+	if len(madeUp) != 4 {
+		t.Errorf("want routes to four made-up nodes: %+v", madeUp)
+	}
+}
