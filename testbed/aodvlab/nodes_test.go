@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"aodvd/testbed/lab"
 	"aodvd/testbed/medium"
@@ -29,6 +30,11 @@ func (r row) number(column string) float64 {
 // runWithNodes gives a reader of the tables of a scenario that is run with --nodes.
 func runWithNodes(t *testing.T, name, keys string) func(table string) []row {
 	t.Helper()
+	return runTables(t, name, keys, runner.Options{NodeWindow: time.Second, Packets: true})
+}
+
+func runTables(t testing.TB, name, keys string, o runner.Options) func(table string) []row {
+	t.Helper()
 	var options medium.Options
 	if err := ns3.Installed(t.Context()); err != nil && name != "sim" {
 		meshtest.Missing(t, "%v", err)
@@ -40,10 +46,9 @@ func runWithNodes(t *testing.T, name, keys string) func(table string) []row {
 	s, err := scenario.Parse("{plots: [], medium: "+name+", "+keys+"}", "s.yaml", scenario.Options{Media: medium.Names})
 	meshtest.Check(t, err)
 	dir := t.TempDir()
-	batch, err := runner.Prepare(t.Context(), s, runner.Options{
-		Dir: dir, NodeWindow: 10 * lab.GeometryStep, Packets: true, Out: io.Discard, Log: io.Discard,
-		Open: func(name string) (lab.Medium, error) { return medium.Open(name, options) },
-	})
+	o.Dir, o.Out, o.Log = dir, io.Discard, io.Discard
+	o.Open = func(name string) (lab.Medium, error) { return medium.Open(name, options) }
+	batch, err := runner.Prepare(t.Context(), s, o)
 	meshtest.Check(t, err)
 	meshtest.Check(t, batch.Run(t.Context()))
 	return func(table string) (rows []row) {
@@ -147,6 +152,17 @@ func TestTheNodesTablesShowADropper(t *testing.T) {
 			same(t, "packets lost on the third hop", float64(len(lost)), dropped)
 			if late := sum(lost, "lost_seconds") - sum(lost, "sent_seconds"); late <= 0 || late > dropped/2 {
 				t.Errorf("the packets were lost %v s after their sending, in all", late)
+			}
+		})
+	}
+}
+
+// BenchmarkNodes shows what the tables add to a large run on sim, the quickest medium.
+func BenchmarkNodes(b *testing.B) {
+	for _, window := range []time.Duration{0, time.Second} {
+		b.Run("window="+window.String(), func(b *testing.B) {
+			for b.Loop() {
+				runTables(b, "sim", "nodes: 500, area: 3500x2000, duration: 300s, movement.speed: 5, traffic.flows: 20", runner.Options{NodeWindow: window})
 			}
 		})
 	}
