@@ -30,6 +30,9 @@ func TestWhatElseTakesPackets(t *testing.T) {
 		{"a VPN's rule", relay, tunnel + "ip route add default dev tun0 table 52; ip rule add pref 5270 table 52", "relay", "error route"},
 		{"a VPN's rule on the gateway", gateway, tunnel + "ip route add default dev tun0 table 52; ip rule add pref 5270 table 52", "gateway", "error route"},
 		{"wg-quick on the gateway", gateway, tunnel + "ip route add default dev tun0 table 51820; ip rule add not fwmark 51820 table 51820; ip rule add table main suppress_prefixlength 0", "gateway", "error route"},
+		{"OpenVPN on the gateway", gateway, tunnel + "ip route add 0.0.0.0/1 dev tun0; ip route add 128.0.0.0/1 dev tun0", "gateway", "error route"},
+		{"a better default route on the gateway", gateway, tunnel + "ip route add default dev tun0 metric 5", "", "error uplink"},
+		{"a VPN's rule beside a relay's own default route", relay, tunnel + "ip route add default dev tun0; ip route add default dev tun0 table 52; ip rule add pref 5270 table 52", "gateway", "error route"},
 		{"a rule for one node", relay, "ip rule add pref 100 to 10.77.0.4 prohibit", "source", "error route"},
 		{"a rule for a mark", relay, "ip rule add pref 100 fwmark 3 blackhole; " + nft("ip", "type filter hook prerouting priority mangle; meta l4proto tcp meta mark set 3"), "relay", "error route"},
 		{"a static route", relay, tunnel + "ip route add 10.77.0.4/31 dev tun0", "source", "error route"},
@@ -55,7 +58,7 @@ func TestWhatElseTakesPackets(t *testing.T) {
 			s.obey(c.node, c.want, shell)
 			for duty, works := range s.duties() {
 				// The node's own traffic to the outside goes where its VPN takes it.
-				if duty != "source, outside" || c.name != "a VPN's rule" {
+				if duty != "source, outside" || c.node != relay || !strings.HasPrefix(c.name, "a VPN's rule") {
 					meshtest.Eventually(t, duty, works)
 				}
 			}
@@ -71,7 +74,6 @@ func TestWhatDoctorCanOnlyName(t *testing.T) {
 		{"a mesh VPN and containers", tunnel + "ip route add 100.64.0.0/10 dev tun0 table 52; ip rule add pref 5270 table 52; ip address add 172.17.0.1/16 dev far", "", ""},
 		{"a LAN with the mesh's subnet", "ip address add 10.77.0.200/24 dev lan0", "error overlap", "lan0 has the subnet 10.77.0.0/24"},
 		{"a LAN around the mesh", "ip address add 10.0.0.200/8 dev lan0", "warning overlap", "lies within 10.0.0.0/8"},
-		{"OpenVPN", tunnel + "ip route add 0.0.0.0/1 dev tun0; ip route add 128.0.0.0/1 dev tun0", "error route", "0.0.0.0/1 dev tun0"},
 		{"IPsec for everything", ipsec("0.0.0.0/0", "0.0.0.0/0", "fwd"), "error ipsec", "IPsec policy"},
 		{"notrack", nft("ip", "type filter hook prerouting priority raw; notrack"), "error nat", "from being masqueraded"},
 		{"masquerading the mesh", nft("ip", "type nat hook postrouting priority srcnat; masquerade"), "warning nat", "changes the source"},
