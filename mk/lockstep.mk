@@ -20,7 +20,7 @@ test-debian13: root build $(TRIXIE_ROOT) ## Run the README's experiment and the 
 	root=$$(mktemp -d) && trap 'rm -rf --one-file-system "$$root"' EXIT && tar -C "$$root" -xf $(TRIXIE_ROOT) && \
 		export AODVLAB_CACHE=/var/cache/aodvlab MESHTEST_BIN='$(CURDIR)/bin' CI=true CGO_ENABLED=0 && \
 		$(IN_TRIXIE) bin/aodvlab run examples/watchdog.yaml --seeds 10 --out /root/results && \
-		$(GO) test -count=1 -p 1 -exec "$(IN_TRIXIE)" ./testbed/internal/lockstep ./testbed/internal/ns3glue ./testbed/ns3 && \
+		$(GO) test -count=1 -p 1 -timeout 30m -exec "$(IN_TRIXIE)" ./testbed/internal/lockstep ./testbed/internal/ns3glue ./testbed/ns3 ./testbed/tools/scoreboard && \
 		$(GO) test -count=1 -exec "$(IN_TRIXIE)" -run 'TestHandWorked|TestLinkQuality' ./testbed/medium
 	@scripts/give-back .cache
 

@@ -24,8 +24,8 @@ func (p *Point) hopLimit() (hops int, why string) {
 		return 30, "the network diameter of ns-2's AODV"
 	case p.plan.Router == lab.NS3AODV:
 		return standardDiameter, "the network diameter of ns-3's AODV"
-	case p.plan.Router == lab.Aodvd && err == nil && int(c.Params.NetDiameter) < dataTTL:
-		return int(c.Params.NetDiameter), "settings.protocol.net_diameter, which can be raised"
+	case p.plan.Router == lab.Aodvd && err == nil && c.Params.NetDiameter < dataTTL:
+		return c.Params.NetDiameter, "settings.protocol.net_diameter, which can be raised"
 	}
 	return dataTTL, "the TTL of a flow's packets"
 }
