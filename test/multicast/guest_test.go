@@ -48,14 +48,14 @@ func inGuest(t *testing.T, modules []string, programs ...string) bool {
 
 // The relays have no setting, and IPv6 off.
 //
-//	0 - 1 - 2 - 3
+//	4 - 0 - 1 - 2 - 3
 func TestIPv6OnDebiansKernel(t *testing.T) {
 	if !inGuest(t, []string{"sit"}, "ip") {
 		return
 	}
-	m := meshtest.New(t, netns.Line(4), netns.Options{})
+	m := meshtest.New(t, netns.Paths([]int{4, 0, 1, 2, 3}), netns.Options{})
 	m.StartDaemons(m.Nodes[1:3])
-	startWithPage(t, m, "ipv6.md", "ipv6:", m.Nodes[0], m.Nodes[3])
+	startWithPage(t, m, "ipv6.md", "ipv6:", m.Nodes[0], m.Nodes[3], m.Nodes[4])
 	far := netip.MustParseAddr("fd77:1:2:4::1")
 	if s := m.Status(3).IPv6; s.Address != far || s.Subnet != netip.MustParsePrefix("fd77:1:2:4::/64") {
 		t.Fatalf("%+v", s)
@@ -79,6 +79,12 @@ func TestIPv6OnDebiansKernel(t *testing.T) {
 		return p.Protocol == 41 && len(p.Payload) > 53 && p.Payload[53] == 0x02
 	}); len(syns) != 1 {
 		t.Errorf("TCP sent %d SYNs", len(syns))
+	}
+
+	// The tunnel must not keep one next hop for all nodes.
+	for range 3 {
+		ping(netip.MustParseAddr("fd77:1:2:5::1"))
+		ping(far)
 	}
 
 	// Any address in a node's /64 leads to it, and the /64 follows the node's IPv4 address.
