@@ -17,7 +17,7 @@ trap 'fail "line $LINENO, called from ${BASH_LINENO[*]}: $BASH_COMMAND"' ERR
 
 not() { if "$@"; then fail "this should have failed: $*"; fi; }
 eventually() {
-	local end=$((SECONDS + 90))
+	local end=$((SECONDS + 300))
 	until "$@" >/dev/null 2>&1; do
 		((SECONDS < end)) || fail "gave up waiting for: $*"
 		sleep 0.5

@@ -1,5 +1,5 @@
 // Package systemd tests the Debian package under real systemd, in a QEMU guest.
-// The checks are in guest.sh and boot.sh. Run them with `make test-systemd`.
+// The checks are in guest.sh, boot.sh and readme.sh. Run them with `make test-systemd`.
 package systemd
 
 import (
@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"testing"
 	"time"
 
@@ -35,6 +36,29 @@ func TestAMeshComesUpAtBoot(t *testing.T) {
 	root := newRoot(t, "boot.sh")
 	run(t, "cp", "boot-setup.sh", filepath.Join(root, "root"))
 	run(t, "chroot", root, "/bin/bash", "/root/boot-setup.sh")
+	boot(t, root, "systemd.unit=multi-user.target", "systemd.wants=checks.service")
+}
+
+// This guest is on a home network when it runs the README's commands for a Pi.
+func TestTheREADMEsCommandsFromHomeWifi(t *testing.T) {
+	root := newRoot(t, "readme.sh")
+	readme, err := os.ReadFile("../../README.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	block := regexp.MustCompile("(?s)```sh\n(sudo apt install [^`]*--join[^`]*)```").FindSubmatch(readme)
+	if block == nil {
+		t.Fatal("the README has no commands for a Pi")
+	}
+	if err := os.WriteFile(filepath.Join(root, "root/commands.sh"), block[1], 0o644); err != nil {
+		t.Fatal(err)
+	}
+	busybox, err := exec.LookPath("busybox")
+	if err != nil {
+		t.Fatal(err)
+	}
+	run(t, "cp", busybox, "readme-setup.sh", filepath.Join(root, "root"))
+	run(t, "chroot", root, "/bin/bash", "/root/readme-setup.sh")
 	boot(t, root, "systemd.unit=multi-user.target", "systemd.wants=checks.service")
 }
 
