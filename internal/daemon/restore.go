@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"aodvd/internal/host/sixrd"
 	"aodvd/internal/kernelroute"
 	"aodvd/internal/rawsock"
 	"aodvd/internal/router"
@@ -114,6 +115,9 @@ func (d *daemon) buildFirewall() error {
 			Uplink: e.gateway.Offer, Links: links, Invited: e.border.OnUplink,
 			Mesh: d.prefixes, Networks: slices.Concat(e.subnets.Accept, e.subnets.Announce),
 		}.Section)
+	}
+	if d.config.IPv6Prefix.IsValid() {
+		sections = append(sections, sixrd.Reroute)
 	}
 	firewall.SenderLogs, firewall.Entering = d.ifaces.senderLogs(), e.hasOtherLinks
 	d.endSenderGap()
