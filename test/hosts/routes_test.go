@@ -100,7 +100,8 @@ func TestANodesOwnSecondRadioIsNoNeighbour(t *testing.T) {
 	meshtest.Check(t, err)
 	meshtest.Check(t, m.Connect(second, m.Nodes[0]))
 	meshtest.Check(t, m.Connect(second, m.Nodes[1]))
-	m.StartDaemons(m.Nodes)
+	m.StartDaemons(m.Nodes[:1], "name=pi0")
+	m.StartDaemons(m.Nodes[1:], "name=pi1")
 	var out string
 	meshtest.Eventually(t, "both radios to hear node 1", func() bool {
 		out, _ = m.Daemons[0].Ctl(t.Context(), "doctor")
