@@ -115,12 +115,14 @@ func (b backend) Names(ctx context.Context, wanted []netip.Addr) (names control.
 func (b backend) Resolve(ctx context.Context, name string) (netip.Addr, error) {
 	s := b.d.roster
 	var called []known.Node
+	var own bool
 	look := func(time.Duration) {
-		if called = s.known.Called(name); name == s.self.Name && s.ifaces[0].Addr.IsValid() {
-			called = append(called, known.Node{Addrs: []netip.Addr{s.ifaces[0].Addr.Addr()}, Seen: time.Now()})
+		if called, own = s.known.Called(name), name == s.self.Name; own && s.ifaces[0].Addr.IsValid() {
+			called = append(called, known.Node{Addrs: []netip.Addr{s.ifaces[0].Addr.Addr()}})
 		}
 	}
-	fresh := func(n known.Node) bool { return time.Since(n.Seen).Abs() < nameTrust }
+	// Only a whole census shows whether another node has the name too, so one must have counted the node.
+	fresh := func(n known.Node) bool { return own || n.Neighbors != nil && time.Since(n.Seen).Abs() < nameTrust }
 	if !identity.ValidName(name) {
 		return netip.Addr{}, fmt.Errorf("%.80q is not a node's name", name)
 	}

@@ -32,7 +32,7 @@ type Node struct {
 	LANs      []netip.Prefix `json:"lans"`
 	// MetricsPort is 0 unless other nodes can scrape it.
 	MetricsPort uint16 `json:"metrics_port"`
-	// Neighbors are those that it had in its last census.
+	// Neighbors are those that it had in its last census. It is nil until one has counted it.
 	Neighbors []identity.ID `json:"neighbors"`
 	// Via is the neighbour through which it answered.
 	Via  netip.Addr `json:"via"`
