@@ -160,7 +160,12 @@ func missingNodes(nodes []known.Node, answered control.Team) (missing control.Te
 
 // details is what this node tells a census of itself.
 func (d *daemon) details() directory.Details {
-	details := directory.Details{LANs: d.external.border.Attached, Settings: d.config.Agreed(d.prefixes)}
+	shared := d.prefixes
+	// The subnet of a further interface, such as a cable's /31, concerns only the nodes on it.
+	if len(d.config.Prefixes) == 0 {
+		shared = shared[:min(len(shared), 1)]
+	}
+	details := directory.Details{LANs: d.external.border.Attached, Settings: d.config.Agreed(shared)}
 	for _, key := range auth.Fingerprints(d.config.Keys) {
 		details.Keys, details.AcceptsUnsigned = append(details.Keys, key), d.config.AcceptUnsigned
 	}
