@@ -16,9 +16,11 @@ const (
 	// While fewer copies than this are heard on an idle channel, floods are not rationed.
 	spareRate, spareDepth = 50, 30
 	// Beyond that, each originator is still assured of some floods, within a bound on all of them.
-	// For each that it has had lately it leaves assuredReserve to those who ask less.
+	// That bound shrinks on a busy channel, down to the share leastAssured.
+	// For each that an originator has had lately it leaves assuredReserve to those who ask less.
 	assuredRate, assuredDepth       = 0.5, 4
 	allAssuredRate, allAssuredDepth = 20, 64
+	leastAssured                    = 0.25
 	assuredReserve                  = 4
 	// Originators that ask for the first time may be made up, so they share one
 	// allowance. The more of them a neighbour has named, the more it must leave
@@ -65,10 +67,11 @@ func (a *airtime) ration(r request, n *brought, b *budget, newcomer bool) ruling
 	assured := b.assured.drain(now, assuredRate)+1 <= assuredDepth
 	if a.hear(r) {
 		left := newcomerDepth - a.newcomers.drain(now, a.scale*newcomerRate)
+		rate := a.scale * allAssuredRate * max(1-r.Load, leastAssured)
 		switch {
 		case newcomer && left < math.Sqrt(newcomerReserve*n.names.level):
 			return refuse
-		case !assured || a.assured.drain(now, a.scale*allAssuredRate)+1 > allAssuredDepth-assuredReserve*b.assured.level:
+		case !assured || a.assured.drain(now, rate)+1 > allAssuredDepth-assuredReserve*b.assured.level:
 			return admitHere
 		case newcomer:
 			a.newcomers.level++

@@ -65,6 +65,18 @@ func TestABusyChannelCarriesFewerFloods(t *testing.T) {
 	}
 }
 
+func TestManyNamesShareLessOfABusyChannel(t *testing.T) {
+	g, passed := newGuard(Adaptive, nil), 0
+	for i := range 6000 {
+		if overAir(g, time.Duration(i)*10*time.Millisecond, 10000+i/100, 1000+i%100, 1) == aodv.Admit {
+			passed++
+		}
+	}
+	if passed < 5*60 || passed > 5*60+allAssuredDepth+3 {
+		t.Errorf("%d passed in a minute, want five a second and one burst", passed)
+	}
+}
+
 func TestARationedRequestIsStillAnswered(t *testing.T) {
 	g := newGuard(Adaptive, nil)
 	for range assuredDepth {

@@ -139,3 +139,27 @@ func TestRelayThatRepeatsRequestsIsNotBanned(t *testing.T) {
 		t.Errorf("the polls did not reach node 2: %+v", w.Nodes[2].Router.GuardStats())
 	}
 }
+
+// Nodes behind relay 0 sweep absent addresses at the full legal rate. A quiet
+// node beside them must still find its way along the line 0 - 1 - 2 - 3 - 4.
+func TestSweepersShutNoQuietNodeOutOfARadio(t *testing.T) {
+	t.Parallel()
+	for _, sweepers := range []int{1, 3, 4, 8} {
+		w, delay := radioMesh(t, 1, 6+sweepers), aodv.Never
+		w.Join(5, 0, 1, 2, 3, 4)
+		for i := range sweepers {
+			w.Join(0, 6+i)
+			for missing := range 254 {
+				w.Nodes[6+i].Send(Addr(1000+missing), 100, 0)
+			}
+		}
+		w.OnDeliver = func(p *Packet) { delay = w.Now() - p.Sent }
+		w.After(20*time.Second, func() { w.Nodes[5].Send(Addr(4), 100, 0) })
+		if err := w.Run(22 * time.Second); err != nil {
+			t.Fatal(err)
+		}
+		if delay > time.Second {
+			t.Errorf("beside %d sweepers its packet took %v", sweepers, delay)
+		}
+	}
+}
