@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/aodv/wire"
 )
 
@@ -35,17 +36,12 @@ type Interface struct {
 	Broadcast netip.Addr
 	MTU       int
 	Up        bool
-	// Feedback says that the link layer reports lost frames, so that links
-	// need no routine probes.
-	Feedback bool
-	// FullFeedback says that it reports every one, so that replies need no acknowledgment either.
-	FullFeedback bool
-	// CountsLoss says that the driver seems to count lost frames. While it counts
-	// none, an answer that is missing is likely to be only late.
-	CountsLoss bool
-	// Wifi says that a radio sends each unicast frame several times by itself.
-	// Beside such an interface, the others count as cables.
-	Wifi bool
+	// Radio says that frames contend for the air, and that each unicast one is
+	// tried several times. Beside such an interface, the others count as cables.
+	Radio bool
+	// BroadcastRate is the radio's, in bits a second, or 0 if it is not known.
+	BroadcastRate int
+	Feedback      link.Feedback
 }
 
 // SavedState is what a restarted node knows of its earlier run (section 6.13).
@@ -283,4 +279,6 @@ type Neighbor struct {
 	Cost                  Cost
 	Measured              bool
 	QualityIn, QualityOut float64
+	// Signal is in dBm, and BitRate in bits a second. Either is 0 if the driver does not tell.
+	Signal, BitRate int
 }

@@ -46,9 +46,13 @@ func (ds *discoveries) sendRequest(d *discovery, backlog bool) {
 	e, p := ds.e, &ds.e.params
 	q := ds.newRequest(d.dest, d.originator)
 	q.DestinationOnly = q.DestinationOnly || e.strategy.destinationOnly(d)
-	if q.ttl = uint8(d.ttl); !e.ext.originateRequest(d, q, backlog) {
-		e.out.flood(q)
-		e.rebroadcasts.repeat(q)
+	q.ttl, q.attempt = uint8(d.ttl), e.floods.attempt(max(d.floods, d.listings))
+	if p.TTLValue > 0 {
+		q.attempt = e.floods.attempt(d.attempts)
+	}
+	if !e.ext.originateRequest(d, q, backlog) {
+		q.unicast = d.attempts == 0 && d.ttl < p.NetDiameter && e.traffic.source(e.table.get(d.dest)).IsValid()
+		e.floods.send(nil, q)
 	}
 	if d.ttl >= p.NetDiameter {
 		d.floods++
@@ -63,11 +67,24 @@ func (ds *discoveries) sendRequest(d *discovery, backlog bool) {
 	}
 }
 
+// askNeighbor spares the flood for a node that was just heard. Its answer to a
+// probe makes the route. That is no request, and so needs no turn under RREQ_RATELIMIT.
+func (ds *discoveries) askNeighbor(d *discovery) {
+	e := ds.e
+	if !e.params.Probes || !e.strategy.thrifty() || d.purpose == reminding || e.reboot.waiting() || e.ext.skipsRings() {
+		return
+	}
+	if n := e.neighbors.near(d.dest); n != nil && n.Radio {
+		e.acks.probe(n)
+		d.asking, d.underWay, d.due = true, true, e.now+3*(n.Due()-n.Asked())
+	}
+}
+
 // beginAttempt follows a request that seeks the discovery's destination.
 func (ds *discoveries) beginAttempt(d *discovery, wait time.Duration) {
 	e := ds.e
 	if d.attempts++; d.attempts == 1 {
-		d.firstTTL, d.firstSent = d.ttl, e.now
+		d.firstSent = e.now
 	}
 	d.underWay, d.sent, d.due = true, e.now, e.now+wait
 }
@@ -99,6 +116,9 @@ func (ds *discoveries) prepareRetry(d *discovery) bool {
 	e, p := ds.e, &ds.e.params
 	d.underWay = false
 	switch {
+	case d.asking:
+		d.asking = false
+		return true
 	case d.purpose != needed:
 		return false
 	case p.TTLValue > 0:

@@ -2,6 +2,7 @@ package aodv
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 )
@@ -29,11 +30,34 @@ func (m *demand) add(now time.Duration) {
 	m.until, m.unserved = min(max(m.until, now)+demandStep, now+maxDemand), true
 }
 
+// claimant is an application on some host. Discoveries are shared out fairly among claimants.
+type claimant struct {
+	source netip.Addr
+	// service is the IP protocol, with the destination port or the identifier of a ping.
+	service [3]byte
+}
+
+func claimantOf(p Packet) claimant {
+	const icmp, shortestHeader = 1, 20
+	c, b := claimant{source: p.Src}, p.Data
+	if len(b) < shortestHeader || b[0]>>4 != 4 {
+		return c
+	}
+	at := 4*int(b[0]&0x0f) + 2
+	if c.service[0] = b[9]; b[9] == icmp {
+		at += 2
+	}
+	copy(c.service[1:], b[min(at, len(b)):])
+	return c
+}
+
 // compareClaims orders discoveries by their claim to the next request, the strongest first.
-func compareClaims(a, b *discovery) int {
+func (ds *discoveries) compareClaims(a, b *discovery) int {
 	switch {
 	case a.urgency != b.urgency:
 		return cmp.Compare(b.urgency, a.urgency)
+	case a.claimant != b.claimant && a.demand.unserved == b.demand.unserved && ds.claims[a.claimant] != ds.claims[b.claimant]:
+		return cmp.Compare(ds.claims[a.claimant], ds.claims[b.claimant])
 	case a.demand.unserved && b.demand.unserved:
 		return cmp.Or(cmp.Compare(b.demand.until, a.demand.until), cmp.Compare(a.attempts, b.attempts))
 	case a.demand.unserved:
@@ -60,7 +84,7 @@ func (ds *discoveries) strongestClaim() (next *discovery, waiting int) {
 		if d.underWay {
 			continue
 		}
-		if count[d.urgency]++; next == nil || compareClaims(d, next) < 0 {
+		if count[d.urgency]++; next == nil || ds.compareClaims(d, next) < 0 {
 			next = d
 		}
 	}
@@ -94,20 +118,32 @@ func (ds *discoveries) takeRefreshTurn() bool {
 	return !slices.ContainsFunc(ds.all, func(d *discovery) bool { return d.attempts == 0 }) && ds.limit.takeRefresh(ds.e.now)
 }
 
-// makeRoom gives up the ordinary discovery that is least in demand, and reports
-// whether there was one. An ordinary newcomer displaces none that has yet to be sought.
-func (ds *discoveries) makeRoom(u urgency) bool {
+// takeSpareTurn counts a repeated request against RREQ_RATELIMIT, if no discovery wants the turn.
+func (ds *discoveries) takeSpareTurn() bool {
+	next, _ := ds.strongestClaim()
+	return next == nil && ds.limit.atOnce(ds.e.now, ordinary) > 1 && ds.limit.take(ds.e.now, ordinary)
+}
+
+// makeRoom gives up an ordinary discovery of the claimant that has most: the one least in demand.
+// It reports whether there was one. A claimant's newcomer displaces none of its own that has yet to be sought.
+func (ds *discoveries) makeRoom(newcomer *discovery) bool {
 	var least *discovery
 	for _, d := range ds.all {
-		if d.urgency == ordinary && (d.attempts > 0 || u != ordinary) && (least == nil || d.demand.until < least.demand.until) {
+		spared := d.attempts == 0 && newcomer.urgency == ordinary && ds.claims[d.claimant] <= ds.claims[newcomer.claimant] && !ds.known(newcomer)
+		if d.urgency == ordinary && !spared &&
+			(least == nil || cmp.Or(cmp.Compare(ds.claims[least.claimant], ds.claims[d.claimant]), cmp.Compare(d.demand.until, least.demand.until)) < 0) {
 			least = d
 		}
 	}
 	if least == nil {
 		return false
 	}
-	// The search is not over, so its packets are dropped without an ICMP error.
-	ds.e.stats.Dropped[DropQueueFull] += uint64(len(ds.end(least)))
+	// The discovery is not over, so its packets are dropped without an ICMP error.
+	ds.end(least)
+	ds.e.stats.Dropped[DropQueueFull] += uint64(len(ds.e.queue.take(least.dest)))
 	ds.notifyFailed(least)
 	return true
 }
+
+// known reports whether a destination has been in the mesh lately.
+func (ds *discoveries) known(d *discovery) bool { return ds.e.table.get(d.dest) != nil }

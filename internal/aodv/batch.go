@@ -25,7 +25,7 @@ func (b batching) fill(own *discovery, q *request) {
 	}
 	waiting := slices.DeleteFunc(slices.Clone(ds.all), func(d *discovery) bool { return d == own || !b.mayList(d, q) })
 	slices.SortStableFunc(waiting, func(a, b *discovery) int {
-		return cmp.Or(cmp.Compare(b.urgency, a.urgency), cmp.Compare(a.floods+a.listings, b.floods+b.listings), compareClaims(a, b))
+		return cmp.Or(cmp.Compare(b.urgency, a.urgency), cmp.Compare(a.floods+a.listings, b.floods+b.listings), ds.compareClaims(a, b))
 	})
 	for _, d := range waiting[:min(len(waiting), wire.MaxSought)] {
 		seq, _ := ds.numberToAsk(d.dest)

@@ -21,7 +21,7 @@ const (
 	reminding                // to tell the destination its own number
 )
 
-// discovery is the search for one destination, however many packets wait.
+// discovery is the seeking of one destination, however many packets wait.
 type discovery struct {
 	dest    netip.Addr
 	purpose purpose
@@ -29,46 +29,46 @@ type discovery struct {
 	originator netip.Addr
 	// formerHops is the length of the route that a repair replaces.
 	formerHops uint8
-	// wanted is set on a repair or reminder that we need for ourselves too.
+	// wanted is set on a repair or reminder that a packet or the operator waits for, and that must therefore go on if it fails.
 	wanted bool
 
-	urgency urgency
-	demand  demand
+	urgency  urgency
+	claimant claimant
+	demand   demand
 
 	// ttl is that of the attempt under way, or of the next if none is.
 	ttl      int
 	underWay bool
+	// asking says that what is under way is a probe of the destination itself.
+	asking bool
 	// attempts counts the requests that sought dest, and floods its own at NET_DIAMETER.
 	attempts, floods   int
 	started, sent, due time.Duration
-	// firstTTL and firstSent describe the first attempt.
-	firstTTL  int
+	// firstSent is when the first attempt began.
 	firstSent time.Duration
 	// listings counts the attempts in which another discovery's request sought dest.
 	listings int
 	// timeout is Never until a request of its own has gone to the whole network.
 	timeout time.Duration
-
-	queue []Packet
 }
 
-// discoveries are the searches under way.
+// discoveries are the discoveries under way.
 type discoveries struct {
 	e       *Engine
 	byDest  map[uint32]*discovery
 	all     []*discovery
 	limit   requestLimit
 	repairs int
-	// packets and bytes count what waits in all the queues.
-	packets, bytes int
+	// claims counts the discoveries of each claimant.
+	claims map[claimant]int
 }
 
 func newDiscoveries(e *Engine) discoveries {
-	return discoveries{e: e, byDest: map[uint32]*discovery{}, limit: requestLimit{p: &e.params}}
+	return discoveries{e: e, byDest: map[uint32]*discovery{}, claims: map[claimant]int{}, limit: requestLimit{p: &e.params}}
 }
 
 // Discover looks for a route to dest. An event tells how that ended, with the
-// address that is returned: dest, or Anywhere if the search is for a gateway.
+// address that is returned: dest, or Anywhere if the discovery is for a gateway.
 func (e *Engine) Discover(now time.Duration, dest netip.Addr) (target netip.Addr, err error) {
 	e.step(now, func() {
 		target = e.ext.target(dest)
@@ -79,7 +79,7 @@ func (e *Engine) Discover(now time.Duration, dest netip.Addr) (target netip.Addr
 			err = fmt.Errorf("%v is not the address of a node in the mesh %v", dest, e.self.prefixes)
 		case r != nil && r.valid:
 			e.out.emit(r.found(DiscoveryDone, target, 0))
-		case e.discoveries.need(target, netip.Addr{}) == nil:
+		case e.discoveries.need(target, claimant{}) == nil:
 			err = errors.New("too many discoveries are under way; try again in a few seconds")
 		}
 	})
@@ -88,11 +88,11 @@ func (e *Engine) Discover(now time.Duration, dest netip.Addr) (target netip.Addr
 
 func (ds *discoveries) get(dest netip.Addr) *discovery { return ds.byDest[key(dest)] }
 
-// need returns the search for dest, begun if need be, or nil if there is no room.
-func (ds *discoveries) need(dest, source netip.Addr) *discovery {
+// need returns the discovery for dest, begun if need be, or nil if there is no room.
+func (ds *discoveries) need(dest netip.Addr, by claimant) *discovery {
 	e, d := ds.e, ds.get(dest)
 	if d == nil {
-		d = &discovery{dest: dest, originator: source, ttl: ds.firstTTL(dest)}
+		d = &discovery{dest: dest, originator: by.source, claimant: by, ttl: ds.firstTTL(dest)}
 		if r := e.ext.lookup(dest); r != nil && e.traffic.inUse(r) {
 			d.urgency = interrupted
 		}
@@ -100,7 +100,7 @@ func (ds *discoveries) need(dest, source netip.Addr) *discovery {
 	}
 	d.demand.add(e.now)
 	if !d.wanted && d.purpose != needed {
-		d.wanted, d.originator = true, source
+		d.wanted, d.originator = true, by.source
 	}
 	return d
 }
@@ -111,10 +111,11 @@ func (ds *discoveries) start(d *discovery) *discovery {
 	if d.purpose != needed {
 		d.urgency = immediate
 	}
-	if len(ds.all) >= MaxDiscoveries && !ds.makeRoom(d.urgency) {
+	if len(ds.all) >= MaxDiscoveries && !ds.makeRoom(d) {
 		return nil
 	}
 	ds.byDest[key(d.dest)], ds.all = d, append(ds.all, d)
+	ds.claims[d.claimant]++
 	d.started, d.due, d.timeout = max(e.now, e.reboot.waitUntil), e.now, Never
 	d.demand.add(e.now)
 	switch d.purpose {
@@ -126,22 +127,20 @@ func (ds *discoveries) start(d *discovery) *discovery {
 		e.stats.Repairs++
 		e.out.emit(Action{Op: Notify, Event: RepairStarted, Dest: d.dest})
 	}
+	ds.askNeighbor(d)
 	ds.sendRequests()
 	return d
 }
 
-// end returns the packets that waited.
-func (ds *discoveries) end(d *discovery) []Packet {
+func (ds *discoveries) end(d *discovery) {
 	delete(ds.byDest, key(d.dest))
 	ds.all = slices.DeleteFunc(ds.all, func(o *discovery) bool { return o == d })
 	if d.purpose == repairing {
 		ds.repairs--
 	}
-	for _, p := range d.queue {
-		ds.packets--
-		ds.bytes -= len(p.Data)
+	if ds.claims[d.claimant]--; ds.claims[d.claimant] == 0 {
+		delete(ds.claims, d.claimant)
 	}
-	return d.queue
 }
 
 func (ds *discoveries) deadline() time.Duration {
@@ -199,7 +198,7 @@ func (ds *discoveries) startOver() {
 	}
 }
 
-// routeFound ends the searches for a route that has just turned valid,
+// routeFound ends the discoveries for a route that has just turned valid,
 // whichever message brought it.
 func (ds *discoveries) routeFound(r *route) {
 	switch {
@@ -225,7 +224,8 @@ func (ds *discoveries) finish(d *discovery, r *route) {
 	case d.purpose == needed || d.wanted:
 		e.out.emit(r.found(DiscoveryDone, d.dest, took))
 	}
-	for _, p := range ds.end(d) {
+	ds.end(d)
+	for _, p := range e.queue.take(d.dest) {
 		e.release(r, p)
 	}
 }
@@ -250,20 +250,15 @@ func (ds *discoveries) notifyFailed(d *discovery) {
 
 func (ds *discoveries) fail(d *discovery) {
 	e := ds.e
-	queue := ds.end(d)
+	ds.end(d)
 	if ds.notifyFailed(d); d.purpose == repairing {
 		e.repair.failed(d)
 	}
-	var full *discovery
-	if d.wanted {
-		full = ds.need(d.dest, d.originator)
+	if d.wanted && ds.start(&discovery{dest: d.dest, originator: d.originator, claimant: d.claimant, urgency: interrupted, ttl: e.strategy.nextTTL(d.ttl), attempts: 1, firstSent: e.now}) != nil {
+		return
 	}
-	for _, p := range queue {
-		if full != nil && e.ext.entersHere(p) {
-			ds.enqueue(full, p)
-		} else {
-			ds.abandon(p)
-		}
+	for _, p := range e.queue.take(d.dest) {
+		e.abandon(p)
 	}
 }
 

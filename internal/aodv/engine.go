@@ -11,8 +11,9 @@
 //	e.Tick(now)
 //
 // The handlers of section 6 follow the RFC's steps. What goes beyond the RFC
-// is reached from them in four ways only: through a strategy (strategy.go), a
-// liveness (liveness.go) or a metric (metric.go), and at the points of extensions.go.
+// is reached from them in four ways only: through a strategy (strategy.go), the
+// watching of links (liveness.go) or their costs (cost.go), and at the points of
+// extensions.go. What is known of each link, and of its channel, is in package link.
 package aodv
 
 import (
@@ -32,25 +33,30 @@ type Engine struct {
 	out    outbox
 
 	// These hold the state that section 6 describes.
-	self         identity         // 6.1, 6.14
-	table        table            // 6.2
-	traffic      traffic          // 6.2
-	discoveries  discoveries      // 6.3
-	seen         seenRequests     // 6.5
-	rebroadcasts rebroadcasts     // 6.5
-	forwarded    forwardedReplies // 6.7
-	acks         acks             // 6.8
-	rechecks     rechecks         // 6.8
-	hellos       hellos           // 6.9
-	neighbors    neighbors        // 6.10
-	errors       errorQueue       // 6.11
-	repair       localRepair      // 6.12
-	reboot       reboot           // 6.13
-	reminders    reminders        // 6.13
+	self        identity         // 6.1, 6.14
+	table       table            // 6.2
+	traffic     traffic          // 6.2
+	discoveries discoveries      // 6.3
+	queue       queue            // 6.3
+	seen        seenRequests     // 6.5
+	floods      floods           // 6.5
+	forwarded   forwardedReplies // 6.7
+	acks        acks             // 6.8
+	rechecks    rechecks         // 6.8
+	hellos      hellos           // 6.9
+	neighbors   neighbors        // 6.10
+	errors      errorQueue       // 6.11
+	repair      localRepair      // 6.12
+	reboot      reboot           // 6.13
+	reminders   reminders        // 6.13
 
 	strategy strategy
+	channels channels
 	liveness liveness
-	metric   metric
+	holds    holds
+	costs    costs
+	survey   survey
+	improver improver
 	ext      extensions
 }
 
@@ -64,7 +70,14 @@ func New(now time.Duration, c Config) *Engine {
 	e.neighbors = newNeighbors(e)
 	e.traffic = newTraffic(e)
 	e.discoveries = newDiscoveries(e)
-	e.rebroadcasts = rebroadcasts{e: e}
+	e.queue = newQueue(e)
+	e.floods = floods{e: e}
+	e.channels = newChannels(e)
+	e.liveness = newLiveness(e)
+	e.holds = holds{e: e}
+	e.costs = newCosts(e)
+	e.survey = newSurvey(e)
+	e.improver = newImprover(e)
 	e.forwarded = newForwardedReplies(e)
 	e.acks = acks{e: e}
 	e.rechecks = newRechecks(e)
@@ -86,12 +99,6 @@ func (e *Engine) configure(p Params) {
 	if e.strategy == nil || p.AdaptiveDiscovery != old.AdaptiveDiscovery {
 		e.strategy = newStrategy(e)
 	}
-	if e.liveness == nil || p.Probes != old.Probes {
-		e.liveness = newLiveness(e)
-	}
-	if e.metric == nil || p.Metric != old.Metric || p.Extensions != old.Extensions {
-		e.metric = newMetric(e)
-	}
 	if e.ext.multipath == nil || p.Multipath != old.Multipath {
 		e.ext.multipath = newMultipath(e)
 	}
@@ -103,6 +110,7 @@ func (e *Engine) configure(p Params) {
 func (e *Engine) step(now time.Duration, handle func()) {
 	e.advance(now)
 	handle()
+	e.holds.settle()
 	e.errors.sendAllowed()
 }
 
@@ -119,16 +127,16 @@ func (e *Engine) Actions() []Action { return e.out.take() }
 
 // Deadline is when Tick is next due.
 func (e *Engine) Deadline() time.Duration {
-	return min(e.reboot.deadline(), e.rebroadcasts.deadline(), e.acks.deadline(), e.discoveries.deadline(),
-		e.errors.deadline(), e.metric.deadline(), e.traffic.nextReport)
+	return min(e.reboot.deadline(), e.floods.deadline(), e.acks.deadline(), e.discoveries.deadline(),
+		e.errors.deadline(), e.survey.deadline(), e.holds.deadline(), e.traffic.nextReport)
 }
 
 // Tick does what has fallen due.
 func (e *Engine) Tick(now time.Duration) {
 	e.step(now, func() {
 		e.reboot.tick()
-		e.metric.tick()
-		e.rebroadcasts.tick()
+		e.survey.tick()
+		e.floods.tick()
 		e.acks.tick()
 		e.discoveries.tick()
 	})
@@ -159,6 +167,7 @@ func (e *Engine) admit(d *Datagram) *neighbor {
 		return nil
 	}
 	e.stats.Received[in.kind]++
+	e.channels[d.Iface].Overhear(e.now, len(d.Payload)+e.out.overhead, d.Broadcast)
 	switch reason, ok := e.self.plausible(&in.Message, d.From); {
 	case !ok:
 		e.drop(reason)

@@ -16,8 +16,8 @@ func (e *Engine) breakLink(n *neighbor, by Detector) {
 	if by != ByHello && by != ByLinkLayer {
 		e.acks.abandon(n)
 	}
-	n.markLost()
-	e.liveness.linkBroken(n)
+	n.lost, n.hellos.last = true, longAgo
+	n.Break()
 	if n.routes > 0 {
 		e.stats.Breaks[by]++
 		e.out.emit(Action{Op: Notify, Event: LinkBroken, Via: n.addr, Iface: n.iface, Detector: by})
@@ -30,20 +30,19 @@ func (e *Engine) breakLink(n *neighbor, by Detector) {
 			}
 		}
 	}
-	e.ext.linkBroken(n)
 }
 
 // receiveTransit is case (ii): another node's packet has come for a destination
-// with no valid route. r is the invalid entry, or nil.
+// with no valid route. r is the invalid entry, or nil. The neighbour is told, unless
+// a repair may make that needless. Either way the packet waits like one of our own.
 func (e *Engine) receiveTransit(r *route, target netip.Addr, p Packet) {
-	if d := e.repair.forPacket(r, target, p.Src); d != nil {
-		e.discoveries.enqueue(d, p)
-		return
+	if d := e.repair.forPacket(r, target, p.Src); d == nil {
+		e.errors.reportMisrouted(target)
 	}
-	e.errors.reportMisrouted(target)
-	if e.ext.seeksForOthers(target) {
-		// If it came by a shorter prefix, no discovery of the sender's will mend our route.
-		e.discoveries.enqueue(e.discoveries.need(target, p.Src), p)
+	// If it came by a shorter prefix, no discovery of the sender's will mend our route.
+	seeks := e.params.LocalRepair && !e.reboot.waiting() || e.ext.seeksForOthers(target)
+	if seeks || e.discoveries.get(target) != nil && !e.reboot.waiting() {
+		e.discoveries.await(target, p)
 		return
 	}
 	e.drop(DropNoRoute)

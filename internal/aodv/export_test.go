@@ -2,7 +2,6 @@ package aodv
 
 // What the tests of package aodv_test need to know of our own limits.
 const (
-	ResendLimit        = resendLimit
 	MaxSeenRequests    = maxSeenRequests
 	MaxDelayedRequests = maxDelayedRequests
 )
@@ -11,7 +10,7 @@ const (
 func (e *Engine) HiddenSizes() map[string][2]int {
 	return map[string][2]int{
 		"duplicates": {len(e.seen.set), maxSeenRequests},
-		"delayed":    {len(e.rebroadcasts.waiting), maxDelayedRequests},
+		"delayed":    {len(e.floods.waiting), maxDelayedRequests},
 		"errors":     {len(e.errors.pending), maxPendingErrors},
 	}
 }

@@ -21,8 +21,6 @@ type extensions struct {
 	avoidance avoidance
 	multipath multipath
 	external  *external
-	salvage   salvage
-	pauses    pauses
 	batching  batching
 }
 
@@ -33,8 +31,6 @@ func newExtensions(e *Engine, c Config) extensions {
 		avoidance: newAvoidance(e),
 		external:  newExternal(e, c.External),
 		batching:  batching{e},
-		pauses:    newPauses(e),
-		salvage:   salvage{e: e, unsent: map[*neighbor][]Packet{}},
 	}
 }
 
@@ -55,7 +51,10 @@ func (x *extensions) receive(from *neighbor, in *inbox) { x.multipath.receive(fr
 // readRequest returns the RREQ in the inbox with its extensions.
 func (x *extensions) readRequest(in *inbox) *request {
 	q := in.asRequest()
-	q.excess, q.bound = x.e.metric.readCosts(in.Extensions)
+	q.excess, q.bound = x.e.costs.read(in.Extensions)
+	if x.e.params.Extensions {
+		q.attempt = in.Extensions.Attempt()
+	}
 	if !x.e.self.withinMesh(q.Dest) {
 		q.avoid, q.gateway = x.avoidance.listIn(in.Extensions), cmp.Or(addrIn(in.Extensions, wire.ExtGateway), Anywhere)
 	} else if len(in.Extensions) > 0 {
@@ -68,7 +67,7 @@ func (x *extensions) readRequest(in *inbox) *request {
 // readReply returns the RREP in the inbox with its extensions.
 func (x *extensions) readReply(in *inbox) *reply {
 	p := in.asReply()
-	p.excess, _ = x.e.metric.readCosts(in.Extensions)
+	p.excess, _ = x.e.costs.read(in.Extensions)
 	if !x.e.self.withinMesh(p.Dest) {
 		p.gateway = addrIn(in.Extensions, wire.ExtGateway)
 		return p
@@ -106,8 +105,8 @@ func (x *extensions) originateRequest(d *discovery, q *request, backlog bool) bo
 	return false
 }
 
-// originateSearch completes a search for a better path than a valid route has.
-func (x *extensions) originateSearch(r *route, q *request) {
+// originateImprovement completes a request for a better path than a valid route has.
+func (x *extensions) originateImprovement(r *route, q *request) {
 	x.external.originateSearch(r, q)
 	x.avoidance.steer(q, true)
 }
@@ -216,27 +215,6 @@ func (x *extensions) dataUnrouted(dst netip.Addr) { x.external.dataUnrouted(dst)
 func (x *extensions) trafficReported() time.Duration { return x.external.endHoldDowns() }
 
 // The points of sections 6.8, 6.10 and 6.11, where links and routes fail.
-
-// linkAskedAgain follows each further try of a check.
-func (x *extensions) linkAskedAgain(n *neighbor) { x.pauses.follow(n) }
-
-// holdsRoute reports whether a piece keeps the packets of a valid route.
-func (x *extensions) holdsRoute(r *route) bool { return x.pauses.of(r) != nil }
-
-// holdsPacket reports whether a piece keeps a packet that has a valid route.
-func (x *extensions) holdsPacket(r *route, p Packet) bool { return x.pauses.hold(r, p) }
-
-// linkConfirmed follows a neighbour's acknowledgment.
-func (x *extensions) linkConfirmed(n *neighbor) {
-	x.pauses.end(n)
-	x.salvage.linkConfirmed(n)
-}
-
-// linkBroken follows the end of every route through a neighbour.
-func (x *extensions) linkBroken(n *neighbor) {
-	x.pauses.end(n)
-	x.salvage.linkBroken(n)
-}
 
 // rescueRoute follows the loss of a route. It reports whether a piece has taken
 // care of it, so that no repair or RERR is needed.

@@ -1,13 +1,13 @@
 package aodv
 
-import "time"
+import (
+	"time"
 
-const (
-	// minHeartbeat bounds what a neighbour can ask for.
-	minHeartbeat = 40 * time.Millisecond
-	// heartbeatLease is how long one request stands. The asker's routine probes renew it.
-	heartbeatLease = 2 * maxConfirmPause
+	"aodvd/internal/aodv/link"
 )
+
+// heartbeatLease is how long one request stands. The asker's routine probes renew it.
+const heartbeatLease = 2 * link.MaxConfirmPause
 
 // heartbeats are hellos that a neighbour has asked for, to show it that its
 // data arrives. One broadcast does the work of a probe and its answer, and does
@@ -28,11 +28,11 @@ func newHeartbeats(e *Engine) heartbeats {
 
 // ask takes the interval in a neighbour's probe. A probe without one ends its heartbeats.
 func (h *heartbeats) ask(from *neighbor, interval time.Duration) {
-	if interval == 0 {
+	if interval == 0 || !h.e.params.Probes || !h.e.params.Hellos {
 		delete(h.askers, from)
 		return
 	}
-	interval = max(interval, minHeartbeat)
+	interval = max(interval, link.MinHeartbeat)
 	h.askers[from] = heartbeat{interval, h.e.now}
 	h.e.traffic.reportBy(max(h.e.now, h.e.hellos.spoke[from.iface]+interval))
 }
@@ -43,7 +43,7 @@ func (h *heartbeats) sendDue() time.Duration {
 	for iface := range e.self.ifaces {
 		interval := Never
 		for n, b := range h.askers {
-			arriving := e.now < max(n.data.received, n.data.presumed)+2*b.interval
+			arriving := e.now < max(n.Data.Received, n.Data.Presumed)+2*b.interval
 			if e.now >= b.asked+heartbeatLease {
 				delete(h.askers, n)
 			} else if n.iface == iface && arriving {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/aodv/wire"
 )
 
@@ -31,6 +32,8 @@ type heardHellos struct {
 	interval time.Duration
 	// inARow counts its hellos since the last one that we missed.
 	inARow int
+	// told says that we have had losses to report to it.
+	told bool
 }
 
 func newHellos(e *Engine) hellos {
@@ -61,14 +64,17 @@ func (h *hellos) postpone(iface int) {
 // would never fall silent.
 func (h *hellos) sendDue() time.Duration {
 	e, next := h.e, Never
-	if !e.params.Hellos || !e.traffic.active() && !e.metric.wantsHellos() || e.reboot.waiting() {
+	wanted := e.traffic.streaming() || e.traffic.active() && !e.params.Probes || e.survey.wantsHellos()
+	if !e.params.Hellos || !wanted || e.reboot.waiting() {
 		return next
 	}
 	for i := range h.due {
 		if !e.self.isUp(i) {
 			continue
 		}
-		if h.due[i] <= e.now {
+		if h.due[i] <= e.now && h.dispensable(i) {
+			h.due[i] = e.now + e.params.HelloInterval/2
+		} else if h.due[i] <= e.now {
 			h.send(i, false)
 			// Neighbours that data woke together must not stay in step.
 			h.due[i] -= e.jitter(min(10*e.params.Jitter, e.params.HelloInterval/10))
@@ -76,6 +82,16 @@ func (h *hellos) sendDue() time.Duration {
 		next = min(next, h.due[i])
 	}
 	return next
+}
+
+// dispensable reports whether the channel has little room for a hello, and our
+// data has shown all who depend on us that we are there.
+func (h *hellos) dispensable(iface int) bool {
+	e, interval := h.e, h.e.params.HelloInterval
+	return e.params.Probes && e.channels[iface].Pause(e.now, link.HelloSize, true) > interval/4 &&
+		!slices.ContainsFunc(e.neighbors.all, func(n *neighbor) bool {
+			return n.iface == iface && e.now < n.Data.Received+interval && e.now > n.Data.Sent+interval
+		})
 }
 
 func (h *hellos) send(iface int, ackRequired bool) {
@@ -92,7 +108,7 @@ func (h *hellos) send(iface int, ackRequired bool) {
 	}
 	b := m.Append(e.out.payloads)
 	if !ackRequired {
-		b = e.metric.completeHello(iface, b, len(e.out.payloads))
+		b = e.survey.completeHello(iface, b, len(e.out.payloads))
 	}
 	e.out.broadcast(KindHello, iface, 1, e.out.encoded(b))
 }
@@ -109,7 +125,8 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 		return
 	}
 	h.count(from, xs.HelloInterval())
-	e.metric.helloHeard(from, xs)
+	e.survey.helloHeard(from, xs)
+	e.costs.helloHeard(from, xs)
 
 	// A hello can cross a link that data cannot, so it must earn a new route.
 	if r := e.table.active(from.addr); r == nil || r.via != from {
@@ -118,7 +135,7 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 		}
 		if !e.neighbors.mayTakeOver(from, r) {
 			// A destination that has come into range is worth a look.
-			if r != nil && e.traffic.inUse(r) && !e.neighbors.blacklisted(from) && e.metric.shortcut(from, r) {
+			if r != nil && e.traffic.inUse(r) && !e.neighbors.blacklisted(from) && e.costs.shortcut(from, r) && from.Affords(e.now) {
 				e.acks.probe(from)
 			}
 			return
@@ -127,7 +144,7 @@ func (h *hellos) receive(from *neighbor, p *wire.RREP, xs wire.Extensions) {
 
 	// Make sure of an active route to the neighbour, with its latest number.
 	lifetime := h.allowedSilence(from)
-	if r := e.table.entry(from.addr); r != nil && (!r.valid || e.metric.heeds(from, r)) {
+	if r := e.table.entry(from.addr); r != nil && (!r.valid || e.costs.heeds(from, r)) {
 		e.table.update(r, offer{via: from, seq: p.DestSeq, hops: 1, lifetime: lifetime})
 	}
 	e.table.updateNeighbor(from, lifetime)
@@ -155,30 +172,13 @@ func (h *hellos) allowedSilence(n *neighbor) time.Duration {
 	return time.Duration(h.e.params.AllowedHelloLoss)*h.interval(n) + h.e.params.NextHopWait
 }
 
-// watch gives up a neighbour that ought to be sending hellos and is not heard.
-// It returns when to look again.
-func (h *hellos) watch(n *neighbor) time.Duration {
+// overdue is when a next hop that carries data has missed too many hellos. One that
+// carries none has most likely just run out of data, and its routes last as they were promised.
+func (h *hellos) overdue(n *neighbor) time.Duration {
 	e := h.e
-	busy, sendsHellos := e.traffic.busy(n), e.now < n.hellos.last+e.params.DeletePeriod
-	since := max(n.heard, n.data.presumed)
-	switch {
-	case busy && (e.params.Hellos || sendsHellos):
-		// It begins its hellos when it notices our data, which takes an interval.
-		since = max(since, n.data.since+h.interval(n))
-	case !sendsHellos:
+	if !e.params.Hellos && e.now >= n.hellos.last+e.params.DeletePeriod {
 		return Never
 	}
-	switch due := since + h.allowedSilence(n); {
-	case e.now < due:
-		return due
-	case !busy:
-		// Most likely it has just run out of data, so this is no news to anyone.
-		n.hellos.last = longAgo
-		for _, r := range e.table.via(n) {
-			e.table.expire(r)
-		}
-	case !e.liveness.verify(n):
-		e.breakLink(n, ByHello)
-	}
-	return Never
+	// It begins its hellos when it notices our data, which takes an interval.
+	return max(n.Heard, n.Data.Presumed, n.Data.Since+h.interval(n)) + h.allowedSilence(n)
 }

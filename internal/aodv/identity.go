@@ -25,6 +25,7 @@ func (e *Engine) SetInterface(now time.Duration, index int, i Interface) {
 	e.step(now, func() {
 		old := e.self.ifaces[index]
 		e.self.ifaces[index] = i
+		e.channels.describe(index, i)
 		if old.Up && (!i.Up || i.Addr != old.Addr) {
 			for _, n := range e.neighbors.all {
 				if n.iface == index {
@@ -190,6 +191,6 @@ func (s *identity) firstUp() int {
 	return -1
 }
 
-func (s *identity) hasWifi() bool {
-	return slices.ContainsFunc(s.ifaces, func(i Interface) bool { return i.Wifi })
+func (s *identity) hasRadio() bool {
+	return slices.ContainsFunc(s.ifaces, func(i Interface) bool { return i.Radio })
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/config"
 )
 
@@ -52,9 +53,12 @@ func (r *rig) input(w *words) {
 	case "interface":
 		index := number(w.next())
 		i := r.config.Interfaces[index]
-		i.Addr, i.Up, i.Feedback = address(w.value("address", name(i.Addr))), !w.flag("down"), w.flag("feedback")
-		i.Wifi, i.CountsLoss = w.flag("wifi"), w.flag("counts")
-		i.FullFeedback = w.flag("every-frame")
+		i.Addr, i.Up, i.Radio, i.Feedback = address(w.value("address", name(i.Addr))), !w.flag("down"), w.flag("radio"), link.NoFeedback
+		if w.flag("counters") {
+			i.Feedback = link.Counters
+		} else if w.flag("frames") {
+			i.Feedback = link.Frames
+		}
 		r.SetInterface(r.now, index, i)
 	case "acking":
 		r.acking = list(w.value("from", ""), address)
@@ -71,12 +75,14 @@ func (r *rig) input(w *words) {
 		r.data(src, dst, from, size)
 	case "lost":
 		r.LinkLost(r.now, 0, address(w.next()), aodv.ByLinkLayer)
-	case "suspected":
-		r.LinkSuspected(r.now, 0, address(w.next()))
+	case "reading":
+		r.read(w)
 	case "hellos":
 		r.hearBeacons(w)
-	case "doubted":
-		r.LinkDoubted(r.now, 0, address(w.next()))
+	case "survey":
+		r.Survey(r.now)
+	case "frame-lost":
+		r.FrameLost(r.now, 0, address(w.next()))
 	case "discover":
 		if _, err := r.Discover(r.now, address(w.next())); err != nil {
 			r.note("error: %v", err)
@@ -156,10 +162,18 @@ func (w *words) external() aodv.External {
 
 func (r *rig) hear(w *words) {
 	d := aodv.Datagram{From: address(strings.TrimSuffix(w.next(), ":")), Iface: number(w.value("on", "0"))}
-	d.TTL, d.Broadcast = uint8(number(w.value("ttl", "1"))), (*w)[0] == "RREQ" || (*w)[0] == "hello"
+	d.TTL, d.Broadcast = uint8(number(w.value("ttl", "1"))), !w.flag("unicast") && ((*w)[0] == "RREQ" || (*w)[0] == "hello")
 	r.lastID++
 	d.Payload = w.message(r.lastID)
 	r.Receive(r.now, d)
+}
+
+// read gives the engine a driver's counters for one station, or for the whole radio.
+func (r *rig) read(w *words) {
+	count := func(key string) uint32 { return uint32(number(w.value(key, "0"))) }
+	r.readings++
+	s := link.Station{Addr: w.neighbor("of"), Sent: count("sent"), Failed: count("failed"), Received: r.readings, Signal: number(w.value("signal", "0"))}
+	r.TakeReading(r.now, 0, &link.Reading{Stations: []link.Station{s}, Totals: !s.Addr.IsValid()})
 }
 
 // neighbor reads the address after a key, if the key is there.

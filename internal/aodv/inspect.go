@@ -50,7 +50,7 @@ func (e *Engine) AppendEntries(list []Entry) []Entry {
 		list = append(list, Entry{Dest: r.dest.As4(), Seq: r.seq, Hops: r.hops, HasSeq: r.hasSeq})
 		if r.valid {
 			last := &list[len(list)-1]
-			last.NextHop, last.Paused = r.via.addr.As4(), e.ext.holdsRoute(r)
+			last.NextHop, last.Paused = r.via.addr.As4(), e.holds.has(r)
 		}
 	}
 	return list
@@ -79,9 +79,9 @@ func (e *Engine) view(r *route) Route {
 	return v
 }
 
-func (e *Engine) cost(r *route) Cost { return Cost(r.hops)*HopCost + e.metric.excess(r) }
+func (e *Engine) cost(r *route) Cost { return Cost(r.hops)*HopCost + e.costs.excess(r) }
 
-// Neighbors lists, by address, the links that were heard lately.
+// Neighbors lists, by address, the links that were heard or measured lately.
 func (e *Engine) Neighbors(now time.Duration) []Neighbor {
 	e.advance(now)
 	e.neighbors.prune(now, now-neighborRetention)
@@ -105,12 +105,16 @@ func (e *Engine) Neighbor(iface int, addr netip.Addr) (Neighbor, bool) {
 }
 
 func (ns *neighbors) view(n *neighbor) Neighbor {
+	e := ns.e
 	v := Neighbor{
-		Addr: n.addr, Iface: n.iface, Heard: n.heard, TwoWay: ns.twoWay(n), Lost: n.lost,
-		OneWayUntil: n.blacklistedUntil, RTT: n.check.rtt, Routes: n.routes, Busy: ns.e.traffic.busy(n),
-		Acked: n.acked, Multihomed: n.multihomed, Border: n.border,
+		Addr: n.addr, Iface: n.iface, Heard: n.Heard, TwoWay: ns.twoWay(n), Lost: n.lost,
+		OneWayUntil: n.blacklistedUntil, RTT: n.RTT(), Routes: n.routes, Busy: e.traffic.busy(n),
+		Acked: n.Acked, Multihomed: n.multihomed, Border: n.border,
+		Cost: e.costs.link(n), Signal: n.Signal(), BitRate: n.BitRate(),
 	}
-	ns.e.metric.describe(n, &v)
+	if n.Measured(e.now) {
+		v.Measured, v.QualityIn, v.QualityOut = true, n.In(e.now), n.Out(e.now)
+	}
 	return v
 }
 
@@ -147,7 +151,7 @@ func (e *Engine) Stats() Stats {
 	s.Neighbors = len(e.neighbors.all)
 	s.WorstQuality, s.WorstLink = e.neighbors.worstInUse()
 	s.Discovering = len(e.discoveries.all)
-	s.QueuedPackets, s.QueuedBytes = e.discoveries.packets, e.discoveries.bytes
+	s.QueuedPackets, s.QueuedBytes = e.queue.packets, e.queue.bytes
 	s.Seq, s.WaitUntil, s.HopTime = uint32(e.self.seq), e.reboot.waitUntil, e.strategy.hopTime()
 	return s
 }

@@ -11,13 +11,17 @@ import (
 )
 
 func TestEverythingIsBounded(t *testing.T) {
-	r := newRig(t, "start rfc3561 discovery.jitter=5ms")
-	for i := range 2 * aodv.MaxRoutes {
-		q := wire.RREQ{ID: uint32(i), Originator: ip(2 + i), OriginatorSeq: 1, Dest: ip(65000), UnknownSeq: true, Hops: 1}
+	r := newRig(t, "start rfc3561 mesh 10.0.0.0/8 discovery.jitter=5ms")
+	for i := range aodv.MaxRoutes + 1000 {
+		q := wire.RREQ{ID: uint32(i), Originator: ip(2 + i), OriginatorSeq: 1, Dest: ip(1 << 20), UnknownSeq: true, Hops: 1}
 		r.Receive(0, aodv.Datagram{From: ip(2 + i%aodv.MaxNeighbors), TTL: 5, Broadcast: true, Payload: q.Append(nil)})
 		r.Receive(0, aodv.Datagram{From: ip(2 + i), Payload: wire.AppendAck(nil)})
-		r.Routeless(0, aodv.Packet{Src: ip(1), Dst: ip(40000 + i%2000), Data: make([]byte, 1500)})
-		r.Routeless(0, aodv.Packet{Src: ip(2), Dst: ip(50000 + i%5000)})
+		r.Actions()
+	}
+	for i := range 3 * aodv.MaxDiscoveries {
+		r.Routeless(0, aodv.Packet{Src: ip(1), Dst: ip(2<<20 + i%500), Data: make([]byte, 1500)})
+		r.Routeless(0, aodv.Packet{Src: ip(1), Dst: ip(3<<20 + i)})
+		r.Routeless(0, aodv.Packet{Src: ip(2), Dst: ip(2<<20 + i)})
 		r.Actions()
 	}
 	s, sizes := r.Stats(), r.HiddenSizes()
@@ -38,7 +42,7 @@ func TestEverythingIsBounded(t *testing.T) {
 		r.Tick(r.now)
 		r.Actions()
 	}
-	if r.do("from 60000: RREP 60001/1 for 1 hops 1"); !r.hasRoute(60001) {
+	if r.do("from 60000: RREP 90001/1 for 1 hops 1"); !r.hasRoute(90001) {
 		t.Error("the tables stay full")
 	}
 }
@@ -63,12 +67,12 @@ func TestFullQueueKeepsTheFirstPackets(t *testing.T) {
 	}
 }
 
-func TestUndeliveredPacketsAreSentAgainAtALimitedRate(t *testing.T) {
+func TestUndeliveredPacketsAreSentAgainOnlyOnce(t *testing.T) {
 	// A station that the daemon cannot name may well be the next hop.
 	for _, via := range []string{"via 2", ""} {
 		r := newSender(t, "")
 		r.do("repeat 100: undelivered p 1>9 %s", via)
-		if got := len(r.take("release")); got != aodv.ResendLimit {
+		if got := len(r.take("release")); got != 1 {
 			t.Errorf("%d lost %q were sent again at once", got, via)
 		}
 	}

@@ -75,12 +75,12 @@ func TestSection6_10SlowAnswerIsNoBreakWhileDataArrives(t *testing.T) {
 
 func TestSection6_10LinkLayerFeedbackReplacesRoutineProbes(t *testing.T) {
 	r := newSender(t, "")
-	r.do("interface 0 feedback")
+	r.do("interface 0 frames")
 	r.stream(5*time.Second, 500, false)
 	if got := r.take("to 2: RREP"); len(got) != 0 {
 		t.Errorf("routine probes: %q", got)
 	}
-	r.do("doubted 2; wait 200ms")
+	r.do("frame-lost 2; wait 200ms")
 	if got := r.take("to 2: RREP"); len(got) != 1 || !r.hasRoute(9) {
 		t.Errorf("a doubt drew %q", got)
 	}

@@ -32,7 +32,7 @@ func (in *inbox) decode(d *Datagram) error {
 
 func (in *inbox) asRequest() *request {
 	q := &in.request
-	q.RREQ, q.ttl, q.requestExtensions = in.RREQ, in.datagram.TTL, requestExtensions{}
+	q.RREQ, q.ttl, q.unicast, q.requestExtensions = in.RREQ, in.datagram.TTL, !in.datagram.Broadcast, requestExtensions{}
 	return q
 }
 
@@ -78,6 +78,8 @@ func dropFor(err error) Drop {
 type request struct {
 	wire.RREQ
 	ttl uint8
+	// unicast says that it was sent to us alone, along a former route.
+	unicast bool
 	requestExtensions
 }
 
@@ -90,9 +92,11 @@ type requestExtensions struct {
 	gateway netip.Addr
 	// others are further destinations that the request seeks.
 	others []wire.Sought
-	// excess is what its path has cost beyond its hops. bound is set on a search
+	// excess is what its path has cost beyond its hops. bound is set on a request
 	// for a better path, and is the most that the whole path may cost.
 	excess, bound Cost
+	// attempt is 1 until a flood of the originator's has failed, and 0 if it does not say.
+	attempt uint8
 }
 
 // append encodes the request as it leaves by the interface with the address self.
@@ -101,8 +105,8 @@ func (q *request) append(b []byte, self netip.Addr) []byte {
 	if q.path != nil {
 		b = wire.AppendAddrs(b, wire.ExtPath, append(slices.Clip(q.path), self))
 	}
-	b = wire.AppendCost(wire.AppendCost(b, wire.ExtCost, q.excess.onWire()), wire.ExtCostBound, q.bound.onWire())
-	return wire.AppendSought(b, q.others)
+	b = wire.AppendCost(wire.AppendCost(b, wire.ExtCost, onWire(q.excess)), wire.ExtCostBound, onWire(q.bound))
+	return wire.AppendAttempt(wire.AppendSought(b, q.others), q.attempt)
 }
 
 // reply is a RREP with its extensions.
@@ -119,7 +123,7 @@ type reply struct {
 
 func (p *reply) append(b []byte) []byte {
 	b = appendGateway(wire.AppendAddrs(p.Append(b), wire.ExtPath, p.path), p.gateway, p.Hops)
-	b = wire.AppendHeartbeat(wire.AppendCost(b, wire.ExtCost, p.excess.onWire()), p.heartbeat)
+	b = wire.AppendHeartbeat(wire.AppendCost(b, wire.ExtCost, onWire(p.excess)), p.heartbeat)
 	if p.alternate {
 		b = wire.Extensions{{Type: wire.ExtAlternate}}.Append(b)
 	}

@@ -143,8 +143,8 @@ func (m pathRelay) takeReply(from *neighbor, p *reply) bool {
 func (m pathRelay) linkTo(addr netip.Addr) linkID {
 	l, heard := linkID{addr, 0}, longAgo
 	for i := range m.e.self.ifaces {
-		if n := m.e.neighbors.get(linkID{addr, i}); n != nil && n.heard > heard {
-			l, heard = n.linkID, n.heard
+		if n := m.e.neighbors.get(linkID{addr, i}); n != nil && n.Heard > heard {
+			l, heard = n.linkID, n.Heard
 		}
 	}
 	return l

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/aodv/wire"
 )
 
@@ -19,28 +20,18 @@ func (l linkID) key() uint64 { return uint64(l.iface)<<32 | uint64(key(l.addr)) 
 // neighbor is what we know of one link (section 6.10).
 type neighbor struct {
 	linkID
+	link.Link
 	// routes counts the valid routes through it.
-	routes     int
+	routes int
+	// lost says that nothing has come from it since the link broke.
 	lost       bool
 	multihomed bool
 	border     bool
-
-	// heard is when anything came from it, addressed is when something came
-	// that was sent to us alone, and acked is when it proved that it hears us.
-	heard, addressed, acked time.Duration
-	// frameLost is when the driver last counted a frame for it as lost.
-	frameLost time.Duration
 	// blacklistedUntil ends its time on the blacklist of section 6.8.
 	blacklistedUntil time.Duration
 
-	check  check
-	hellos heardHellos
-	data   linkData
-}
-
-// markLost forgets all that spoke for the link.
-func (n *neighbor) markLost() {
-	n.lost, n.addressed, n.acked, n.hellos.last, n.data = true, longAgo, longAgo, longAgo, noData
+	question question
+	hellos   heardHellos
 }
 
 // neighbors keeps the links in the order of their arrival, so that a run
@@ -49,49 +40,13 @@ type neighbors struct {
 	e      *Engine
 	byLink map[uint64]*neighbor
 	all    []*neighbor
-	// crowd is how many were heard lately, as of the last traffic report.
-	crowd int
-	// nextSearch is when a full table may next be searched for room.
-	nextSearch time.Duration
-	onForget   forgetters[*neighbor]
+	// nextCount is when the crowd is next counted, and nextPrune when a full table may next make room.
+	nextCount, nextPrune time.Duration
+	onForget             forgetters[*neighbor]
 }
 
 func newNeighbors(e *Engine) neighbors {
 	return neighbors{e: e, byLink: map[uint64]*neighbor{}, onForget: forgetters[*neighbor]{}}
-}
-
-// LinkLost takes the link layer's word that a neighbour is gone (section 6.10).
-func (e *Engine) LinkLost(now time.Duration, iface int, addr netip.Addr, by Detector) {
-	e.step(now, func() {
-		if n := e.neighbors.get(linkID{addr, iface}); n != nil {
-			if by == ByLinkLayer {
-				e.liveness.linkLayerGaveUp(n)
-			}
-			e.breakLink(n, by)
-		}
-	})
-}
-
-// LinkSuspected takes a driver's word that a link is broken. Drivers can be
-// wrong, so the neighbour is asked, whatever the profile, but only briefly.
-func (e *Engine) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
-	e.step(now, func() {
-		if n := e.neighbors.get(linkID{addr, iface}); n != nil && n.routes > 0 {
-			n.frameLost = now
-			e.acks.probe(n)
-			n.check.suspected = n.check.pending
-		}
-	})
-}
-
-// LinkDoubted takes a hint, such as one lost frame, that a link may be broken.
-func (e *Engine) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
-	e.step(now, func() {
-		if n := e.neighbors.get(linkID{addr, iface}); n != nil && n.routes > 0 {
-			n.frameLost = now
-			e.liveness.verify(n)
-		}
-	})
 }
 
 func (ns *neighbors) get(l linkID) *neighbor {
@@ -106,8 +61,8 @@ func (ns *neighbors) entry(l linkID) *neighbor {
 	if n := ns.get(l); n != nil {
 		return n
 	}
-	if now := ns.e.now; len(ns.all) >= MaxNeighbors && now >= ns.nextSearch {
-		ns.nextSearch = now + 100*time.Millisecond
+	if now := ns.e.now; len(ns.all) >= MaxNeighbors && now >= ns.nextPrune {
+		ns.nextPrune = now + 100*time.Millisecond
 		ns.prune(now, now)
 	}
 	return ns.add(l)
@@ -119,7 +74,8 @@ func (ns *neighbors) add(l linkID) *neighbor {
 	if len(ns.all) >= MaxNeighbors {
 		return nil
 	}
-	n := &neighbor{linkID: l, heard: longAgo, addressed: longAgo, acked: longAgo, frameLost: longAgo, hellos: heardHellos{last: longAgo}, data: noData}
+	n := &neighbor{linkID: l, Link: link.New(ns.e.channels[l.iface].Channel), hellos: heardHellos{last: longAgo}}
+	ns.nextCount = 0
 	ns.byLink[l.key()] = n
 	ns.all = append(ns.all, n)
 	return n
@@ -129,8 +85,8 @@ func (ns *neighbors) add(l linkID) *neighbor {
 // heard before the given time.
 func (ns *neighbors) prune(now, before time.Duration) {
 	ns.all = slices.DeleteFunc(ns.all, func(n *neighbor) bool {
-		gone := n.heard < before && n.routes == 0 && !n.check.pending &&
-			(n.blacklistedUntil <= now || len(ns.byLink) >= MaxNeighbors)
+		gone := n.Heard < before && n.routes == 0 && !n.Checking() &&
+			(n.blacklistedUntil <= now && !n.Measured(now) || len(ns.byLink) >= MaxNeighbors)
 		if gone {
 			delete(ns.byLink, n.key())
 			ns.onForget.forget(n)
@@ -147,10 +103,12 @@ func (ns *neighbors) hear(in *inbox) *neighbor {
 		ns.e.drop(DropTableFull)
 		return nil
 	}
-	n.heard, n.lost = ns.e.now, false
-	if !d.Broadcast {
-		n.addressed = ns.e.now
+	if n.Heard < ns.e.now-crowdMemory {
+		ns.nextCount = 0
 	}
+	n.lost = false
+	n.Hear(ns.e.now, !d.Broadcast)
+	ns.countCrowd()
 	if _, ok := in.Extensions.Find(wire.ExtMultihomed); ok {
 		n.multihomed = true
 	}
@@ -160,23 +118,33 @@ func (ns *neighbors) hear(in *inbox) *neighbor {
 	return n
 }
 
-// watch looks at every next hop after a traffic report, and returns when to look again.
-func (ns *neighbors) watch() time.Duration {
-	e, next := ns.e, Never
-	ns.crowd = 0
+// countCrowd tells each channel how many neighbours share it.
+func (ns *neighbors) countCrowd() {
+	e := ns.e
+	if e.now < ns.nextCount {
+		return
+	}
+	ns.nextCount = e.now + time.Second
+	for _, c := range e.channels {
+		c.Crowd = 0
+	}
 	for _, n := range ns.all {
-		if e.now < n.heard+e.params.PathDiscoveryTime {
-			ns.crowd++
-		}
-		if n.routes > 0 {
-			next = min(next, e.hellos.watch(n))
-		}
-		if n.routes > 0 {
-			next = min(next, e.liveness.watch(n))
+		if n.Heard >= e.now-crowdMemory {
+			n.Crowd++
 		}
 	}
-	ns.prune(e.now, e.now-neighborRetention)
-	return next
+}
+
+// near returns the link on which a node was heard within ACTIVE_ROUTE_TIMEOUT, if it is a good one.
+func (ns *neighbors) near(addr netip.Addr) *neighbor {
+	e := ns.e
+	for i := range e.self.ifaces {
+		n := ns.get(linkID{addr, i})
+		if n != nil && e.now < n.Heard+e.params.ActiveRouteTimeout && n.State() != link.Down && e.costs.unbeatable(n) {
+			return n
+		}
+	}
+	return nil
 }
 
 func (ns *neighbors) blacklist(n *neighbor) {
@@ -187,14 +155,14 @@ func (ns *neighbors) blacklisted(n *neighbor) bool { return ns.e.now < n.blackli
 
 // twoWay reports whether n has lately shown that it hears us.
 func (ns *neighbors) twoWay(n *neighbor) bool {
-	return ns.e.now < max(n.addressed, n.acked)+ns.e.params.ActiveRouteTimeout && !ns.blacklisted(n)
+	return ns.e.now < max(n.Addressed, n.Acked)+ns.e.params.ActiveRouteTimeout && !ns.blacklisted(n)
 }
 
 // mayTakeOver reports whether merely hearing n may make it the next hop of r,
 // which can be nil. A route that works is not given up for a link that may be one-way.
 func (ns *neighbors) mayTakeOver(n *neighbor, r *route) bool {
 	switch rival := r != nil && r.valid && r.via != n; {
-	case rival && !ns.e.metric.shortcut(n, r):
+	case rival && !ns.e.costs.shortcut(n, r):
 		return false
 	case rival && ns.e.params.ReplyAck:
 		return ns.twoWay(n)

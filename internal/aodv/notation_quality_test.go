@@ -27,6 +27,8 @@ func qualityText(xs wire.Extensions) (text string, ok bool) {
 		return fmt.Sprint(" bound=", hops(xs.Cost(kind))), true
 	case wire.ExtHeartbeat:
 		return fmt.Sprint(" heartbeat=", xs.Heartbeat()), true
+	case wire.ExtAttempt:
+		return fmt.Sprint(" attempt=", xs.Attempt()), true
 	case wire.ExtPadding:
 		return fmt.Sprint(" padding=", len(xs[0].Data)), true
 	case wire.ExtRouteCosts:
@@ -53,6 +55,8 @@ func appendQuality(b []byte, word, value string) (grown []byte, ok bool) {
 		return wire.AppendCost(b, wire.ExtCostBound, cost(value)), true
 	case "heartbeat":
 		return wire.AppendHeartbeat(b, duration(value)), true
+	case "attempt":
+		return wire.AppendAttempt(b, uint8(number(value))), true
 	case "padding":
 		return wire.AppendPadding(b, number(value)+2), true
 	case "costs":

@@ -15,7 +15,7 @@ import (
 // This file reads and writes messages in the notation of testdata/README.md.
 
 // ip is node n's address. The node under test is 1.
-func ip(n int) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, byte(n >> 8), byte(n)}) }
+func ip(n int) netip.Addr { return netip.AddrFrom4([4]byte{10, byte(n >> 16), byte(n >> 8), byte(n)}) }
 
 // name writes a node of the mesh as its number, and any other address in full.
 func name(a netip.Addr) string {

@@ -48,6 +48,8 @@ func (o *outbox) encoded(grown []byte) []byte {
 func (o *outbox) unicast(kind Kind, to linkID, ttl uint8, payload []byte) {
 	if o.e.self.isUp(to.iface) {
 		o.e.stats.Sent[kind]++
+		o.e.channels[to.iface].sentAt = o.e.now
+		o.e.channels[to.iface].Charge(o.e.now, len(payload)+o.overhead, false)
 		o.emit(Action{Op: Send, Iface: to.iface, Via: to.addr, TTL: ttl, Data: payload})
 	}
 }
@@ -55,6 +57,7 @@ func (o *outbox) unicast(kind Kind, to linkID, ttl uint8, payload []byte) {
 func (o *outbox) broadcast(kind Kind, iface int, ttl uint8, payload []byte) {
 	if o.e.self.isUp(iface) {
 		o.e.stats.Sent[kind]++
+		o.e.channels[iface].Charge(o.e.now, len(payload)+o.overhead, true)
 		o.emit(Action{Op: Send, Iface: iface, TTL: ttl, Data: payload})
 		o.e.hellos.postpone(iface)
 	}

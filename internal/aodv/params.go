@@ -70,6 +70,8 @@ type Params struct {
 	ProbeBudget float64
 	// AckTries is how often a reply or probe is sent before the link counts as broken.
 	AckTries int
+	// LinkFailures is how many frames in a row a driver must lose before the link counts as broken.
+	LinkFailures int
 	// MinHellos is how many hellos in a row it takes to move a route to their sender.
 	MinHellos int
 	// RestAbove is the packets a second from which the meter rests, given Probes. 0 is never.
@@ -111,6 +113,7 @@ func Defaults(profile Profile) Params {
 		DiscoveryTimeout:   8 * time.Second,
 		ProbeBudget:        4.5,
 		AckTries:           6,
+		LinkFailures:       2,
 		MinHellos:          1,
 		Metric:             MetricHops,
 		Multipath:          MultipathOff,

@@ -119,7 +119,8 @@ func (p *policies) admit(in *inbox) bool {
 		From: in.datagram.From, Originator: q.Originator, Dest: q.Dest, Hops: q.Hops, ID: q.ID, Station: in.datagram.Station, Age: in.datagram.Age,
 		Duplicate: e.self.owns(q.Originator) || e.seen.has(requestKey(q), e.now),
 		Spreads:   in.kind == KindRREQ && in.datagram.TTL > 1 && !e.self.owns(q.Dest),
-		Radio:     e.self.ifaces[in.datagram.Iface].Wifi,
+		Radio:     e.self.ifaces[in.datagram.Iface].Radio,
+		Load:      e.channels[in.datagram.Iface].Load(e.now),
 	})
 	switch verdict {
 	case RefuseFlood:
@@ -153,7 +154,7 @@ func (p *policies) misbehave(reverse *route, q *request) bool {
 			e.sendReply(reverse, reply{RREP: *t.Forged})
 		}
 		if t.Seek && e.self.routable(q.Dest) && e.table.active(q.Dest) == nil {
-			e.discoveries.need(q.Dest, netip.Addr{})
+			e.discoveries.need(q.Dest, claimant{})
 		}
 	case t.Rush && q.ttl > 1 && !q.gateway.IsValid():
 		q.ttl--

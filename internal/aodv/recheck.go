@@ -37,7 +37,7 @@ func (rs *rechecks) deferMessage(from *neighbor) {
 	if e.now >= r.next {
 		e.acks.probe(from)
 	}
-	if !from.check.pending || len(r.deferred) >= maxUnacked {
+	if !from.Checking() || len(r.deferred) >= maxUnacked {
 		e.drop(DropOneWay)
 		return
 	}

@@ -67,8 +67,8 @@ func (e *Engine) receiveReply(from *neighbor, p *reply) {
 		return
 	}
 	if p.Dest == from.addr && e.self.owns(p.Originator) {
-		e.liveness.probeReceived(from, e.in.Extensions)
-		if r := e.table.active(p.Dest); r != nil && !e.metric.heeds(from, r) {
+		e.liveness.heartbeats.ask(from, e.in.Extensions.Heartbeat())
+		if r := e.table.active(p.Dest); r != nil && !e.costs.heeds(from, r) {
 			e.table.updateNeighbor(from, e.params.ActiveRouteTimeout)
 			return
 		}
@@ -141,7 +141,7 @@ func (e *Engine) forwardReply(from *neighbor, forward *route, p *reply) {
 func (e *Engine) sendReply(along *route, p reply) {
 	p.Originator, p.AckRequired = along.dest, e.params.ReplyAck && e.liveness.needsAck(along.via)
 	if r := e.ext.lookup(p.Dest); r != nil && r.valid {
-		p.excess = e.metric.excess(r)
+		p.excess = e.costs.excess(r)
 	}
 	along.extend(e.now + e.params.ActiveRouteTimeout)
 	e.out.reply(KindRREP, along.via.linkID, &p)

@@ -26,15 +26,17 @@ func (e *Engine) receiveRequest(from *neighbor, q *request) {
 		e.drop(DropPolicy)
 		return
 	}
-	if !e.metric.admitRequest(from, q) {
+	if !e.improver.admitRequest(from, q) {
 		e.drop(DropDuplicate)
 		return
 	}
 	q.Hops++
-	if !e.firstSight(&q.RREQ) {
-		e.receiveRepeatedRequest(from, q)
-	} else if !e.metric.deferRequest(from, q) {
+	switch first := e.firstSight(&q.RREQ); {
+	case e.floods.collect(from, q, first):
+	case first:
 		e.acceptRequest(from, q)
+	default:
+		e.receiveRepeatedRequest(from, q)
 	}
 }
 
@@ -62,9 +64,9 @@ func (e *Engine) acceptRequest(from *neighbor, q *request) {
 	if e.freshEnough(forward, from, reverse, q) {
 		e.replyAsIntermediate(forward, reverse, q)
 	} else if q.ttl > 1 {
-		e.metric.passOn(reverse, q)
+		e.costs.passOn(reverse, q)
 		if q.ttl--; !e.ext.divertRequest(from, q) {
-			e.rebroadcasts.schedule(q)
+			e.floods.passOn(from, q)
 		}
 	}
 }
@@ -96,9 +98,6 @@ func (e *Engine) updateReverseRoute(from *neighbor, q *request) *route {
 // Jitter lets a longer path win the race, so a copy over a shorter one still
 // improves the reverse route, and the destination answers it again.
 func (e *Engine) receiveRepeatedRequest(from *neighbor, q *request) {
-	if e.metric.takeCopy(from, q) {
-		return
-	}
 	reverse := e.table.active(q.Originator)
 	if reverse == nil || reverse.seq != q.OriginatorSeq {
 		e.drop(DropDuplicate)
@@ -112,8 +111,7 @@ func (e *Engine) receiveRepeatedRequest(from *neighbor, q *request) {
 	} else {
 		e.drop(DropDuplicate)
 	}
-	e.metric.passOn(reverse, q)
-	e.rebroadcasts.noteCopy(q)
+	e.costs.passOn(reverse, q)
 	e.ext.requestRepeated(reverse, q, loser, improved)
 }
 

@@ -30,7 +30,8 @@ type rig struct {
 	journal aodv.SavedState
 
 	// beacons holds the counts in each neighbour's latest hello.
-	beacons map[string]wire.Beacon
+	beacons  map[string]wire.Beacon
+	readings uint32
 
 	log      []string
 	loggedAt time.Duration

@@ -2,7 +2,7 @@ package aodv
 
 import "time"
 
-// strategy is how a node searches: how far each request goes, how long it
+// strategy is how a node discovers routes: how far each request goes, how long it
 // waits, and how it passes on the requests of others. expandingRing is the
 // RFC's, and adaptive is that of the default profile.
 type strategy interface {
@@ -23,15 +23,13 @@ type strategy interface {
 
 	// maxJitter is the longest delay before a rebroadcast.
 	maxJitter() time.Duration
-	// suppresses reports whether a rebroadcast that was heard several times is left out.
-	suppresses(w *rebroadcast) bool
+	// thrifty reports whether requests follow former routes, and spare the channel where they are flooded.
+	thrifty() bool
 	// repairsAtOnce reports whether a break is repaired here, given the hops to both ends of the flow.
 	repairsAtOnce(toDest, toSource int) bool
 
 	// observeDiscovery follows a discovery that has found r.
 	observeDiscovery(d *discovery, r *route)
-	// observeHop is given the measured time of one hop.
-	observeHop(took time.Duration)
 }
 
 func newStrategy(e *Engine) strategy {
@@ -60,7 +58,6 @@ func (s expandingRing) floodWait() time.Duration          { return s.p.NetTraver
 func (expandingRing) destinationOnly(*discovery) bool     { return false }
 func (expandingRing) timeLimited() bool                   { return false }
 func (s expandingRing) maxJitter() time.Duration          { return s.p.Jitter }
-func (expandingRing) suppresses(*rebroadcast) bool        { return false }
+func (expandingRing) thrifty() bool                       { return false }
 func (expandingRing) repairsAtOnce(int, int) bool         { return true }
 func (expandingRing) observeDiscovery(*discovery, *route) {}
-func (expandingRing) observeHop(time.Duration)            {}

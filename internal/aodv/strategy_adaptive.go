@@ -5,7 +5,7 @@ import "time"
 const (
 	// minHopTime is the least that is allowed for a hop.
 	minHopTime = 5 * time.Millisecond
-	// In a line, a node waits only this share of Jitter, or without wifi not at all. So a ring allows less for a hop.
+	// In a line, a node waits only this share of Jitter, or on wires not at all. So a ring allows less for a hop.
 	lineJitterShare = 8
 	lineHopTime     = 1500 * time.Microsecond
 	// floodHops is the path length that the first wait for the whole network allows for.
@@ -14,10 +14,8 @@ const (
 	// waits longer in proportion, up to maxSpread times.
 	sparseCrowd = 4
 	maxSpread   = 4
-	// enoughCopies is after how many copies a ring's request is not passed on,
-	// since few can have missed it. A request to the whole network always is,
-	// so that a node with only one way in is still found.
-	enoughCopies = 3
+	// maxStretch is how many times longer still it waits on a busy channel.
+	maxStretch = 3
 )
 
 // adaptive tries one ring and then the whole network, and waits as long as hops
@@ -25,13 +23,22 @@ const (
 // nothing else: a late reply is as good as any.
 type adaptive struct {
 	e *Engine
-	// hop is the smoothed time of a hop, and distance the usual hop count of our destinations.
+	// hop is the smoothed time that our discoveries have taken for a hop, and distance the usual hop count of our destinations.
 	hop      time.Duration
 	distance float64
 }
 
+// firstTTL makes a ring that holds our usual destinations. On a radio a ring of a few
+// hops costs as much as a thrifty flood, so there it is for the neighbours or for nobody.
 func (s *adaptive) firstTTL() int {
-	return max(s.e.params.TTLStart, min(int(s.distance+1.5), s.e.params.TTLThreshold))
+	switch p := &s.e.params; {
+	case !s.e.self.hasRadio():
+		return max(p.TTLStart, min(int(s.distance+1.5), p.TTLThreshold))
+	case s.distance < 1.5:
+		return max(1, p.TTLStart-1)
+	default:
+		return p.NetDiameter
+	}
 }
 
 func (s *adaptive) nextTTL(int) int { return s.e.params.NetDiameter }
@@ -42,7 +49,7 @@ func (*adaptive) destinationOnly(d *discovery) bool { return d.floods == 0 }
 
 func (s *adaptive) hopTime() time.Duration {
 	p := &s.e.params
-	return min(max(s.hop, minHopTime, p.Jitter, s.maxJitter()/2), 2*p.NodeTraversalTime)
+	return min(max(s.hop, s.e.channels.hopTime(s.e.now, max(minHopTime, p.Jitter)), s.maxJitter()/2), 2*p.NodeTraversalTime)
 }
 
 func (s *adaptive) floodWait() time.Duration {
@@ -57,25 +64,28 @@ func (s *adaptive) inLine() bool { return len(s.e.neighbors.all) <= 2 }
 
 func (s *adaptive) ringHopTime() time.Duration {
 	if s.inLine() {
-		return min(max(s.hop, lineHopTime), s.hopTime())
+		return min(max(s.hop, s.e.channels.hopTime(s.e.now, lineHopTime)), s.hopTime())
 	}
 	return s.hopTime()
 }
 
 func (s *adaptive) maxJitter() time.Duration {
-	if s.inLine() && !s.e.self.hasWifi() {
+	if s.inLine() && !s.e.self.hasRadio() {
 		return 0
-	} else if s.inLine() {
+	} else if len(s.e.neighbors.all) == 2 {
 		return s.e.params.Jitter / lineJitterShare
 	}
-	crowd := min(max(s.e.neighbors.crowd, sparseCrowd), maxSpread*sparseCrowd)
-	return s.e.params.Jitter * time.Duration(crowd) / sparseCrowd
+	var longest time.Duration
+	for _, c := range s.e.channels {
+		crowd := min(max(c.Crowd, sparseCrowd), maxSpread*sparseCrowd)
+		// On a busy channel copies take longer to be heard.
+		idle := s.e.params.Jitter * time.Duration(crowd) / sparseCrowd
+		longest = max(longest, min(c.Stretch(s.e.now, idle), maxStretch*idle))
+	}
+	return longest
 }
 
-func (s *adaptive) suppresses(w *rebroadcast) bool {
-	p := &s.e.params
-	return w.copies >= enoughCopies && p.TTLValue == 0 && len(s.e.self.ifaces) == 1 && int(w.ttl)+int(w.Hops) < p.NetDiameter
-}
+func (*adaptive) thrifty() bool { return true }
 
 // repairsAtOnce leaves a break that is nearer the source to the source, which
 // finds a better path, and sooner.
@@ -85,27 +95,14 @@ func (s *adaptive) observeDiscovery(d *discovery, r *route) {
 	if d.purpose == needed {
 		s.distance += (float64(r.hops) - s.distance) / 4
 	}
-	switch hops := time.Duration(r.hops); {
-	case d.attempts == 0 || d.listings > 0:
-		// Replies to one request for many destinations wait for each other.
-	case d.floods > 1:
-		// The reply may be to an earlier request, so the time proves nothing
-		// except that we may be asking too soon.
-		s.observeHop(s.hopTime() * 3 / 2)
-	case int(r.hops) <= d.firstTTL:
-		s.observeHop((s.e.now - d.firstSent) / (2 * hops))
-	default:
-		s.observeHop((s.e.now - d.sent) / (2 * hops))
+	// Replies to one request for many destinations wait for each other. A discovery
+	// that has needed retries may have been slow or unlucky, so it counts only in part.
+	if d.attempts > 0 && d.listings == 0 {
+		since := d.sent
+		if d.floods > 1 {
+			since = d.firstSent
+		}
+		took := (s.e.now - since) / (2 * time.Duration(r.hops))
+		s.hop += (min(took, 2*s.hopTime()) - s.hop) / 4
 	}
-}
-
-func (s *adaptive) observeHop(took time.Duration) { s.hop = smooth(s.hop, took) }
-
-// smooth follows a rise quickly and a fall slowly, since too short a wait is
-// the costlier mistake.
-func smooth(old, sample time.Duration) time.Duration {
-	if sample > old {
-		return old + (sample-old+1)/2
-	}
-	return old + (sample-old)/8
 }

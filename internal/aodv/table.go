@@ -37,6 +37,8 @@ type route struct {
 	expires time.Duration
 	// repairUntil is how long the route counts as locally repairable (section 6.12).
 	repairUntil time.Duration
+	// lapsed says that the route ended only for want of use, so its path is likely to be whole.
+	lapsed bool
 
 	position
 }

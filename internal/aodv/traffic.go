@@ -1,6 +1,7 @@
 package aodv
 
 import (
+	"maps"
 	"net/netip"
 	"time"
 )
@@ -19,9 +20,11 @@ type traffic struct {
 	e       *Engine
 	sampler sampler
 	uses    sideTable[*route, routeUse]
-	// activeUntil is how long we count as part of an active route.
-	activeUntil            time.Duration
-	lastReport, nextReport time.Duration
+	recent  map[flowEnds]recentFlow
+	// activeUntil is how long we count as part of an active route, and streamUntil of one that carries more than single packets.
+	activeUntil, streamUntil time.Duration
+	swept                    time.Duration
+	lastReport, nextReport   time.Duration
 }
 
 // routeUse is when data last went along a route, and whose it was.
@@ -30,21 +33,16 @@ type routeUse struct {
 	source netip.Addr
 }
 
-// linkData is when data last crossed a link.
-type linkData struct {
-	// since is when we began sending.
-	sent, since time.Duration
-	// received is known from counted packets. presumed rests on an estimate,
-	// which excuses a neighbour's silence but proves nothing.
-	received, presumed time.Duration
+// recentFlow counts the packets that have followed each other within ACTIVE_ROUTE_TIMEOUT.
+type recentFlow struct {
+	packets uint64
+	last    time.Duration
 }
-
-var noData = linkData{sent: longAgo, received: longAgo, presumed: longAgo}
 
 func newTraffic(e *Engine) traffic {
 	return traffic{
 		e: e, sampler: newSampler(e.now), lastReport: e.now, nextReport: Never,
-		uses: newSideTable[routeUse](e.table.onForget, "traffic"),
+		uses: newSideTable[routeUse](e.table.onForget, "traffic"), recent: map[flowEnds]recentFlow{},
 	}
 }
 
@@ -76,8 +74,12 @@ func (t *traffic) report(counted []Flow) {
 	for r := e.table.expired(e.now); r != nil; r = e.table.expired(e.now) {
 		e.table.expire(r)
 	}
+	if e.now >= t.swept+e.params.ActiveRouteTimeout {
+		maps.DeleteFunc(t.recent, func(_ flowEnds, f recentFlow) bool { return f.last < t.swept })
+		t.swept = e.now
+	}
 	next := min(e.liveness.reported(e.now-t.lastReport), e.hellos.sendDue(), e.ext.trafficReported())
-	next = min(next, e.neighbors.watch(), t.sampler.pace(e.now, t.active()))
+	next = min(next, t.sampler.pace(e.now, t.active()))
 	if len(e.table.valid) > 0 {
 		next = min(next, e.now+e.params.HelloInterval, max(e.table.valid[0].due, e.now+expiryGrain))
 	}
@@ -88,7 +90,7 @@ func (t *traffic) report(counted []Flow) {
 // next hop (section 6.2). It reports whether the flow makes this node active.
 func (t *traffic) note(f *Flow, counted bool) bool {
 	e := t.e
-	from := t.notePreviousHop(f, counted)
+	from, stream := t.notePreviousHop(f, counted), t.isStream(f)
 
 	if back := e.ext.lookup(f.Src); back != nil && !back.valid {
 		e.table.keep(back, e.now)
@@ -105,16 +107,37 @@ func (t *traffic) note(f *Flow, counted bool) bool {
 		if from != nil {
 			r.addPrecursor(from.linkID)
 		}
-		t.noteNextHop(r.via, f, counted)
+		t.extendRouteTo(r.via, f, counted)
+		e.liveness.dataSent(r.via, f, stream)
 		e.ext.routeUsed(r)
-		e.metric.routeUsed(r, f)
+		e.costs.routeUsed(r, f)
 	case from != nil:
 		e.ext.dataUnrouted(f.Dst)
 	case !e.self.owns(f.Dst):
 		return false
 	}
 	t.activeUntil = max(t.activeUntil, f.Last+e.params.ActiveRouteTimeout)
+	if stream {
+		t.streamUntil = max(t.streamUntil, f.Last+e.params.ActiveRouteTimeout)
+	}
 	return true
+}
+
+// isStream reports whether a flow's packets follow each other while its route lasts.
+// A packet that is alone needs no hellos or probes, since there is no next one to protect.
+func (t *traffic) isStream(f *Flow) bool {
+	ends := t.ends(f.Src, f.Dst)
+	known, ok := t.recent[ends]
+	if !ok && len(t.recent) >= maxSampledFlows {
+		return true
+	}
+	if f.Last >= known.last+t.e.params.ActiveRouteTimeout {
+		known.packets = 0
+	}
+	known = recentFlow{known.packets + f.Packets, max(known.last, f.Last)}
+	t.recent[ends] = known
+	// Our own first packet is counted when it is caught, and again when it is released.
+	return known.packets > 2 || known.packets > 1 && f.From.IsValid()
 }
 
 // notePreviousHop returns the neighbour that a flow came from, or nil.
@@ -124,30 +147,17 @@ func (t *traffic) notePreviousHop(f *Flow, counted bool) *neighbor {
 		return nil
 	}
 	n := e.neighbors.entry(linkID{f.From, f.Iface})
-	if n == nil || f.Last <= n.data.received {
+	if n == nil || f.Last <= n.Data.Received {
 		return n
 	}
 	if counted {
-		n.data.received, n.heard, n.addressed = f.Last, max(n.heard, f.Last), max(n.addressed, f.Last)
+		n.Data.Received = f.Last
+		n.Hear(f.Last, true)
 	} else {
-		n.data.presumed = f.Last
+		n.Data.Presumed = f.Last
 	}
 	t.extendRouteTo(n, f, counted)
 	return n
-}
-
-func (t *traffic) noteNextHop(n *neighbor, f *Flow, counted bool) {
-	e := t.e
-	t.extendRouteTo(n, f, counted)
-	if f.Last >= n.data.sent+e.params.ActiveRouteTimeout {
-		n.data.since = e.now
-		// Hellos keep coming over a one-way link, so they would never give it away.
-		if e.params.ReplyAck && !e.neighbors.twoWay(n) {
-			e.acks.probe(n)
-		}
-	}
-	n.data.sent = max(n.data.sent, f.Last)
-	e.liveness.dataSent(n, f)
 }
 
 func (t *traffic) extendRouteTo(n *neighbor, f *Flow, counted bool) {
@@ -181,10 +191,13 @@ func (t *traffic) inUse(r *route) bool {
 func (t *traffic) source(r *route) netip.Addr { return t.uses[r].source }
 
 // busy reports whether we sent data to n within ACTIVE_ROUTE_TIMEOUT.
-func (t *traffic) busy(n *neighbor) bool { return t.e.now < n.data.sent+t.e.params.ActiveRouteTimeout }
+func (t *traffic) busy(n *neighbor) bool { return t.e.now < n.Data.Sent+t.e.params.ActiveRouteTimeout }
 
 // active reports whether this node is part of an active route.
 func (t *traffic) active() bool { return t.e.now < t.activeUntil }
+
+// streaming reports whether such a route carries more than single packets.
+func (t *traffic) streaming() bool { return t.e.now < t.streamUntil }
 
 // overload is how many times heavier the load is than what is still counted in
 // full. It is 0 unless traffic is being estimated.

@@ -22,9 +22,9 @@ type offer struct {
 
 // beats is the update rule of sections 6.2, 6.5 and 6.7. A higher number wins;
 // an equal one wins with fewer hops or over an invalid entry; a lower one never wins.
-// Among equal numbers the metric has the last word, but more hops never win.
+// Among equal numbers the cost has the last word, but more hops never win.
 func (t *table) beats(o offer, r *route) bool {
-	return o.newer(r) || o.seq == r.seq && (!r.valid || o.hops <= r.hops && t.e.metric.cheaper(o, r))
+	return o.newer(r) || o.seq == r.seq && (!r.valid || o.hops <= r.hops && t.e.costs.cheaper(o, r))
 }
 
 func (o offer) newer(r *route) bool { return !r.hasSeq || o.seq.After(r.seq) }
@@ -45,7 +45,7 @@ func (t *table) update(r *route, o offer) bool {
 	until := e.now + min(o.lifetime, e.params.DeletePeriod)
 	switch {
 	case won:
-		e.metric.routeTaken(r, o)
+		e.costs.routeTaken(r, o)
 		t.setNextHop(r, o.via, o.hops, until)
 	case r.via == o.via:
 		r.extend(until)
@@ -88,7 +88,7 @@ func (t *table) updateNeighbor(n *neighbor, lifetime time.Duration) {
 		}
 	default:
 		r.seqKnown = false
-		t.e.metric.routeTaken(r, offer{via: n, hops: 1})
+		t.e.costs.routeTaken(r, offer{via: n, hops: 1})
 		t.setNextHop(r, n, 1, t.e.now+lifetime)
 	}
 }
@@ -122,7 +122,7 @@ func (t *table) invalidate(r *route) {
 	if r.hasSeq {
 		r.seq, r.raised = r.floor(), true
 	}
-	r.repairUntil = 0
+	r.repairUntil, r.lapsed = 0, false
 	t.markInvalid(r, t.e.now)
 	t.e.out.emit(r.action(Remove))
 }
@@ -131,7 +131,7 @@ func (t *table) invalidate(r *route) {
 // moment longer, so a packet that still comes is worth a repair.
 func (t *table) expire(r *route) {
 	t.invalidate(r)
-	r.repairUntil = t.e.now + t.e.params.DeletePeriod
+	r.repairUntil, r.lapsed = t.e.now+t.e.params.DeletePeriod, true
 	t.e.ext.routeExpired(r)
 }
 

@@ -79,6 +79,7 @@ func catchChangesNext(actions []aodv.Action) bool {
 func (d *daemon) followRouter() {
 	d.faults.follow()
 	for _, ifc := range d.ifaces {
+		ifc.feedback.schedule()
 		ifc.overhearing.follow(&d.config.Watchdog)
 	}
 	for _, test := range d.router.HearingTests() {

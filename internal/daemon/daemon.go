@@ -20,6 +20,7 @@ import (
 	"aodvd/internal/daemon/logqueue"
 	"aodvd/internal/daemon/metrics"
 	"aodvd/internal/daemon/rollback"
+	"aodvd/internal/host/radio"
 	"aodvd/internal/host/state"
 	"aodvd/internal/router"
 	"aodvd/internal/version"
@@ -100,6 +101,9 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	}}
 	d.undo = append(d.undo, d.external.checks.close)
 	defer func() { err = errors.Join(err, d.close()) }()
+	if err := checkMinSignal(cfg, radio.DriverName); err != nil {
+		return err
+	}
 	if err := d.open(); err != nil {
 		return err
 	}

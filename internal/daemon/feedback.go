@@ -1,15 +1,15 @@
 package daemon
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv"
-	"aodvd/internal/aodv/wire"
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/config"
 	"aodvd/internal/control"
 	"aodvd/internal/host/radio"
@@ -18,8 +18,8 @@ import (
 )
 
 // feedback tells the router what one interface's link layer knows: lost frames,
-// and weak signals. With neither radio nor frames, that is nothing, and the node
-// still routes. The judging is the radio package's.
+// signals, and how busy the channel is. With neither radio nor frames, that is
+// nothing, and the node still routes. The judging is the engine's.
 type feedback struct {
 	loop   *eventLoop
 	log    *slog.Logger
@@ -31,13 +31,15 @@ type feedback struct {
 
 	opened feedbackSetup
 	driver string
-	radio  *radio.Radio
+	// reader is nil unless the interface is wifi.
+	reader *radio.Reader
 	frames *radio.FailureFrames
-	// timer runs only while links has any to poll.
-	links  radio.Links
-	belief radio.Belief
-	timer  *time.Timer
-	gate   radio.SignalGate
+	// timer is set for when the next reading is due, unless one is awaited.
+	timer   *time.Timer
+	due     time.Duration
+	awaited bool
+	belief  link.Belief
+	gate    radio.SignalGate
 	// weak counts the messages that link.min_signal kept out.
 	weak uint64
 }
@@ -50,35 +52,39 @@ type feedbackSetup struct {
 
 // follow takes the settings, and any change to the interface.
 func (f *feedback) follow(cfg *config.Config) {
+	before := f.describe(aodv.Interface{})
 	f.config = cfg
-	want := feedbackSetup{f.ifc.Index, cfg.Link.Feedback}
-	if want == f.opened {
-		return
+	if want := (feedbackSetup{f.ifc.Index, cfg.Link.Feedback}); want != f.opened {
+		err := f.close()
+		f.opened, f.gate, f.belief, f.driver = want, radio.SignalGate{}, link.Untested, radio.DriverName(f.ifc.Name)
+		// A missing interface has the index 0, which to a packet socket means all.
+		if want.index != 0 {
+			err = errors.Join(err, f.openRadio(), f.openFailureFrames())
+		}
+		if err != nil {
+			f.log.Warn("no link-layer feedback", "interface", f.ifc.Name, "error", err)
+		}
 	}
-	reported, counted, wifi := f.reportsLoss(), f.countsLoss(), f.radio != nil
-	err := f.close()
-	f.opened, f.links, f.gate = want, radio.Links{}, radio.SignalGate{}
-	f.belief, f.driver = radio.Untested, radio.DriverName(f.ifc.Name)
-	// A missing interface has the index 0, which to a packet socket means all.
-	if want.index != 0 {
-		err = errors.Join(err, f.openRadio(), f.openFailureFrames())
-	}
-	if err != nil {
-		f.log.Warn("no link-layer feedback", "interface", f.ifc.Name, "error", err)
-	}
-	if f.reportsLoss() != reported || f.countsLoss() != counted || (f.radio != nil) != wifi {
+	if f.describe(aodv.Interface{}) != before {
 		f.changed()
 	}
 }
 
-// reportsLoss says that lost frames are known to be reported.
-func (f *feedback) reportsLoss() bool { return f.reportsEveryLoss() || f.belief == radio.Trusted }
+// describe fills in what the engine is to know of the link layer.
+func (f *feedback) describe(i aodv.Interface) aodv.Interface {
+	if f.config == nil {
+		return i
+	}
+	i.Radio, i.BroadcastRate = f.config.Link.Type.IsRadio(f.reader != nil), f.config.Join.BroadcastRate
+	if f.frames != nil {
+		i.Feedback = link.Frames
+	} else if f.polled() {
+		i.Feedback = link.Counters
+	}
+	return i
+}
 
-func (f *feedback) reportsEveryLoss() bool { return f.frames != nil }
-
-func (f *feedback) countsLoss() bool { return f.polled() && f.belief.CountsLoss() }
-
-func (f *feedback) polled() bool { return f.radio != nil && f.opened.mode == config.FeedbackAuto }
+func (f *feedback) polled() bool { return f.reader != nil && f.opened.mode == config.FeedbackAuto }
 
 func (f *feedback) openRadio() error {
 	opened, err := radio.OpenRadio(f.opened.index)
@@ -90,9 +96,25 @@ func (f *feedback) openRadio() error {
 	} else if err != nil {
 		return fmt.Errorf("open nl80211: %w", err)
 	}
-	f.radio, f.timer = opened, f.loop.after(aodv.Never, f.poll)
+	f.read(opened)
 	relay(f.loop, opened.Next, f.stationEvents)
 	return nil
+}
+
+// read has the readings of a driver come to the loop.
+func (f *feedback) read(driver radio.Driver) {
+	reader := radio.NewReader(driver)
+	f.reader, f.awaited, f.due, f.timer = reader, false, aodv.Never, f.loop.after(aodv.Never, func(time.Duration) { f.ask() })
+	f.loop.watchers.Go(func() {
+		// Only the reader's own failure may end this, since that is what closes the driver.
+		for reading, err := reader.Next(); err == nil; reading, err = reader.Next() {
+			_ = f.loop.call(context.Background(), func(now time.Duration) {
+				if f.reader == reader {
+					f.take(now, reading)
+				}
+			})
+		}
+	})
 }
 
 func (f *feedback) openFailureFrames() (err error) {
@@ -107,140 +129,86 @@ func (f *feedback) openFailureFrames() (err error) {
 }
 
 func (f *feedback) close() (err error) {
-	if f.radio != nil {
+	if f.reader != nil {
 		f.timer.Stop()
-		err = f.radio.Close()
+		f.reader.Close()
 	}
 	if f.frames != nil {
-		err = errors.Join(err, f.frames.Close())
+		err = f.frames.Close()
 	}
-	f.radio, f.frames = nil, nil
+	f.reader, f.frames = nil, nil
 	return err
 }
 
+// stationEvents takes a station that the driver has removed, or has lost many frames to.
 func (f *feedback) stationEvents(_ time.Duration, events []radio.StationEvent) {
-	if !f.polled() {
-		return
-	}
 	for _, event := range events {
-		verdict := radio.Doubted
-		if event.Gone || event.Failures >= f.config.Link.Failures {
-			verdict = radio.Suspected
+		if addr := f.ifc.senders.addrOf(event.MAC); f.polled() {
+			f.router.Do(func(r *router.Router, now time.Duration) { r.FrameLost(now, f.ifc.position, addr) })
 		}
-		f.pass(f.ifc.senders.addrOf(event.MAC), verdict)
 	}
 }
 
-func (f *feedback) frameLost(now time.Duration, failure radio.Failure) {
+func (f *feedback) frameLost(_ time.Duration, failure radio.Failure) {
 	addr := f.ifc.senders.addrOf(failure.Station)
-	if n, ok := f.router.Neighbor(f.ifc.position, addr); ok {
-		f.pass(addr, f.links.Failed(now, &f.config.Params, n, f.config.Link.Failures))
-	}
-	if p, ok := rawsock.ParseData(failure.Packet); ok {
-		f.router.Do(func(r *router.Router, now time.Duration) {
+	f.router.Do(func(r *router.Router, now time.Duration) {
+		r.FrameLost(now, f.ifc.position, addr)
+		if p, ok := rawsock.ParseData(failure.Packet); ok {
 			r.Undelivered(now, f.ifc.position, addr, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.Data})
-		})
-	}
+		}
+	})
 }
 
-// sawTraffic follows each traffic report.
-func (f *feedback) sawTraffic(now time.Duration, flows []aodv.Flow) {
-	if !f.polled() && f.frames == nil {
+// schedule follows each input, and sets the timer for the next reading.
+func (f *feedback) schedule() {
+	if !f.polled() || f.awaited {
 		return
 	}
-	f.links.Carried(now, &f.config.Params, flows, func(dst netip.Addr) (netip.Addr, bool) {
-		route, ok := f.router.Lookup(dst)
-		return route.NextHop, ok && route.State == aodv.Valid && route.Iface == f.ifc.position
-	})
-	f.poll(now)
+	if due := f.router.ReadingDue(f.ifc.position); due < f.due {
+		f.due = due
+		f.timer.Reset(due - f.loop.now())
+	}
 }
 
-// poll reads the stations that are due, and sets the timer for the next.
-func (f *feedback) poll(now time.Duration) {
+func (f *feedback) ask() {
+	if f.reader != nil && !f.awaited {
+		f.awaited = true
+		f.reader.Ask()
+	}
+}
+
+func (f *feedback) take(now time.Duration, taken radio.Reading) {
+	f.awaited, f.due = false, aodv.Never
+	f.gateBy(now, taken)
 	if !f.polled() {
 		return
 	}
-	for _, finding := range f.links.Poll(now, f.config.Link.Failures, f) {
-		f.pass(finding.Neighbor, finding.Verdict)
+	reading := link.Reading{Totals: taken.Totals, Busy: taken.Busy, Active: taken.Active}
+	for _, s := range taken.Stations {
+		s.Addr = f.ifc.senders.addrOf(s.MAC)
+		reading.Stations = append(reading.Stations, s.Station)
 	}
-	if belief := f.links.Belief(now); belief != f.belief {
+	f.router.Do(func(r *router.Router, now time.Duration) { r.TakeReading(now, f.ifc.position, &reading) })
+	if belief := f.router.Belief(f.ifc.position); belief != f.belief {
 		f.belief = belief
 		f.log.Info("judged the driver's counts of lost frames", "interface", f.ifc.Name, "driver", f.driver, "counters", belief)
-		f.changed()
-	}
-	if next := f.links.Deadline(); next != aodv.Never {
-		f.timer.Reset(next - now)
-	}
-}
-
-// Counters, AnswersForAnyone and Broken make feedback a radio.Source.
-func (f *feedback) Counters(addr netip.Addr) (radio.Counters, bool) {
-	address, ok := f.ifc.senders.stationOf(addr)
-	if !ok {
-		return radio.Counters{}, false
-	}
-	station, err := f.radio.Station(address)
-	return station.Counters, err == nil
-}
-
-func (f *feedback) AnswersForAnyone() bool { return f.radio.AnswersForAnyone() }
-
-func (f *feedback) Broken(addr netip.Addr) bool {
-	n, _ := f.router.Neighbor(f.ifc.position, addr)
-	return n.Lost
-}
-
-func (f *feedback) pass(addr netip.Addr, verdict radio.Verdict) {
-	if verdict != radio.Fine {
-		f.router.Do(func(r *router.Router, now time.Duration) { verdict.Tell(r, now, f.ifc.position, addr) })
 	}
 }
 
 // linkBroken follows a break, and frees the radio from what still waits for that neighbour.
 func (f *feedback) linkBroken(addr netip.Addr) {
-	station, known := f.ifc.senders.stationOf(addr)
-	if !known || !f.polled() {
-		return
-	}
-	if err := f.radio.DropQueue(station); err != nil {
-		f.log.Debug("cannot drop what is queued for a neighbour", "neighbor", addr, "error", err)
+	if station, known := f.ifc.senders.stationOf(addr); known && f.polled() && f.belief != link.Totals {
+		f.reader.Drop(station)
 	}
 }
 
 // report says who tells of lost frames, and what that is taken to be worth.
 func (f *feedback) report() string {
 	switch {
-	case f.reportsEveryLoss():
+	case f.frames != nil:
 		return string(config.FeedbackFrames)
 	case f.polled():
-		return string(f.belief)
+		return string(f.router.Belief(f.ifc.position))
 	}
 	return control.NoFeedback
-}
-
-// admits keeps out the requests and hellos of a neighbour in the grey zone,
-// where broadcasts arrive and data does not.
-func (f *feedback) admits(now time.Duration, m *aodv.Datagram) bool {
-	threshold := f.config.Link.MinSignal
-	if threshold == 0 || len(m.Payload) == 0 {
-		return true
-	}
-	if kind := wire.Type(m.Payload[0]); kind != wire.TypeRREQ && (kind != wire.TypeRREP || !m.Broadcast) {
-		return true
-	}
-	if f.radio != nil && f.gate.Due(now) {
-		stations, err := f.radio.Stations()
-		if err != nil {
-			f.log.Debug("cannot read the neighbours' signals", "error", err)
-		}
-		for _, weak := range f.gate.Survey(now, stations, threshold) {
-			f.log.Info("ignoring a station whose signal is too weak", "interface", f.ifc.Name,
-				"station", net.HardwareAddr(weak.MAC[:]).String(), "dbm", weak.Signal)
-		}
-	}
-	if f.gate.Weak(m.Station) {
-		f.weak++
-		return false
-	}
-	return true
 }

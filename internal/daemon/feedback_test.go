@@ -11,7 +11,7 @@ import (
 func TestWeakRequestsAreCounted(t *testing.T) {
 	f := &feedback{config: settings(t, "link.min_signal=-70")}
 	weak, strong := mac{1}, mac{2}
-	f.gate.Survey(0, []radio.Station{{MAC: weak, Signal: -80}, {MAC: strong, Signal: -60}}, -70)
+	f.gate.Survey(0, []radio.Station{{MAC: weak, Average: -80}, {MAC: strong, Average: -60}}, -70)
 	admits := func(from mac, kind wire.Type) bool {
 		return f.admits(0, &aodv.Datagram{Station: from, Payload: []byte{byte(kind)}})
 	}

@@ -34,11 +34,7 @@ type iface struct {
 }
 
 func (ifc *iface) forEngine() aodv.Interface {
-	return aodv.Interface{
-		Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up,
-		Feedback: ifc.feedback.reportsLoss(), FullFeedback: ifc.feedback.reportsEveryLoss(),
-		CountsLoss: ifc.feedback.countsLoss(), Wifi: ifc.feedback.radio != nil,
-	}
+	return ifc.feedback.describe(aodv.Interface{Addr: ifc.Addr.Addr(), Broadcast: ifc.Broadcast(), MTU: ifc.MTU, Up: ifc.Up})
 }
 
 // openSockets takes logged to say that the kernel has the netfilter log.

@@ -17,9 +17,6 @@ func (d *daemon) pollTraffic(now time.Duration) {
 	flows := append(d.readFlows(now), d.released...)
 	d.released = nil
 	d.router.Do(func(r *router.Router, _ time.Duration) { r.Traffic(now, flows) })
-	for _, ifc := range d.ifaces {
-		ifc.feedback.sawTraffic(now, flows)
-	}
 }
 
 // countReleased adds a packet to the next report.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/aodv/wire"
 )
 
@@ -24,14 +25,22 @@ func (r *Router) Traffic(now time.Duration, flows []aodv.Flow) {
 	r.engine.Traffic(now, r.stale.sift(now, flows, r.engine, r.prefixes))
 }
 
-// LinkSuspected reports that a driver calls the link to a neighbour broken.
-func (r *Router) LinkSuspected(now time.Duration, iface int, addr netip.Addr) {
-	r.engine.LinkSuspected(now, iface, addr)
+// TakeReading takes what an interface's driver says, when ReadingDue has asked for that.
+func (r *Router) TakeReading(now time.Duration, iface int, reading *link.Reading) {
+	r.engine.TakeReading(now, iface, reading)
 }
 
-// LinkDoubted reports that some frames to a neighbour were lost.
-func (r *Router) LinkDoubted(now time.Duration, iface int, addr netip.Addr) {
-	r.engine.LinkDoubted(now, iface, addr)
+// FrameLost reports that a radio has given up a frame to a neighbour.
+func (r *Router) FrameLost(now time.Duration, iface int, addr netip.Addr) {
+	r.engine.FrameLost(now, iface, addr)
+}
+
+// Survey lets the neighbours measure their links from this node.
+func (r *Router) Survey(now time.Duration) { r.engine.Survey(now) }
+
+// Spend charges a flooded data packet to an interface's budget, and reports whether it may go.
+func (r *Router) Spend(now time.Duration, iface, bytes int, broadcast bool) bool {
+	return r.engine.Spend(now, iface, bytes, broadcast)
 }
 
 // LinkLost reports that the link to a neighbour is broken.

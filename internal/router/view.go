@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/guard"
@@ -17,6 +18,10 @@ type View interface {
 	Deadline() time.Duration
 	WantsTraffic(now time.Duration) bool
 	Resting() bool
+	ReadingDue(iface int) time.Duration
+	Belief(iface int) link.Belief
+	Load(now time.Duration, iface int) float64
+	Surveying(now time.Duration) bool
 	SavedState() aodv.SavedState
 	Stats() aodv.Stats
 
@@ -53,6 +58,18 @@ func (r *Router) WantsTraffic(now time.Duration) bool {
 
 // Resting reports whether the kernel need not count packets at present.
 func (r *Router) Resting() bool { return r.engine.Resting() }
+
+// ReadingDue is when an interface's driver should next be read.
+func (r *Router) ReadingDue(iface int) time.Duration { return r.engine.ReadingDue(iface) }
+
+// Belief is what an interface's counters are taken to be worth.
+func (r *Router) Belief(iface int) link.Belief { return r.engine.Belief(iface) }
+
+// Load is the share of time that an interface's channel is busy.
+func (r *Router) Load(now time.Duration, iface int) float64 { return r.engine.Load(now, iface) }
+
+// Surveying reports whether a survey has hellos to come.
+func (r *Router) Surveying(time.Duration) bool { return r.engine.Surveying() }
 
 // SavedState is what a later run needs in order to carry on from here.
 func (r *Router) SavedState() aodv.SavedState { return r.engine.SavedState() }

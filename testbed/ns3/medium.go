@@ -67,7 +67,7 @@ func (m Medium) Run(ctx context.Context, p *lab.Plan) (*lab.Trace, error) {
 		feedback = "link.feedback=off"
 	}
 	trace, err := live.Play(ctx, p, live.Stage{
-		Nodes: a.nodes, Aodvd: m.Aodvd, Settings: []string{feedback},
+		Nodes: a.nodes, Aodvd: m.Aodvd, Settings: []string{"link.type=radio", feedback},
 		Tap: a.tap, Drive: a.drive, Silence: a.silence, Wake: a.wake,
 		Airtime: func() []lab.Airtime { return *a.airtime.Load() },
 	})

@@ -157,9 +157,10 @@ func TestMulticastOverLossyHops(t *testing.T) {
 	}
 }
 
-//	0 - 1 - 2 - 5
-//	 \         /
-//	  3 ----- 4
+// 0 - 1 - 2 - 5
+//
+//	\         /
+//	 3 ----- 4
 func TestATreeMendsACutAndTakesALateListener(t *testing.T) {
 	t.Parallel()
 	mostLost, slowest := 0, time.Duration(0)

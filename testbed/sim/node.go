@@ -7,14 +7,12 @@ import (
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/aodv/wire"
 	"aodvd/internal/router"
 	"aodvd/testbed/internal/virtual"
 	"aodvd/testbed/lab"
 )
-
-// feedbackDelay is how long a radio tries before it reports a frame as lost.
-const feedbackDelay = 30 * time.Millisecond
 
 // NodeConfig describes a node.
 type NodeConfig struct {
@@ -62,6 +60,8 @@ type Node struct {
 	outages map[*Node]outages
 	// added is when the node was first started.
 	added time.Duration
+	// stations are the counters of a driver that Counts.
+	stations []link.Station
 	// networksChanged asks for a check once a batch of actions is done.
 	networksChanged bool
 	// knownReach is what the daemon has been told of config.Reach.
@@ -97,7 +97,13 @@ func (n *Node) start(past aodv.SavedState) {
 
 func (n *Node) iface() aodv.Interface {
 	c := &n.config
-	return aodv.Interface{Addr: n.Addr, MTU: 1500, Up: true, Feedback: c.Feedback, FullFeedback: c.Feedback, CountsLoss: c.Counts, Wifi: c.Wifi}
+	i := aodv.Interface{Addr: n.Addr, MTU: 1500, Up: true, Radio: c.Wifi}
+	if c.Feedback {
+		i.Feedback = link.Frames
+	} else if c.Counts {
+		i.Feedback = link.Counters
+	}
+	return i
 }
 
 // settings are the configured ones, with a fault that keeps to its times across restarts.
@@ -128,7 +134,7 @@ func (n *Node) settle() {
 	n.testHearing()
 	n.checkTable()
 	n.checkNetworks()
-	if due := n.Router.Deadline(); due < n.wake {
+	if due := min(n.Router.Deadline(), n.Router.ReadingDue(0)); due < n.wake {
 		n.wake = due
 		engine := n.Router
 		n.net.After(due-n.net.now, func() {
@@ -144,6 +150,9 @@ func (n *Node) tick() {
 	n.wake = aodv.Never
 	if n.Router.WantsTraffic(now) {
 		n.Router.Traffic(now, n.kernel.meter.Read())
+	}
+	if now >= n.Router.ReadingDue(0) {
+		n.Router.TakeReading(now, 0, &link.Reading{Stations: n.stations})
 	}
 	n.Router.Tick(now)
 	n.checkProgress()
@@ -182,24 +191,4 @@ func (n *Node) receive(f *Frame) {
 			r.Receive(now, aodv.Datagram{Age: now - arrived, From: f.From.Addr, TTL: f.TTL, Broadcast: !f.To.IsValid(), Payload: f.Control})
 		})
 	}
-}
-
-func (n *Node) frameLost(f *Frame) {
-	if !n.config.Feedback && !n.config.Counts {
-		return
-	}
-	n.net.After(feedbackDelay, func() {
-		n.Do(func(r *router.Router, now time.Duration) {
-			if n.config.Params.Probes || n.config.Counts {
-				r.LinkDoubted(now, 0, f.To)
-			} else {
-				r.LinkLost(now, 0, f.To, aodv.ByLinkLayer)
-			}
-			if f.Data != nil && n.config.Feedback {
-				p := *f.Data
-				p.Hops--
-				r.Undelivered(now, 0, f.To, aodv.Packet{Src: p.Src, Dst: p.Dst, Data: p.pack()})
-			}
-		})
-	})
 }

@@ -131,6 +131,7 @@ func (w *Network) radiate(f Frame) {
 		return
 	}
 	w.overhear(&f)
+	f.From.frameSent(&f)
 	to, cause := w.node(f.To), lab.CauseLink
 	if i := f.From.hearerIndex(to); i >= 0 && !f.From.hearers[i].BroadcastOnly {
 		for try := range max(w.Radio.Tries, 1) {

@@ -73,7 +73,7 @@ func configure(p *lab.Plan) ([]sim.NodeConfig, error) {
 	var nodes []sim.NodeConfig
 	for _, c := range configs {
 		feedback := c.Link.Feedback != config.FeedbackOff && p.Radio.Driver != lab.DriverSilent
-		nodes = append(nodes, sim.NodeConfig{Settings: c.Settings, Feedback: feedback})
+		nodes = append(nodes, sim.NodeConfig{Settings: c.Settings, Feedback: feedback, Wifi: c.Link.Type.IsRadio(false)})
 	}
 	return nodes, err
 }

@@ -1,26 +1,29 @@
 package radio
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/mdlayher/genetlink"
 	"github.com/mdlayher/netlink"
 	"github.com/mdlayher/wifi"
 	"golang.org/x/sys/unix"
+
+	"aodvd/internal/aodv/link"
 )
 
 // ErrNotWifi means that an interface, or the kernel, has no nl80211.
 var ErrNotWifi = errors.New("not a wifi interface")
 
-// Station is what the driver knows of a neighbour.
+// Station is what the driver knows of a neighbour, which is all but its IP address.
 type Station struct {
 	MAC [6]byte
-	Counters
-	// Signal is the average in dBm, or 0 if the driver does not tell.
-	Signal int
+	link.Station
+	// Average is the mean signal in dBm, or 0 if the driver does not tell.
+	Average int
 }
 
 // Radio asks nl80211 about one interface's stations. One goroutine may sit in
@@ -79,20 +82,54 @@ func (r *Radio) ask(command uint8, flags netlink.HeaderFlags, station []byte) ([
 	return r.queries.Execute(message, r.family.ID, netlink.Request|flags)
 }
 
-// Station reads one station.
-func (r *Radio) Station(mac [6]byte) (Station, error) {
-	stations, err := parseStations(r.ask(unix.NL80211_CMD_GET_STATION, 0, mac[:]))
+// Totals asks after a station that cannot exist. A driver that answers, as
+// brcmfmac does in an ad hoc cell, gives the whole radio's figures.
+func (r *Radio) Totals() (Station, bool) {
+	stations, _ := parseStations(r.ask(unix.NL80211_CMD_GET_STATION, 0, []byte{0x02, 'a', 'o', 'd', 'v', 'd'}))
 	if len(stations) == 0 {
-		return Station{}, errors.Join(fmt.Errorf("no statistics of the station %x", mac), err)
+		return Station{}, false
 	}
-	return stations[0], nil
+	return stations[0], true
 }
 
-// AnswersForAnyone asks after a station that cannot exist. A driver that
-// answers, as brcmfmac does in an ad hoc cell, gives the whole radio's counts.
-func (r *Radio) AnswersForAnyone() bool {
-	_, err := r.Station([6]byte{0x02, 'a', 'o', 'd', 'v', 'd'})
-	return err == nil
+// BusyTime is how long the radio has found its channel in use, of the time that it has been on it.
+// Both are 0 if the driver does not tell.
+func (r *Radio) BusyTime() (busy, active time.Duration) {
+	replies, _ := r.ask(unix.NL80211_CMD_GET_SURVEY, netlink.Dump, nil)
+	for _, reply := range replies {
+		if busy, active = parseSurvey(reply.Data); active > 0 {
+			break
+		}
+	}
+	return busy, active
+}
+
+// parseSurvey gives zeros for a channel that is not in use.
+func parseSurvey(attributes []byte) (busy, active time.Duration) {
+	var inUse, told bool
+	d, err := netlink.NewAttributeDecoder(attributes)
+	for err == nil && d.Next() {
+		if d.Type() != unix.NL80211_ATTR_SURVEY_INFO {
+			continue
+		}
+		d.Nested(func(d *netlink.AttributeDecoder) error {
+			for d.Next() {
+				switch d.Type() {
+				case unix.NL80211_SURVEY_INFO_IN_USE:
+					inUse = true
+				case unix.NL80211_SURVEY_INFO_TIME:
+					active = time.Duration(d.Uint64()) * time.Millisecond
+				case unix.NL80211_SURVEY_INFO_TIME_BUSY:
+					busy, told = time.Duration(d.Uint64())*time.Millisecond, true
+				}
+			}
+			return nil
+		})
+	}
+	if !inUse || !told || d.Err() != nil {
+		return 0, 0
+	}
+	return busy, active
 }
 
 // DropQueue discards the frames that wait for a station, each of which would
@@ -144,11 +181,10 @@ func parseStations(replies []genetlink.Message, err error) ([]Station, error) {
 		if bad != nil || len(info.HardwareAddr) != 6 {
 			continue
 		}
-		s := Station{[6]byte(info.HardwareAddr), Counters{uint32(info.TransmittedPackets), uint32(info.TransmitFailed), uint32(info.TransmitRetries)}, info.SignalAverage}
-		if s.Signal == 0 {
-			s.Signal = info.Signal
-		}
-		stations = append(stations, s)
+		stations = append(stations, Station{MAC: [6]byte(info.HardwareAddr), Average: cmp.Or(info.SignalAverage, info.Signal), Station: link.Station{
+			Sent: uint32(info.TransmittedPackets), Failed: uint32(info.TransmitFailed), Retries: uint32(info.TransmitRetries),
+			Received: uint32(info.ReceivedPackets), Signal: info.Signal, BitRate: info.TransmitBitrate,
+		}})
 	}
 	return stations, err
 }

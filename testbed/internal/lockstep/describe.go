@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/config"
 	"aodvd/testbed/internal/ns3glue"
 	"aodvd/testbed/lab"
@@ -17,7 +18,7 @@ import (
 func describe(p *lab.Plan, configs []*config.Config) []byte {
 	bit := ns3glue.Bit
 	text := ns3glue.AppendLayout(nil, p, func(node int) bool { return configs != nil && configs[node].Watchdog.Enabled })
-	handsBack := slices.ContainsFunc(configs, func(c *config.Config) bool { return newDriver(p.Radio.Driver, c).handsBack })
+	handsBack := slices.ContainsFunc(configs, func(c *config.Config) bool { return newDriver(p.Radio.Driver, c).feedback == link.Frames })
 	text = fmt.Appendln(text, cmp.Or(p.Router, lab.Aodvd), int64(p.Warmup), int64(p.Warmup+p.Duration+p.Linger), bit(handsBack), bit(p.Pcap != ""))
 	for _, c := range configs {
 		text = fmt.Appendln(text, bit(c.Fault.Fault.IsSet()), bit(c.PrimeARP))

@@ -1,158 +1,92 @@
 package lockstep
 
 import (
-	"net/netip"
 	"time"
 
 	"aodvd/internal/aodv"
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/config"
-	"aodvd/internal/host/radio"
 	"aodvd/internal/router"
 	"aodvd/testbed/lab"
 )
 
-// counters is what a wifi driver makes of its radio's frames.
-type counters interface {
-	// sent takes a frame's first try. acked and failed take the end of a unicast frame.
-	sent(to int)
-	acked()
-	failed(to int)
-	read(station int) radio.Counters
-}
-
-// stationCounters are mac80211's. A frame counts as sent once the radio has it, whatever becomes of it.
-type stationCounters map[int]radio.Counters
-
-func (c stationCounters) sent(to int) {
-	c[to] = radio.Counters{Sent: c[to].Sent + 1, Failed: c[to].Failed}
-}
-func (c stationCounters) acked() {}
-func (c stationCounters) failed(to int) {
-	c[to] = radio.Counters{Sent: c[to].Sent, Failed: c[to].Failed + 1}
-}
-func (c stationCounters) read(station int) radio.Counters { return c[station] }
-
-// radioTotals are brcmfmac's in an ad hoc cell. Every station gets the whole
-// radio's counts, and the frames that failed are not among those sent.
-type radioTotals struct{ totals radio.Counters }
-
-func (c *radioTotals) sent(to int) {
-	if to == nobody {
-		c.totals.Sent++
-	}
-}
-func (c *radioTotals) acked()                  { c.totals.Sent++ }
-func (c *radioTotals) failed(int)              { c.totals.Failed++ }
-func (c *radioTotals) read(int) radio.Counters { return c.totals }
-
-// driver is a node's wifi driver, with the daemon's judge of what it reports.
+// driver is what a node's wifi driver makes of its radio's frames.
 type driver struct {
-	// counters is nil if the driver has none, or the daemon does not read them.
-	counters counters
-	// handsBack says that each lost frame comes back.
-	handsBack bool
-	links     radio.Links
-	belief    radio.Belief
+	feedback link.Feedback
+	// totals is brcmfmac's way in an ad hoc cell. It has only the whole radio's
+	// counts, and the frames that failed are not among those sent. Otherwise the
+	// counts are mac80211's, in which a frame is sent once the radio has it.
+	totals bool
+	// stations has those that a frame has come from or gone to, and places their positions in it.
+	stations []link.Station
+	places   map[int]int
+	config   *config.Config
 }
 
 func newDriver(kind lab.Driver, c *config.Config) *driver {
+	d := &driver{feedback: link.Counters, totals: kind == lab.DriverTotals, places: map[int]int{}, config: c}
 	switch {
 	case c.Link.Feedback == config.FeedbackOff || kind == lab.DriverSilent:
-		return &driver{}
+		d.feedback = link.NoFeedback
 	case c.Link.Feedback == config.FeedbackFrames || kind == lab.DriverFrames:
-		return &driver{handsBack: true}
-	case kind == lab.DriverTotals:
-		return &driver{counters: &radioTotals{}}
+		d.feedback = link.Frames
 	}
-	return &driver{counters: stationCounters{}}
+	return d
+}
+
+func (d *driver) station(peer int) *link.Station {
+	if d.totals {
+		peer = 0
+	}
+	place, known := d.places[peer]
+	if !known {
+		place, d.places[peer], d.stations = len(d.stations), len(d.stations), append(d.stations, link.Station{Addr: lab.Addr(peer)})
+	}
+	return &d.stations[place]
 }
 
 // take counts an event of the node's own radio.
 func (d *driver) take(e *record) {
 	switch {
-	case d.counters == nil:
-	case e.kind == eventTransmitted:
-		d.counters.sent(e.peer)
-	case e.kind == eventAcked:
-		d.counters.acked()
+	case d.feedback != link.Counters || e.peer == nobody:
 	case e.kind == eventFailed:
-		d.counters.failed(e.peer)
+		d.station(e.peer).Failed++
+	case d.totals && e.kind == eventAcked, !d.totals && e.kind == eventTransmitted:
+		d.station(e.peer).Sent++
+	case d.totals:
+	case e.kind == eventAcked:
+		d.station(e.peer).BitRate = int(e.value)
+	case e.kind == eventReceived:
+		s := d.station(e.peer)
+		s.Received, s.Signal = s.Received+1, e.signal
 	}
 }
 
-// describe fills in what the daemon believes of the driver.
-func (d *driver) describe(i *aodv.Interface) {
-	i.Feedback, i.FullFeedback = d.handsBack || d.belief == radio.Trusted, d.handsBack
-	i.CountsLoss = d.counters != nil && d.belief.CountsLoss()
+// describe fills in what the daemon knows of the radio.
+func (d *driver) describe(i *aodv.Interface, p *lab.Plan) {
+	i.Radio, i.BroadcastRate, i.Feedback = d.config.Link.Type.IsRadio(true), p.Radio.BroadcastRate, d.feedback
 }
 
-func (d *driver) deadline() time.Duration {
-	if d.counters == nil {
-		return aodv.Never
-	}
-	return d.links.Deadline()
-}
-
-// sawTraffic tells the judge which links carry data.
-func (n *node) sawTraffic(flows []aodv.Flow) {
-	if n.driver.counters == nil && !n.driver.handsBack {
+// readDriver gives the router a reading, if it wants one.
+func (n *node) readDriver() {
+	if n.run.now < n.router.ReadingDue(0) {
 		return
 	}
-	n.driver.links.Carried(n.run.now, &n.config.Params, flows, func(dst netip.Addr) (netip.Addr, bool) {
-		via, ok := n.routes[dst]
-		return lab.Addr(via), ok
-	})
-}
-
-// pollDriver reads the counters that are due.
-func (n *node) pollDriver() {
-	d := n.driver
-	if n.run.now < d.deadline() {
-		return
+	reading := link.Reading{Stations: n.driver.stations, Totals: n.driver.totals}
+	if !reading.Totals {
+		reading.Busy, reading.Active = n.readings.busy, n.readings.active
 	}
-	for _, f := range d.links.Poll(n.run.now, n.config.Link.Failures, counterSource{n}) {
-		n.passVerdict(f.Neighbor, f.Verdict)
-	}
-	if belief := d.links.Belief(n.run.now); belief != d.belief {
-		d.belief = belief
-		n.router.Do(func(r *router.Router, now time.Duration) { r.SetInterface(now, 0, n.iface()) })
-	}
-}
-
-// counterSource is a node as the judge of counters sees it.
-type counterSource struct{ *node }
-
-func (s counterSource) Counters(neighbor netip.Addr) (radio.Counters, bool) {
-	station, ok := s.run.plan.Index(neighbor)
-	return s.driver.counters.read(station), ok
-}
-
-func (s counterSource) AnswersForAnyone() bool {
-	_, totals := s.driver.counters.(*radioTotals)
-	return totals
-}
-
-func (s counterSource) Broken(neighbor netip.Addr) bool {
-	n, _ := s.router.Neighbor(0, neighbor)
-	return n.Lost
+	n.router.Do(func(r *router.Router, now time.Duration) { r.TakeReading(now, 0, &reading) })
 }
 
 // handBack takes a frame that ran out of tries, if the driver hands such frames back.
 func (n *node) handBack(e *record) {
-	if !n.driver.handsBack {
+	if n.driver.feedback != link.Frames {
 		return
 	}
 	via := lab.Addr(e.peer)
-	if neighbor, ok := n.router.Neighbor(0, via); ok {
-		n.passVerdict(via, n.driver.links.Failed(n.run.now, &n.config.Params, neighbor, n.config.Link.Failures))
-	}
+	n.router.Do(func(r *router.Router, now time.Duration) { r.FrameLost(now, 0, via) })
 	if p, ok := asPacket(e.bytes); ok && !p.isAODV() {
 		n.offer(p, lab.CauseLink, func(r *router.Router, now time.Duration, p aodv.Packet) { r.Undelivered(now, 0, via, p) })
 	}
-}
-
-func (n *node) passVerdict(neighbor netip.Addr, verdict radio.Verdict) {
-	n.router.Do(func(r *router.Router, now time.Duration) {
-		verdict.Tell(r, now, 0, neighbor)
-	})
 }

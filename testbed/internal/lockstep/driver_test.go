@@ -1,35 +1,37 @@
 package lockstep
 
 import (
+	"slices"
 	"testing"
 	"time"
 
+	"aodvd/internal/aodv/link"
 	"aodvd/internal/config"
-	"aodvd/internal/host/radio"
 	"aodvd/testbed/lab"
 )
 
 // Three frames go to station 1, of which one fails. One goes to station 2, and one to everyone.
 func TestCounters(t *testing.T) {
 	t.Parallel()
-	for kind, want := range map[lab.Driver][3]radio.Counters{
-		"":                 {{Sent: 3, Failed: 1}, {Sent: 1}, {}},
-		lab.DriverCounters: {{Sent: 3, Failed: 1}, {Sent: 1}, {}},
-		lab.DriverTotals:   {{Sent: 4, Failed: 1}, {Sent: 4, Failed: 1}, {Sent: 4, Failed: 1}},
+	perStation := []link.Station{{Addr: lab.Addr(1), Sent: 3, Failed: 1}, {Addr: lab.Addr(2), Sent: 1}}
+	for kind, want := range map[lab.Driver][]link.Station{
+		"":                 perStation,
+		lab.DriverCounters: perStation,
+		lab.DriverTotals:   {{Addr: lab.Addr(0), Sent: 3, Failed: 1}},
+		lab.DriverSilent:   nil,
 	} {
 		d := newDriver(kind, &config.Config{})
 		for _, f := range []struct{ to, end int }{{1, eventAcked}, {1, eventFailed}, {1, eventAcked}, {2, eventAcked}, {nobody, eventTurn}} {
 			d.take(&record{kind: eventTransmitted, peer: f.to})
 			d.take(&record{kind: f.end, peer: f.to})
 		}
-		if got := [3]radio.Counters{d.counters.read(1), d.counters.read(2), d.counters.read(3)}; got != want {
-			t.Errorf("the driver %q gives stations 1 to 3 %v, want %v", kind, got, want)
+		if !slices.Equal(d.stations, want) {
+			t.Errorf("the driver %q gives %v, want %v", kind, d.stations, want)
 		}
 	}
 }
 
-// Relay 1 loses power under a flow from 0 to 4. Under rfc3561 only the driver can tell before hellos do,
-// and the whole radio's totals do not say which link it is.
+// Relay 1 loses power under a flow from 0 to 4. Under rfc3561 only the driver can tell before hellos do.
 //
 //	0 - 1 - 4
 //	 \     /
@@ -42,7 +44,7 @@ func TestWhatEachDriverTellsOfABreak(t *testing.T) {
 		"settings.link.feedback: frames": {0, 1},
 		"radio.driver: counters":         {2, 8},
 		"radio.driver: default":          {2, 8},
-		"radio.driver: totals":           {hellos, 4 * hellos},
+		"radio.driver: totals":           {2, 10},
 		"radio.driver: silent":           {hellos, 4 * hellos},
 		"settings.link.feedback: off":    {hellos, 4 * hellos},
 	} {

@@ -62,8 +62,8 @@ func (n *node) start() {
 }
 
 func (n *node) iface() aodv.Interface {
-	i := aodv.Interface{Addr: lab.Addr(n.index), Broadcast: netip.AddrFrom4([4]byte{10, 77, 255, 255}), MTU: mtu, Up: true, Wifi: true}
-	n.driver.describe(&i)
+	i := aodv.Interface{Addr: lab.Addr(n.index), Broadcast: netip.AddrFrom4([4]byte{10, 77, 255, 255}), MTU: mtu, Up: true}
+	n.driver.describe(&i, n.run.plan)
 	return i
 }
 
@@ -127,11 +127,9 @@ func station(node int) [6]byte { return [6]byte{4: byte((node + 1) >> 8), 5: byt
 
 func (n *node) tick() {
 	if n.router.WantsTraffic(n.run.now) {
-		flows := n.meter.Read()
-		n.router.Do(func(r *router.Router, now time.Duration) { r.Traffic(now, flows) })
-		n.sawTraffic(flows)
+		n.router.Do(func(r *router.Router, now time.Duration) { r.Traffic(now, n.meter.Read()) })
 	}
-	n.pollDriver()
+	n.readDriver()
 	n.router.Do((*router.Router).Tick)
 }
 
@@ -150,7 +148,7 @@ func (n *node) perform(actions []aodv.Action) {
 		}
 	}
 	n.testHearing()
-	timer, poll := min(n.router.Deadline(), n.run.end), min(n.driver.deadline(), n.run.end)
+	timer, poll := min(n.router.Deadline(), n.run.end), min(n.router.ReadingDue(0), n.run.end)
 	n.run.wakes[n.index] = wake{min(timer, poll), min(timer+timerSlack, poll+pollSlack)}
 }
 

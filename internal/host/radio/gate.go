@@ -1,6 +1,9 @@
 package radio
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// Hysteresis is how far above the threshold, in dB, a weak station must rise.
@@ -24,10 +27,10 @@ func (g *SignalGate) Survey(now time.Duration, stations []Station, threshold int
 	weak := map[[6]byte]bool{}
 	for _, s := range stations {
 		switch {
-		case s.Signal >= 0:
+		case s.Average >= 0:
 		case g.weak[s.MAC]:
-			weak[s.MAC] = s.Signal < threshold+Hysteresis
-		case s.Signal < threshold:
+			weak[s.MAC] = s.Average < threshold+Hysteresis
+		case s.Average < threshold:
 			weak[s.MAC], fallen = true, append(fallen, s)
 		}
 	}
@@ -37,3 +40,6 @@ func (g *SignalGate) Survey(now time.Duration, stations []Station, threshold int
 
 // Weak is false for a station whose signal is not known.
 func (g *SignalGate) Weak(station [6]byte) bool { return g.weak[station] }
+
+// Retire lets all stations pass for good.
+func (g *SignalGate) Retire() { g.weak, g.next = nil, math.MaxInt64 }

@@ -1,0 +1,97 @@
+package radio
+
+import (
+	"errors"
+	"time"
+)
+
+const (
+	// busyPause is the time between two looks at the channel, which drivers count in whole milliseconds.
+	busyPause = 250 * time.Millisecond
+	// maxDrops bounds the stations that wait to have their queues dropped.
+	maxDrops = 16
+)
+
+// Reading is all that a driver says at one moment.
+type Reading struct {
+	Stations []Station
+	// Totals says that the only station stands for the whole radio.
+	Totals       bool
+	Busy, Active time.Duration
+}
+
+// Driver is the part of a Radio that can be slow. A Pi's firmware may take seconds over one call.
+type Driver interface {
+	Totals() (Station, bool)
+	Stations() ([]Station, error)
+	BusyTime() (busy, active time.Duration)
+	DropQueue(mac [6]byte) error
+	Close() error
+}
+
+// Reader keeps a driver's calls away from the event loop. Ask, Drop and Close
+// return at once, and the goroutine that sits in Next makes the calls.
+type Reader struct {
+	driver       Driver
+	asked        chan struct{}
+	drops        chan [6]byte
+	closed       chan struct{}
+	perStation   bool
+	busy, active time.Duration
+	busyRead     time.Time
+}
+
+// NewReader takes over a driver.
+func NewReader(d Driver) *Reader {
+	return &Reader{driver: d, asked: make(chan struct{}, 1), drops: make(chan [6]byte, maxDrops), closed: make(chan struct{})}
+}
+
+// Ask has Next return a reading.
+func (r *Reader) Ask() {
+	select {
+	case r.asked <- struct{}{}:
+	default:
+	}
+}
+
+// Drop has the frames that wait for a station discarded.
+func (r *Reader) Drop(station [6]byte) {
+	select {
+	case r.drops <- station:
+	default:
+	}
+}
+
+// Close ends Next, which closes the driver.
+func (r *Reader) Close() { close(r.closed) }
+
+// Next waits until a reading is asked for. One that fails has no stations.
+func (r *Reader) Next() (Reading, error) {
+	for {
+		select {
+		case <-r.closed:
+			return Reading{}, errors.Join(errors.New("the radio is closed"), r.driver.Close())
+		case station := <-r.drops:
+			// Not every driver can, and then the frames run out of retries as usual.
+			_ = r.driver.DropQueue(station)
+		case <-r.asked:
+			return r.read(), nil
+		}
+	}
+}
+
+// read asks a driver that has only totals once, however many stations it lists.
+func (r *Reader) read() Reading {
+	if !r.perStation {
+		if whole, ok := r.driver.Totals(); ok {
+			return Reading{Stations: []Station{whole}, Totals: true}
+		}
+	}
+	stations, _ := r.driver.Stations()
+	r.perStation = r.perStation || len(stations) > 0
+	if r.perStation && time.Since(r.busyRead) >= busyPause {
+		r.busy, r.active = r.driver.BusyTime()
+		r.busyRead = time.Now()
+	}
+	return Reading{Stations: stations, Busy: r.busy, Active: r.active}
+}
