@@ -253,6 +253,12 @@ join:
   # Takes a whole number from 2412 to 7115.
   #frequency: 2412
 
+  # The rate of the radio's broadcasts, in place of the driver's, which is
+  # mostly 1Mb/s. A higher one takes less airtime, and has less range.
+  # Takes a rate of 1, 2, 5.5, 6, 9, 11, 12, 18, 24, 36, 48 or 54 Mb/s, such as
+  # 6Mb/s.
+  #broadcast_rate: ""
+
   # Take the radio even while it is connected to a network, which ends that
   # connection.
   # Takes true or false.
@@ -278,7 +284,8 @@ gateway:
   #name_server: ""
 
   # Take a default route from the nearest gateway, and relay it. The node's own
-  # default route wins.
+  # packets keep to a working default route of its own. With gateway.offer the
+  # default is true, for the time when the uplink is dead.
   # Takes true or false.
   #use: false
 
@@ -299,6 +306,12 @@ metrics:
   listen: 127.0.0.1:9654
 
 link:
+  # What the interfaces are. A radio shares its channel, so messages are
+  # rationed and answers given more time. Auto: wifi is a radio, and all else a
+  # wire. Set radio for one behind an Ethernet port.
+  # Takes auto, radio or wire.
+  #type: auto
+
   # Who reports lost frames. Auto: a wifi driver. Frames: a simulated radio, in
   # frames that anyone could forge; the data in them is sent again.
   # Takes auto, off or frames.
@@ -309,8 +322,9 @@ link:
   # Takes a whole number from 1 to 1000.
   #failures: 2
 
-  # What makes a route better. Quality: cables, and links that lose few hellos;
-  # it needs protocol.extensions. Hops: fewer links, as in the RFC.
+  # What makes a route better. Quality: cables, and links that lose few frames
+  # and have signal to spare; it needs protocol.extensions. Hops: fewer links,
+  # as in the RFC.
   # Takes quality or hops; rfc3561: hops.
   #metric: quality
 
@@ -336,8 +350,8 @@ guard:
   # Takes a duration from 1s to 720h.
   #max_ban: 1h
 
-  # For adaptive: the floods admitted in a second, from all neighbours. Give
-  # every node the same value.
+  # For adaptive: the floods admitted in a second, from all neighbours. A radio
+  # passes on fewer. Give every node the same value.
   # Takes a whole number from 10 to 100000.
   #total_rate: 100
 
@@ -377,6 +391,11 @@ auth:
   # Takes a path.
   #key_file: ""
 
+  # Sign messages, but accept those without a right MAC too. It is the step by
+  # which a running mesh gets its first key.
+  # Takes true or false.
+  #accept_unsigned: false
+
 watchdog:
   # Listen for next hops to forward our packets, and route around those that do
   # not.
@@ -408,15 +427,17 @@ fault:
   #allow: false
 
   # The fault to start with.
-  # Takes none, drop, grayhole, blackhole, selfish, overload or flood.
+  # Takes none, drop, grayhole, blackhole, selfish, overload, flood, rushing,
+  # sybil or forge-errors.
   #mode: none
 
-  # The share of packets that drop and grayhole drop. All of them if not set.
+  # The share of packets that drop, grayhole, blackhole and rushing drop. All of
+  # them if not set.
   # Takes a number from 0 to 100.
   #percent: ""
 
-  # The packets a second that overload forwards, or the requests a second that
-  # flood sends.
+  # The packets a second that overload forwards, or the messages a second that
+  # flood, sybil and forge-errors send.
   # Takes a number from 0.01 to 100000.
   #rate: ""
 
@@ -441,14 +462,23 @@ fault:
   # Takes a number from 1 to 100.
   #below_battery: ""
 
-  # A file that holds the battery level in percent, in place of
-  # /sys/class/power_supply.
+  # A file that holds the battery level in percent, for selfish and for hooks,
+  # in place of /sys/class/power_supply.
   # Takes a path.
   #battery_file: ""
 
   # Let flood make up originators and hop counts.
   # Takes true or false.
   #spoof: false
+
+  # How far the sequence numbers that blackhole claims are above those asked
+  # for. The most if not set.
+  # Takes a whole number from 0 to 16777216.
+  #lead: ""
+
+  # How many nodes sybil makes up. 10 if not set.
+  # Takes a whole number from 1 to 1000.
+  #identities: ""
 
   # How long after the start the fault begins.
   # Takes a duration from 0s to 720h.
@@ -480,3 +510,36 @@ multipath:
   # For router: the time between refreshes. Auto: half of active_route_timeout.
   # Takes auto, or a duration from 100ms to 1h; comes to 1.5s.
   #refresh_interval: auto
+
+multicast:
+  # The multicast groups that cross the mesh. Give every node the same list.
+  # Takes up to 64 IPv4 groups, or prefixes of groups.
+  #groups: []
+
+  # The UDP ports whose broadcasts cross the mesh. Give every node the same
+  # list.
+  # Takes up to 64 UDP ports.
+  #broadcast_ports: []
+
+  # This node's LANs and access points whose hosts take part in
+  # multicast.groups.
+  # Takes up to 32 interface names.
+  #lans: []
+
+  # Thrifty: limited floods for sparse packets, and trees for streams. Flood:
+  # every node broadcasts every packet once, without any limit, as a baseline
+  # for experiments.
+  # Takes thrifty or flood.
+  #strategy: thrifty
+
+ipv6:
+  # Give every node an IPv6 address and a /64 within this prefix. The mesh's own
+  # prefix must be a /16 or longer.
+  # Takes an IPv6 /48.
+  #prefix: ""
+
+extend:
+  # A check on route replies, among those that this build has registered with
+  # the package extend.
+  # Takes none, since this build has no such hook.
+  #reply_check: none
