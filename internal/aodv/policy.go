@@ -28,6 +28,8 @@ type Rater interface {
 type Judge interface {
 	// AcceptReply sees every RREP but hellos, before the engine learns anything from it.
 	AcceptReply(p Reply) bool
+	// LinkCost may change the cost of a link.
+	LinkCost(iface int, addr netip.Addr, cost Cost) Cost
 }
 
 // Reply is what a Judge is told of a RREP.
@@ -129,6 +131,14 @@ func (p *policies) admit(in *inbox) bool {
 		in.datagram.TTL = 1
 	}
 	return verdict == Admit || verdict == AdmitHere
+}
+
+// linkCost lets the judge price a link, at no less than a perfect one costs.
+func (p *policies) linkCost(n *neighbor, perfect, cost Cost) Cost {
+	if p.Judge == nil {
+		return cost
+	}
+	return max(perfect, p.Judge.LinkCost(n.iface, n.addr, cost))
 }
 
 // stopForwarding reports whether the guard keeps a request from being passed on.

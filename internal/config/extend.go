@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"aodvd/internal/aodv"
 	"aodvd/internal/faultinject"
 	"aodvd/internal/hooks"
 )
@@ -29,16 +30,30 @@ var choosers = map[hooks.Kind]struct {
 	hooks.Guard:      {"guard.policy", guardPolicy},
 	hooks.Fault:      {"fault.mode", faultMode},
 	hooks.ReplyCheck: {"extend.reply_check", replyCheck},
+	hooks.LinkCost:   {"extend.link_cost", linkCost},
 }
 
 func replyCheck() kind {
 	return hookChoice(hooks.ReplyCheck, func(c *Config) *string { return &c.Extend.ReplyCheck }, noHook)
 }
 
+func linkCost() kind {
+	return hookChoice(hooks.LinkCost, func(c *Config) *string { return &c.Extend.LinkCost }, noHook)
+}
+
+func (c *Config) checkExtend() error {
+	if name := c.Extend.LinkCost; name != noHook && (c.Params.Metric != aodv.MetricQuality || !c.Params.Extensions) {
+		return fmt.Errorf("extend.link_cost is %s, but costs count only with link.metric set to quality and protocol.extensions to true", name)
+	}
+	return nil
+}
+
 func init() {
 	settings = append(settings,
 		setting{key: "extend.reply_check", def: noHook, kind: replyCheck(),
-			help: "A check on route replies, among those that this build has registered with the package extend."})
+			help: "A check on route replies, among those that this build has registered with the package extend."},
+		setting{key: "extend.link_cost", def: noHook, kind: linkCost(),
+			help: "A cost for links, among those that this build has registered with the package extend."})
 	hooks.Watch(addHook)
 }
 

@@ -67,7 +67,7 @@ func addressList(field func(*Config) *[]netip.Prefix) kind {
 }
 
 func (c *Config) checkGuard() error {
-	var errs []error
+	errs := []error{c.checkExtend()}
 	if g := c.Guard; g.Ban > g.MaxBan {
 		errs = append(errs, fmt.Errorf("guard.ban (%v) must not exceed guard.max_ban (%v)", g.Ban, g.MaxBan))
 	}

@@ -2,6 +2,7 @@ package router
 
 import (
 	"maps"
+	"math"
 	"math/rand/v2"
 	"net/netip"
 	"reflect"
@@ -39,6 +40,9 @@ type hookHost struct {
 
 	guard   extend.Guard
 	replies extend.ReplyCheck
+	costs   extend.LinkCost
+	// looking is set while a hook is shown links, whose costs are then the engine's own.
+	looking bool
 
 	// accused holds when each accusation ends. Hooks run in the middle of the
 	// engine's work, so new ones wait in pending for the next Tick.
@@ -51,11 +55,17 @@ func newHookHost(r *Router, seed uint64) *hookHost {
 	return &hookHost{r: r, rand: rand.New(rand.NewPCG(seed, 30)), battery: 100, accused: map[netip.Addr]time.Duration{}}
 }
 
-// configure lets a check keep what it has learned, unless its settings have changed. A guard always begins anew.
+// configure lets a check or a link cost keep what it has learned, unless its settings have changed. A guard always begins anew.
 func (h *hookHost) configure(c Extend, guard string) {
 	old := h.config
 	h.config = c
-	if c.ReplyCheck != old.ReplyCheck || !reflect.DeepEqual(c.Options[c.ReplyCheck], old.Options[c.ReplyCheck]) {
+	changed := func(name, oldName string) bool {
+		return name != oldName || !reflect.DeepEqual(c.Options[name], old.Options[name])
+	}
+	if changed(c.LinkCost, old.LinkCost) {
+		h.costs = hooks.New[extend.LinkCost](hooks.LinkCost, c.LinkCost, h, c.Options)
+	}
+	if changed(c.ReplyCheck, old.ReplyCheck) {
 		h.replies = hooks.New[extend.ReplyCheck](hooks.ReplyCheck, c.ReplyCheck, h, c.Options)
 	}
 	if h.guard = hooks.New[extend.Guard](hooks.Guard, guard, h, c.Options); h.guard != nil {
@@ -63,13 +73,37 @@ func (h *hookHost) configure(c Extend, guard string) {
 	}
 }
 
-func (h *hookHost) inUse() bool { return h.guard != nil || h.replies != nil }
+func (h *hookHost) inUse() bool { return h.guard != nil || h.replies != nil || h.costs != nil }
 
 // AcceptReply implements aodv.Judge.
 func (h *hookHost) AcceptReply(p aodv.Reply) bool {
 	return h.replies == nil || h.replies.Accept(extend.Reply{
 		From: p.From, Originator: p.Originator, Dest: p.Dest, Seq: uint32(p.DestSeq), Hops: int(p.Hops), Lifetime: p.Lifetime,
 	})
+}
+
+// LinkCost implements aodv.Judge.
+func (h *hookHost) LinkCost(iface int, addr netip.Addr, cost aodv.Cost) aodv.Cost {
+	if h.costs == nil || h.looking {
+		return cost
+	}
+	defer h.look()()
+	n, known := h.r.Neighbor(iface, addr)
+	if !known {
+		return cost
+	}
+	hops := h.costs.Cost(publicNeighbor(n))
+	if math.IsNaN(hops) {
+		return cost
+	}
+	return aodv.Cost(math.Round(min(max(hops, 0), extend.MaxLinkCost) * float64(aodv.HopCost)))
+}
+
+// look begins a time in which LinkCost does not ask the hook, and returns its end.
+func (h *hookHost) look() (end func()) {
+	before := h.looking
+	h.looking = true
+	return func() { h.looking = before }
 }
 
 func (h *hookHost) deadline() time.Duration {
@@ -131,6 +165,7 @@ func (h *hookHost) Motion() (extend.Motion, bool) {
 }
 
 func (h *hookHost) Neighbors() (list []extend.Neighbor) {
+	defer h.look()()
 	for _, n := range h.r.engine.WorkingLinks() {
 		list = append(list, publicNeighbor(n))
 	}

@@ -21,6 +21,7 @@ type hostile struct {
 func init() {
 	extend.RegisterGuard("hostile-guard", struct{}{}, func(n extend.Node, _ struct{}) extend.Guard { return hostile{node: n} })
 	extend.RegisterReplyCheck("hostile-check", struct{}{}, func(n extend.Node, _ struct{}) extend.ReplyCheck { return hostile{node: n} })
+	extend.RegisterLinkCost("hostile-cost", struct{}{}, func(n extend.Node, _ struct{}) extend.LinkCost { return hostile{node: n} })
 	extend.RegisterFault("hostile-fault", struct{}{}, func(a extend.Attacker, _ struct{}) extend.Fault { return hostile{a, a} })
 }
 
@@ -51,6 +52,11 @@ func (h hostile) Accept(extend.Reply) bool {
 	return oneOf(h, true, true, false)
 }
 
+func (h hostile) Cost(link extend.Neighbor) float64 {
+	h.meddle()
+	return oneOf(h, link.Cost, -5, 0, 0.3, 2, 7, 1e30, math.Inf(-1), math.NaN())
+}
+
 func (h hostile) Treat(r extend.Request) extend.Treatment {
 	h.meddle()
 	h.attacker.SendError(r.Originator)
@@ -77,7 +83,7 @@ var madeUpLoop = regexp.MustCompile(ErrLoop.Error() + ` to 10\.77\.(12[89]|1[3-9
 // After each of its events the simulator checks for loops, and the order that rules them out.
 func TestNoHookMakesALoop(t *testing.T) {
 	t.Parallel()
-	s := settingsOf(t, "guard.policy=hostile-guard", "guard.ban=1s", "extend.reply_check=hostile-check", "fault.allow=true", "fault.mode=hostile-fault")
+	s := settingsOf(t, "guard.policy=hostile-guard", "guard.ban=1s", "extend.reply_check=hostile-check", "extend.link_cost=hostile-cost", "fault.allow=true", "fault.mode=hostile-fault")
 	var forged, rushed uint64
 	delivered := 0
 	for seed := range *scenarios / 10 {
