@@ -47,7 +47,7 @@ packages: ## Install the missing Debian packages of scripts/packages.txt (root)
 	@scripts/install-packages scripts/packages.txt
 
 lint: $(LINT) ## Run gofmt, go vet and golangci-lint
-	@unformatted=$$(gofmt -l cmd extend internal test testbed tools) && test -z "$$unformatted" || \
+	@unformatted=$$(gofmt -l *.go cmd extend internal test testbed tools) && test -z "$$unformatted" || \
 		{ echo "run gofmt -w on:" $$unformatted >&2; exit 1; }
 	$(GO) vet ./...
 	$(LINT) run ./...
