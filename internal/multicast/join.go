@@ -37,8 +37,9 @@ func (t *trees) queried(now time.Duration, m *message) {
 		return
 	}
 	s.until, s.queried = now+streamLife, now
+	// In a stream's opening, or on a full channel, the parent may just be slow.
 	behind := !s.backlog.begun() || after(m.number, s.backlog.next) >= 0
-	if s.parent.IsValid() && s.parent != s.origin && behind && now-s.fed > starvation && m.window.first == m.number+1 {
+	if s.parent.IsValid() && s.parent != s.origin && behind && now-s.fed > starvation && m.window.first == m.number+1 && !t.r.busy(now) {
 		s.bypassed, s.bypassUntil = s.parent, now+bypassTime
 	}
 	s.backlog.follow(m.window.first)
@@ -81,6 +82,9 @@ func (t *trees) tendUplink(now time.Duration, s *stream) {
 
 // askAgain has the parent told of lost packets, at once or with the next round.
 func (t *trees) askAgain(now time.Duration, s *stream) {
+	if t.r.busy(now) {
+		return
+	}
 	if s.nextJoin = now; now-s.joinedAt >= askPause {
 		t.sendJoin(now, s, s.parent)
 	}

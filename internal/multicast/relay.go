@@ -29,6 +29,8 @@ type Router interface {
 	InMesh(addr netip.Addr) bool
 	// Shuns reports whether the sender of a datagram is on the blacklist.
 	Shuns(now time.Duration, d *aodv.Datagram) bool
+	// Load is the share of time that an interface's channel is busy.
+	Load(now time.Duration, iface int) float64
 	// Spend charges a broadcast to the airtime budget, or refuses it.
 	Spend(now time.Duration, iface, bytes int) bool
 }
@@ -294,6 +296,16 @@ var allOnes = netip.AddrFrom4([4]byte{255, 255, 255, 255})
 
 func (r *Relay) subnetOf(broadcast netip.Addr) int {
 	return slices.IndexFunc(r.ifaces, func(i aodv.Interface) bool { return i.Up && i.Broadcast == broadcast })
+}
+
+// busy reports whether a channel is so full that sending a packet again would lose another.
+func (r *Relay) busy(now time.Duration) bool {
+	for i := range r.ifaces {
+		if r.router.Load(now, i) > busyLoad {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *Relay) isOwn(addr netip.Addr) bool {

@@ -181,6 +181,10 @@ func TestAChildGetsJustWhatItLacksAcrossTheWrap(t *testing.T) {
 	if got := resent(); !slices.Equal(got, []uint32{1, 4}) || !slices.Contains(to, addr(9)) {
 		t.Errorf("while the stream runs: %v", got)
 	}
+	if parent.load = 0.9; resent() != nil {
+		t.Errorf("on a full channel: %v", resent())
+	}
+	parent.load = 0
 	if parent.wait(time.Second); !slices.Equal(resent(), []uint32{1, 4, 7}) {
 		t.Errorf("after its end: %v", resent())
 	}

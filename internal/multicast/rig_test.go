@@ -27,6 +27,7 @@ func udp(from, to netip.Addr, port uint16, size int) packet {
 type rig struct {
 	*Relay
 	now                time.Duration
+	load               float64
 	hop, banned        netip.Addr
 	listening, noSpend bool
 
@@ -45,6 +46,7 @@ func newRig(node int) *rig {
 func (r *rig) NextHop(netip.Addr) (netip.Addr, bool)         { return r.hop, r.hop.IsValid() }
 func (r *rig) InMesh(a netip.Addr) bool                      { return a.As4()[0] == 10 }
 func (r *rig) Shuns(_ time.Duration, d *aodv.Datagram) bool  { return d.From == r.banned }
+func (r *rig) Load(time.Duration, int) float64               { return r.load }
 func (r *rig) Spend(time.Duration, int, int) bool            { return !r.noSpend }
 func (r *rig) Listens(time.Duration, netip.Addr) (int, bool) { return 0, r.listening }
 func (r *rig) Deliver(int, []byte)                           { r.delivered++ }

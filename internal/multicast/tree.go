@@ -17,6 +17,8 @@ const (
 	joinLife   = 3500 * time.Millisecond
 	streamLife = 2*queryPause + 500*time.Millisecond
 
+	busyLoad = 0.5
+
 	maxStreams       = 256
 	maxStreamsOfNode = 32
 	maxChildren      = 64
@@ -191,6 +193,9 @@ func (t *trees) joined(now time.Duration, from netip.Addr, m *message) {
 // repair sends what a window lacks. The packets beyond it may be on their way,
 // and so are sent only to a new child, or once the stream has paused.
 func (t *trees) repair(now time.Duration, s *stream, child netip.Addr, w *window, beyond bool) {
+	if t.r.busy(now) {
+		return
+	}
 	for m := range s.backlog.recent(now) {
 		if m.hops > 0 && (w.lacks(m.number) || beyond && w.endsBefore(m.number)) && s.repairs.Spend(now, repairRate) {
 			t.r.counters.Repairs++

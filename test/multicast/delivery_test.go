@@ -106,9 +106,10 @@ func TestAStreamOverLossyHops(t *testing.T) {
 	}
 }
 
-//	0 - 1 - 2 - 5
-//	 \         /
-//	  3 ----- 4
+// 0 - 1 - 2 - 5
+//
+//	\         /
+//	 3 ----- 4
 func TestATreeSurvivesACutAndTakesALateListener(t *testing.T) {
 	t.Parallel()
 	m := meshtest.Start(t, netns.Paths([]int{0, 1, 2, 5}, []int{0, 3, 4, 5}), netns.Options{}, carried)

@@ -68,6 +68,25 @@ func TestMulticastHeals(t *testing.T) {
 	}
 }
 
+// The kernel's verifier allows less to a daemon with the service's capabilities than to root.
+func TestTheServicesCapabilitiesAreEnough(t *testing.T) {
+	t.Parallel()
+	meshtest.Require(t, "setpriv")
+	m := meshtest.New(t, netns.Line(3), netns.Options{})
+	m.LAN(0, netip.MustParsePrefix("192.168.10.0/24"))
+	settings := []string{carried, "multicast.broadcast_ports=14550", "multicast.lans=lan0"}
+	m.StartDaemons(m.Nodes[1:], settings...)
+	d := m.Prepare(m.Nodes[0], settings...)
+	d.Config.Aodvd = write(t, "aodvd", "#!/bin/sh\nexec setpriv --bounding-set -all,+net_admin,+net_raw,+net_bind_service,+bpf '"+d.Config.Aodvd+`' "$@"`)
+	check(t, os.Chmod(d.Config.Aodvd, 0o700))
+	check(t, d.Start(meshtest.Context(t)))
+	far := listen(t, m.Nodes[2].Namespace, radio, group)
+	newSender(t, m.Nodes[0].Namespace, "").send(group, "hello")
+	if far.await(t, "hello", 1); m.Status(0).Multicast.Trouble != "" {
+		t.Error(m.Status(0).Multicast.Trouble)
+	}
+}
+
 func TestAListedGroupLeavesTheDefaultRouteButNotTheOperators(t *testing.T) {
 	t.Parallel()
 	m := meshtest.New(t, netns.Line(2), netns.Options{})
