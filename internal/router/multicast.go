@@ -28,4 +28,6 @@ func (r forMulticast) Shuns(now time.Duration, d *aodv.Datagram) bool {
 	return r.Guard.Blocks(now, d.From) || d.Broadcast && r.Guard.Shuns(now, d.From, d.Station)
 }
 
-func (r forMulticast) Spend(time.Duration, int, int) bool { return true }
+func (r forMulticast) Spend(now time.Duration, iface, bytes int) bool {
+	return r.Router.Spend(now, iface, bytes, true)
+}
