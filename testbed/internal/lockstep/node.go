@@ -48,7 +48,6 @@ func newNode(r *run, index int, c *config.Config) *node {
 
 func (n *node) start() {
 	now := n.run.now
-	n.readings.stations = map[int]stationReading{}
 	n.driver = newDriver(n.run.plan.Radio.Driver, n.config)
 	n.meter, n.routes, n.waiting = virtual.Meter{}, map[netip.Addr]int{}, map[netip.Addr][]virtual.PacketID{}
 	c := router.Config{
@@ -95,7 +94,6 @@ func (n *node) setBattery(level float64) {
 
 func (n *node) take(e *record) {
 	p, isIP := asPacket(e.bytes)
-	n.readings.take(e)
 	n.driver.take(e)
 	switch {
 	case e.kind == eventFailed:

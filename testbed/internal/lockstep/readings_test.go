@@ -8,29 +8,26 @@ import (
 	"aodvd/testbed/netns/meshtest"
 )
 
-// finalReadings runs a plan, and gives what each node's driver has measured by the end.
-func finalReadings(t *testing.T, p *lab.Plan) (all []readings) {
+// finalNodes runs a plan, and gives the nodes as they are at its end.
+func finalNodes(t *testing.T, p *lab.Plan) []*node {
 	t.Helper()
 	program, r := requireNS3(t), newRun(p)
 	configs, err := new(Medium).configure(p)
 	meshtest.Check(t, err)
 	_, err = r.play(t.Context(), program, configs)
 	meshtest.Check(t, err)
-	for _, n := range r.nodes {
-		all = append(all, n.readings)
-	}
-	return all
+	return r.nodes
 }
 
 // Half the distance gives 12 dB more, down to 86 m, and 6 dB more below that.
 func TestSignalFallsWithDistance(t *testing.T) {
 	t.Parallel()
 	for metres, want := range map[float64]int{249: -90, 125: -78, 40: -65, 20: -59, 0: -20} {
-		got := finalReadings(t, apart(newPlan(t, "nodes: 2, duration: 2s, traffic.pairs: [[0, 1]]", 1), metres))
-		if s := got[1].stations[0]; s.signal() != want || s.last != want {
-			t.Errorf("at %v m the reading is %+v, want %d dBm", metres, s, want)
+		got := finalNodes(t, apart(newPlan(t, "nodes: 2, duration: 2s, traffic.pairs: [[0, 1]]", 1), metres))
+		if signal := got[1].driver.station(0).Signal; signal != want {
+			t.Errorf("at %v m the signal is %d dBm, want %d", metres, signal, want)
 		}
-		if rate := got[0].stations[1].rate; rate != lab.DefaultChannelRate {
+		if rate := got[0].driver.station(1).BitRate; rate != lab.DefaultChannelRate {
 			t.Errorf("at %v m the rate is %d", metres, rate)
 		}
 	}
@@ -43,8 +40,8 @@ func TestBusyTimeCountsWhatIsSensed(t *testing.T) {
 	for i, x := range []float64{0, 100, 500, 1200} {
 		p.Nodes[i].Track = []lab.Waypoint{{X: x}}
 	}
-	for i, r := range finalReadings(t, p) {
+	for i, n := range finalNodes(t, p) {
 		want := []float64{0.47, 0.47, 0.47, 0}[i]
-		within(t, fmt.Sprintf("node %d's busy share", i), r.busy.Seconds()/(r.active-p.Warmup).Seconds(), want-0.03, want+0.03)
+		within(t, fmt.Sprintf("node %d's busy share", i), n.readings.busy.Seconds()/(n.readings.active-p.Warmup).Seconds(), want-0.03, want+0.03)
 	}
 }

@@ -43,7 +43,7 @@ func readConfig(medium string, settings []string) (*config.Config, error) {
 		return nil, err
 	}
 	if c.Link.MinSignal != 0 {
-		return nil, fmt.Errorf("the %s medium reports no signal levels, so link.min_signal cannot work", medium)
+		return nil, fmt.Errorf("the %s medium lacks the daemon's filter of weak neighbours, so link.min_signal cannot work", medium)
 	}
 	return c, c.ReadKeys()
 }
