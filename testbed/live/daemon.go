@@ -42,7 +42,7 @@ func SetFault(ctx context.Context, client *control.Client, node lab.Node, epoch 
 	}
 	fault := c.Fault.Fault
 	wait := time.Until(epoch.Add(fault.After))
-	if fault.After == 0 && fault.Mode.BuiltIn() && (fault.Rate == 0 || fault.Mode == faultinject.Overload) && fault.On == 0 {
+	if fault.After == 0 && (fault.Rate == 0 || fault.Mode == faultinject.Overload) && fault.On == 0 {
 		if wait -= faultLead; fault.For > 0 {
 			fault.For += faultLead
 		}
