@@ -256,6 +256,7 @@ func NewNeighbor(n aodv.Neighbor, iface string, now time.Duration) Neighbor {
 	neighbor := Neighbor{
 		Address: n.Addr, Interface: iface, State: state, LastHeardSeconds: seconds(now - n.Heard),
 		RTTMS: millis(n.RTT), Routes: n.Routes, Busy: n.Busy, Cost: hundredths(n.Cost.Hops()),
+		SignalDBm: n.Signal, BitRate: int64(n.BitRate),
 	}
 	if n.Measured {
 		neighbor.QualityIn, neighbor.QualityOut = new(hundredths(n.QualityIn)), new(hundredths(n.QualityOut))

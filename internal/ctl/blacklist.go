@@ -54,25 +54,12 @@ func reachOfBlock(addr netip.Addr, neighbors []control.Neighbor) string {
 }
 
 func (a *app) changeBlacklist(use, short string, change func(*cobra.Command, *control.Client, netip.Addr) error) *cobra.Command {
-	var node nodeArg
-	return &cobra.Command{
-		Use:   use,
-		Short: short,
-		Args: func(_ *cobra.Command, args []string) (err error) {
-			node, err = oneNode(args)
+	return a.onNode(&cobra.Command{Use: use, Short: short}, func(cmd *cobra.Command, client *control.Client, addr netip.Addr) error {
+		if err := change(cmd, client, addr); err != nil {
 			return err
-		},
-		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
-			addr, err := node.resolve(cmd.Context(), client)
-			if err != nil {
-				return err
-			}
-			if err := change(cmd, client, addr); err != nil {
-				return a.explain(cmd.Context(), client, err)
-			}
-			return a.printBlacklist(cmd, client)
-		}),
-	}
+		}
+		return a.printBlacklist(cmd, client)
+	})
 }
 
 func (a *app) printBlacklist(cmd *cobra.Command, client *control.Client) error {

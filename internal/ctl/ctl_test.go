@@ -55,7 +55,7 @@ func (f *fake) Neighbors(context.Context) ([]control.Neighbor, error) {
 	if !f.scanned.Load() {
 		return nil, nil
 	}
-	n := aodv.Neighbor{Addr: relay, TwoWay: true, Measured: true, QualityIn: 0.9, QualityOut: 1, Cost: 22, RTT: 1500 * time.Microsecond, Routes: 1}
+	n := aodv.Neighbor{Addr: relay, TwoWay: true, Measured: true, QualityIn: 0.9, QualityOut: 1, Cost: 22, RTT: 1500 * time.Microsecond, Routes: 1, Signal: -61, BitRate: 54e6}
 	return []control.Neighbor{control.NewNeighbor(n, "wlan0", time.Second)}, nil
 }
 
@@ -136,7 +136,7 @@ func TestCommands(t *testing.T) {
 		{args: "neighbors --json", stdout: "[]\n"},
 		{args: "neighbors", stdout: neighborHead, stderr: "neighbors --scan"},
 		{args: "neighbours --scan", stdout: `ADDRESS   INTERFACE  STATE    LAST-HEARD  RTT     ROUTES  BUSY  RATING  IN   OUT   COST  NAME   SIGNAL  RATE
-10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -       90%  100%  1.4   relay  -       -
+10.0.0.2  wlan0      two_way  1.0s        1.50ms  1       no    -       90%  100%  1.4   relay  -61dBm  54Mb/s
 `},
 		{args: "--json discover Far.local", daemon: busy(), stdout: `{
   "destination": "10.0.0.10",

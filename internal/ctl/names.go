@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"aodvd/internal/control"
 	"aodvd/internal/roster/identity"
 )
@@ -38,11 +40,26 @@ func (n nodeArg) String() string {
 	return n.addr.String()
 }
 
-func (n nodeArg) resolve(ctx context.Context, client *control.Client) (netip.Addr, error) {
-	if n.name == "" {
-		return n.addr, nil
+// onNode completes a command whose one argument is a node. The work gets its address, and its errors get names.
+func (a *app) onNode(cmd *cobra.Command, work func(*cobra.Command, *control.Client, netip.Addr) error) *cobra.Command {
+	var node nodeArg
+	cmd.ValidArgsFunction = cobra.NoFileCompletions
+	cmd.Args = func(_ *cobra.Command, args []string) (err error) {
+		node, err = oneNode(args)
+		return err
 	}
-	return client.Resolve(ctx, n.name)
+	cmd.RunE = a.action(func(cmd *cobra.Command, client *control.Client) (err error) {
+		if node.name != "" {
+			if node.addr, err = client.Resolve(cmd.Context(), node.name); err != nil {
+				return err
+			}
+		}
+		if err := work(cmd, client, node.addr); err != nil {
+			return errors.New(withNames(err.Error(), a.names(cmd.Context(), client)))
+		}
+		return nil
+	})
+	return cmd
 }
 
 // names gives what the daemon knows. For a table it may first ask the mesh for
@@ -72,9 +89,4 @@ func withNames(text string, names control.Names) string {
 		}
 		return match
 	})
-}
-
-// explain puts names into an error of the daemon's.
-func (a *app) explain(ctx context.Context, client *control.Client, err error) error {
-	return errors.New(withNames(err.Error(), a.names(ctx, client)))
 }

@@ -39,6 +39,7 @@ func (a *app) nodes() *cobra.Command {
 		},
 		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error { return a.printNodes(cmd, client, f) }),
 	}
+	cmd.Flags().BoolVar(&f.Survey, "survey", false, "have every node measure its links first, and list them")
 	cmd.Flags().BoolVar(&f.links, "links", false, "list the links too, as last measured")
 	cmd.Flags().BoolVar(&f.All, "all", false, "list the missing nodes in JSON too")
 	cmd.Flags().BoolVar(&f.netJSON, "netjson", false, "print the nodes and links as a NetJSON NetworkGraph, which aodvlab reads")

@@ -54,7 +54,7 @@ func Root() *cobra.Command {
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON instead of a table")
 	root.PersistentFlags().BoolVarP(&a.numeric, "numeric", "n", false, "show addresses without names, and never ask the mesh for those")
 	root.AddCommand(a.status(), a.routes(), a.neighbors(), a.nodes(), a.multicast(), a.discover(), a.monitor(), a.blacklist(), a.fault(), a.reload(), a.doctor())
-	root.AddCommand(a.try(), a.confirm(), a.undo())
+	root.AddCommand(a.trace(), a.meshMap(), a.try(), a.confirm(), a.undo())
 	return root
 }
 

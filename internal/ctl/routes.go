@@ -41,31 +41,20 @@ func (a *app) routes() *cobra.Command {
 }
 
 func (a *app) discover() *cobra.Command {
-	var node nodeArg
-	return &cobra.Command{
+	return a.onNode(&cobra.Command{
 		Use:     "discover NODE",
 		Short:   "Find a route to a node",
 		Long:    "Find a route to a name or an address, wait for the outcome, and print the route. It fails if there is none.",
 		Example: "  aodvctl discover pi4\n  aodvctl discover 10.0.0.5",
-		Args: func(_ *cobra.Command, args []string) (err error) {
-			node, err = oneNode(args)
+	}, func(cmd *cobra.Command, client *control.Client, dest netip.Addr) error {
+		route, err := client.Discover(cmd.Context(), dest)
+		if err != nil {
 			return err
-		},
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: a.action(func(cmd *cobra.Command, client *control.Client) error {
-			dest, err := node.resolve(cmd.Context(), client)
-			if err != nil {
-				return err
-			}
-			route, err := client.Discover(cmd.Context(), dest)
-			if err != nil {
-				return a.explain(cmd.Context(), client, err)
-			}
-			found := []control.Route{route}
-			a.nameRoutes(cmd, client, found)
-			return a.print(cmd, found[0], routeTable(found...))
-		}),
-	}
+		}
+		found := []control.Route{route}
+		a.nameRoutes(cmd, client, found)
+		return a.print(cmd, found[0], routeTable(found...))
+	})
 }
 
 func (a *app) nameRoutes(cmd *cobra.Command, client *control.Client, routes []control.Route) {

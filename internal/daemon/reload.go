@@ -10,6 +10,7 @@ import (
 
 	"aodvd/internal/config"
 	"aodvd/internal/control"
+	"aodvd/internal/host/radio"
 	"aodvd/internal/router"
 )
 
@@ -118,6 +119,9 @@ func (d *daemon) reload(ctx context.Context) (outcome control.Reloaded, err erro
 func (d *daemon) adopt(now time.Duration, next *config.Config) (control.Reloaded, error) {
 	old := d.config
 	changed, needRestart := next.Succeed(old)
+	if err := checkMinSignal(next, radio.DriverName); err != nil {
+		return control.Reloaded{}, err
+	}
 	if next.Fault.Fault.BelowBattery > 0 {
 		if _, err := readBattery(next.Fault.BatteryFile, powerSupplies); err != nil {
 			return control.Reloaded{}, err

@@ -21,7 +21,9 @@ func (s *roster) Owns(addr netip.Addr) bool { return s.router.isOwn(addr) }
 func (s *roster) Link(iface int, neighbor netip.Addr) (uint8, directory.LinkState) {
 	n, _ := s.router.engine.Neighbor(iface, neighbor)
 	percent := func(share float64) uint8 { return uint8(math.Round(100 * share)) }
-	state := directory.LinkState{Measured: n.Measured, In: percent(n.QualityIn), Out: percent(n.QualityOut), InUse: n.Busy}
+	state := directory.LinkState{
+		Measured: n.Measured, In: percent(n.QualityIn), Out: percent(n.QualityOut), InUse: n.Busy, Signal: n.Signal, BitRate: int64(n.BitRate),
+	}
 	return uint8(min(max(1, math.Round(n.Cost.Hops())), math.MaxUint8)), state
 }
 
@@ -32,14 +34,15 @@ func (s *roster) NextHop(dest netip.Addr) (int, netip.Addr) {
 	return 0, netip.Addr{}
 }
 
-func (s *roster) Details(time.Duration) (details directory.Details) {
+func (s *roster) Details(now time.Duration) (details directory.Details) {
 	if s.describe != nil {
 		details = s.describe()
 	}
+	details.Surveying = s.router.Surveying(now)
 	return details
 }
 
-func (s *roster) Survey(time.Duration) {}
+func (s *roster) Survey(now time.Duration) { s.router.Survey(now) }
 
 func (s *roster) IsGateway() bool { return s.gateway }
 

@@ -1,15 +1,23 @@
 package netns_test
 
 import (
+	"bufio"
+	"encoding/json"
 	"fmt"
+	"io"
 	"math/rand/v2"
+	"net"
+	"net/http"
+	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"aodvd/internal/control"
 	"aodvd/testbed/netns"
@@ -135,6 +143,7 @@ func TestAnOperatorsDay(t *testing.T) {
 	t.Logf("the order of the nodes has the seed %d", seed)
 	order := rand.New(rand.NewPCG(seed, 0))
 
+	m.findTheLossyLink()
 	m.pass(order, "a first key", func(node int) {
 		m.writeKeys(node, firstKey)
 		m.edit(node, withKey+"  accept_unsigned: true")
@@ -159,6 +168,62 @@ func TestAnOperatorsDay(t *testing.T) {
 	m.restart(3)
 	m.wantKeys(1, false)
 	m.wantAllReachable("a restart with the wrong key still in its file")
+}
+
+// findTheLossyLink looks for the link 3-4 in every way that an operator has. A
+// measured loss is a sample, so only a coarse one is asked for.
+func (m *team) findTheLossyLink() {
+	m.wantText(m.say(0, "nodes"), `^pi1 .* unmeasured `, "nodes --survey")
+	m.wantText(m.Ctl(0, "nodes", "--survey"), `^FROM .*\npi3 +pi4 +\d+% +\d+% `)
+	m.wantAllReachable("a survey")
+
+	var hops []control.Hop
+	check(m.t, m.Daemons[0].CtlJSON(meshtest.Context(m.t), &hops, "trace", "pi9"))
+	var way []string
+	for _, hop := range hops {
+		if way = append(way, hop.Name); hop.Worst != (hop.Name == "pi4") || !hop.Measured() || hop.RTTMS <= 0 {
+			m.t.Errorf("the trace has the hop %+v", hop)
+		}
+	}
+	m.wantText(strings.Join(way, " "), "^pi1 (pi6 )?pi2 pi3 pi4 pi8 pi9$")
+
+	server, err := m.Nodes[0].Start(exec.Command(meshtest.Program(m.t, "aodvctl"), "--socket", m.Daemons[0].Socket(), "map"))
+	check(m.t, err)
+	defer server.Kill()
+	flow := m.Flow(0, 5, 5)
+	defer flow.Stop(0)
+	meshtest.Eventually(m.t, "the map to show the link as poor, and no other", func() bool { return slices.Equal(m.poorOnMap(), []string{"pi3-pi4"}) })
+	meshtest.Eventually(m.t, "doctor to name the link", func() bool { return strings.Contains(m.say(0, "doctor"), "the link from pi3 to pi4 carries data") })
+	m.wantAllReachable("a trace")
+}
+
+// poorOnMap asks as the map's page does. Package meshmap tests the page itself, in a browser.
+func (m *team) poorOnMap() (poor []string) {
+	conn, err := m.Nodes[0].Dial(new(net.Dialer), "tcp", netip.MustParseAddrPort("127.0.0.1:8654"))
+	if err != nil {
+		return nil
+	}
+	defer conn.Close()
+	_, err = io.WriteString(conn, "GET /mesh.json HTTP/1.0\r\nHost: localhost\r\nAodvctl-Map: 1\r\n\r\n")
+	check(m.t, err)
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	check(m.t, err)
+	defer response.Body.Close()
+	var view struct {
+		Nodes []control.Node
+		Links []struct{ A, B, Grade string }
+	}
+	check(m.t, json.NewDecoder(response.Body).Decode(&view))
+	names := map[string]string{}
+	for _, n := range view.Nodes {
+		names[n.ID] = n.Name
+	}
+	for _, l := range view.Links {
+		if l.Grade == "poor" {
+			poor = append(poor, names[l.A]+"-"+names[l.B])
+		}
+	}
+	return poor
 }
 
 // Routes from before the change cannot hide a fault here, since there are none.
@@ -239,6 +304,39 @@ func TestDoctorWarnsOfTwoNodesWithOneName(t *testing.T) {
 	m := newTeam(t, netns.Line(3))
 	check(t, os.WriteFile(m.file(2, "yaml"), []byte("name: pi1\nguard.total_rate: 500"), 0o600))
 	m.restart(2)
-	m.wantText(m.Ctl(0, "doctor"), `^warning +name .*several nodes are called pi1`, `^warning +agreement .*guard.total_rate differs between nodes: 500 on pi1`)
 	m.wantText(m.say(0, "discover", "pi1"), "2 nodes are called pi1")
+	m.wantText(m.Ctl(0, "doctor"), `^warning +name .*several nodes are called pi1`, `^warning +agreement .*guard.total_rate differs between nodes: 500 on pi1`)
+}
+
+// systemd kills a service that says STOPPING=1 and goes on.
+func TestSystemdTakesATrialsRestartForAReload(t *testing.T) {
+	t.Parallel()
+	m := &team{Mesh: meshtest.New(t, netns.Line(1), netns.Options{}), t: t, dir: meshtest.Dir(t)}
+	socket, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: m.file(0, "notify")})
+	check(t, err)
+	defer socket.Close()
+	await := func(want string) {
+		t.Helper()
+		check(t, socket.SetDeadline(time.Now().Add(meshtest.Patience)))
+		for got, buffer := "", make([]byte, 1024); !strings.HasPrefix(got, want); {
+			n, err := socket.Read(buffer)
+			if got = string(buffer[:n]); err != nil || got == "STOPPING=1" {
+				t.Fatalf("got %q and %v, want %q", got, err, want)
+			}
+		}
+	}
+	m.edit(0, "")
+	d := m.Prepare(m.Nodes[0])
+	d.Config.Args = []string{"--config", m.file(0, "yaml")}
+	cmd := d.Command()
+	cmd.Env = append(cmd.Env, "NOTIFY_SOCKET="+m.file(0, "notify"))
+	process, err := m.Nodes[0].Start(cmd)
+	check(t, err)
+	await("READY=1")
+	m.edit(0, "log.format: json")
+	m.Ctl(0, "try", "--for", "1s")
+	for _, want := range []string{"RELOADING=1", "READY=1", "RELOADING=1", "STATUS=A CHANGE WAS UNDONE", "READY=1"} {
+		await(want)
+	}
+	check(t, process.Stop(meshtest.Patience))
 }

@@ -11,6 +11,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"aodvd/internal/ctl/meshmap"
 )
 
 // linkedPackages has go list print each package's module, that module's folder, and its own.
@@ -46,6 +48,10 @@ func notices(program string) ([]byte, error) {
 			}
 			fmt.Fprintf(out, "\n%s\n", bytes.TrimSpace(text))
 		}
+	}
+	if program == "aodvctl" {
+		const library = "Cytoscape.js, in the map's page"
+		fmt.Fprintf(out, "\n%s\n%s\n\n%s\n", library, strings.Repeat("=", len(library)), strings.TrimSpace(meshmap.Licence))
 	}
 	return out.Bytes(), nil
 }
