@@ -82,3 +82,23 @@ groups:
         annotations:
           summary: aodvd on {{ $labels.instance }} misbehaves on purpose
           description: If the experiment is over, run `aodvctl fault clear` there.
+      - alert: AodvdPoorLink
+        expr: min without (direction) (aodvd_neighbor_quality) <= 0.75 and aodvd_neighbor_in_use == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: aodvd on {{ $labels.instance }} sends data over a poor link to {{ $labels.neighbor }}
+          description: Move the two closer, or put a relay between them. See `aodvctl nodes --survey`.
+      - alert: AodvdSettingsNotInForce
+        expr: aodvd_settings_state{state=~"fallback|undone"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: aodvd on {{ $labels.instance }} does not run on the settings in its files
+          description: Run `aodvctl status` there, which says why.
+      - alert: AodvdAcceptsUnsigned
+        expr: aodvd_auth_accepts_unsigned == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: aodvd on {{ $labels.instance }} has a key that keeps nobody out
+          description: Once every node has the key, turn auth.accept_unsigned off.

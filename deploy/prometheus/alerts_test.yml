@@ -154,3 +154,43 @@ tests:
             exp_annotations:
               summary: aodvd on bad knows of two nodes with one address
               description: Run `aodvctl doctor` there, which names both.
+  - interval: 1m
+    input_series:
+      - {series: 'aodvd_neighbor_quality{job="aodvd",instance="bad",interface="wlan0",neighbor="pi4",direction="in"}', values: 1x30}
+      - {series: 'aodvd_neighbor_quality{job="aodvd",instance="bad",interface="wlan0",neighbor="pi4",direction="out"}', values: 0.6x30}
+      - {series: 'aodvd_neighbor_in_use{job="aodvd",instance="bad",interface="wlan0",neighbor="pi4"}', values: 1x30}
+      - {series: 'aodvd_neighbor_quality{job="aodvd",instance="good",interface="wlan0",neighbor="pi4",direction="out"}', values: 0.6x30}
+      - {series: 'aodvd_neighbor_in_use{job="aodvd",instance="good",interface="wlan0",neighbor="pi4"}', values: 0x30}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: AodvdPoorLink
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aodvd, instance: bad, interface: wlan0, neighbor: pi4}
+            exp_annotations:
+              summary: aodvd on bad sends data over a poor link to pi4
+              description: Move the two closer, or put a relay between them. See `aodvctl nodes --survey`.
+  - interval: 1m
+    input_series:
+      - {series: 'aodvd_settings_state{job="aodvd",instance="bad",state="fallback"}', values: 1x30}
+      - {series: 'aodvd_settings_state{job="aodvd",instance="good",state="fallback"}', values: 0x30}
+      - {series: 'aodvd_settings_state{job="aodvd",instance="good",state="trial"}', values: 1x30}
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: AodvdSettingsNotInForce
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aodvd, instance: bad, state: fallback}
+            exp_annotations:
+              summary: aodvd on bad does not run on the settings in its files
+              description: Run `aodvctl status` there, which says why.
+  - interval: 1m
+    input_series:
+      - {series: 'aodvd_auth_accepts_unsigned{job="aodvd",instance="bad"}', values: 1x70}
+      - {series: 'aodvd_auth_accepts_unsigned{job="aodvd",instance="good"}', values: 0x30 1x40}
+    alert_rule_test:
+      - eval_time: 65m
+        alertname: AodvdAcceptsUnsigned
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aodvd, instance: bad}
+            exp_annotations:
+              summary: aodvd on bad has a key that keeps nobody out
+              description: Once every node has the key, turn auth.accept_unsigned off.

@@ -37,6 +37,14 @@ func (b backend) Status(ctx context.Context) (status control.Status, err error) 
 			status.Auth.Fingerprints, status.Auth.AcceptUnsigned = append(status.Auth.Fingerprints, key.String()), d.config.AcceptUnsigned
 		}
 		status.Settings = d.settingsStatus()
+		if d.metrics != nil {
+			names := d.roster.knownNames()
+			for _, n := range d.router.Neighbors(now) {
+				link := control.NewNeighbor(n, d.ifaces.name(n.Iface), now)
+				link.Name = names[link.Address]
+				status.Links = append(status.Links, link)
+			}
+		}
 		status.Watchdog, status.Fault = b.watchdogStatus(), d.faults.status(now)
 		for _, ifc := range d.ifaces {
 			i := control.Interface{Name: ifc.Name, Up: ifc.Up, Driver: ifc.feedback.driver, Feedback: ifc.feedback.report()}

@@ -76,11 +76,14 @@ func dashboardQueries(t *testing.T) (queries []string) {
 	data, err := os.ReadFile("../../deploy/grafana/aodvd.json")
 	check(t, err)
 	var dashboard struct {
-		Panels []struct{ Targets []struct{ Expr string } }
+		Panels []struct {
+			Type    string
+			Targets []struct{ Expr string }
+		}
 	}
 	check(t, json.Unmarshal(data, &dashboard))
 	for i, panel := range dashboard.Panels {
-		if len(panel.Targets) == 0 {
+		if len(panel.Targets) == 0 && panel.Type != "row" {
 			t.Errorf("panel %d has no query", i)
 		}
 		for _, target := range panel.Targets {
@@ -93,14 +96,15 @@ func dashboardQueries(t *testing.T) (queries []string) {
 	return queries
 }
 
-// 0 - 1 - 2 - 3, with Prometheus on 0. Node 3 is found only once it is running.
+// 0 - 1 - 2 - 3, with Prometheus on 0, whose targets aodvctl lists.
 func TestPrometheusScrapesALiveMesh(t *testing.T) {
 	t.Parallel()
 	meshtest.Require(t, "prometheus")
-	m := meshtest.Start(t, netns.Line(4), netns.Options{}, "metrics.listen=:9654")
+	m := meshtest.New(t, netns.Line(4), netns.Options{})
+	startNamed(t, m, "metrics.listen=:9655")
 	dir := t.TempDir()
-	config := fmt.Sprintf("global: {scrape_interval: 1s}\nscrape_configs: [{job_name: aodvd, static_configs: [{targets: ['%v:9654', '%v:9654', '%v:9654']}]}]\n",
-		m.Nodes[0].Addr, m.Nodes[1].Addr, m.Nodes[2].Addr)
+	config := "global: {scrape_interval: 1s}\nscrape_configs: [{job_name: aodvd, file_sd_configs: [{files: [nodes.json]}]}]\n"
+	check(t, os.WriteFile(filepath.Join(dir, "nodes.json"), []byte(m.Ctl(0, "nodes", "--survey", "--prometheus")), 0o644))
 	check(t, os.WriteFile(filepath.Join(dir, "prometheus.yml"), []byte(config), 0o644))
 	cmd := exec.Command("prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--web.listen-address=127.0.0.1:9090")
 	cmd.Dir = dir
@@ -118,15 +122,22 @@ func TestPrometheusScrapesALiveMesh(t *testing.T) {
 			return json.Unmarshal([]byte(body), &answer) == nil && len(answer.Data.Result) > 0 && answer.Data.Result[0].Value[1] != "NaN"
 		})
 	}
-	await(`sum(up) == 3`)
-	m.Ping(0, 3)
-	await(`sum(aodvd_routing) == 3`)
+	await(`sum(aodvd_routing) == 4`)
+	await(`aodvd_node_info{instance="pi3",name="pi3"}`)
+	await(`aodvd_neighbor_quality{instance="pi2",neighbor="pi1",direction="out"} > 0.5`)
+	await(`aodvd_messages_total{instance="pi1",direction="sent",type="rreq"} > 0`)
+	// Prometheus has seen the discoveries so far only as totals, and a rate needs one more.
+	check(t, m.Daemons[3].Restart(meshtest.Context(t)))
+	await(`resets(aodvd_uptime_seconds{instance="pi3"}[1m]) > 0`)
+	m.Ping(3, 1)
 	await(`sum(increase(aodvd_discovery_duration_seconds_count[1m])) > 0`)
-	await(fmt.Sprintf(`aodvd_messages_total{instance="%v:9654",direction="sent",type="rreq"} > 0`, m.Nodes[1].Addr))
 	for _, query := range dashboardQueries(t) {
-		await(query)
+		// A namespace has no radio to tell these. A unit test checks that they are served.
+		if !strings.Contains(query, "signal_dbm") && !strings.Contains(query, "neighbor_bytes_per_second") {
+			await(query)
+		}
 	}
-	_, body := httpGet(m.Nodes[0], metricsURL+"/metrics")
+	_, body := httpGet(m.Nodes[0], "http://127.0.0.1:9655/metrics")
 	promtool(t, body, "check", "metrics")
 }
 

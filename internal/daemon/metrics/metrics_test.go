@@ -20,6 +20,7 @@ import (
 
 	"aodvd/internal/aodv"
 	"aodvd/internal/control"
+	"aodvd/internal/multicast"
 	"aodvd/internal/router/auth"
 )
 
@@ -42,6 +43,12 @@ func statusOf(stats aodv.Stats) status {
 	s.Auth = control.NewAuthStatus(auth.Stats{})
 	s.Interfaces = []control.Interface{{Name: "wlan0", Up: true}}
 	s.Node.Duplicates = []control.Duplicate{{Address: netip.MustParseAddr("10.0.0.1"), Holders: []control.Identity{{Name: "pi1", ID: "1", MAC: "02:00:00:00:00:01"}}}}
+	s.Multicast = control.NewMulticastStatus(multicast.Settings{}, nil, 0)
+	s.Node.Name, s.Settings.State = "pi1", control.SettingsFallback
+	s.Links = []control.Neighbor{{
+		Address: netip.MustParseAddr("10.0.0.2"), Name: "pi2", Interface: "wlan0", Busy: true,
+		QualityIn: new(0.6), QualityOut: new(0.9), Cost: 2.5, SignalDBm: -70, BitRate: 8e6,
+	}}
 	return s
 }
 
@@ -75,11 +82,27 @@ func TestScrapeShowsTheStatus(t *testing.T) {
 		`routing 1`, `routes{state="valid"} 3`, `routes{state="invalid"} 4`, `queued_packets 5`, `hop_time_seconds 0.002`,
 		`messages_total{direction="sent",type="rreq"} 6`, `messages_total{direction="received",type="rreq"} 7`,
 		`drops_total{reason="stale"} 8`, `link_breaks_total{detector="ack"} 9`, `interface_up{interface="wlan0"} 1`,
+		`node_info{id="",name="pi1"} 1`, `settings_state{state="fallback"} 1`, `settings_state{state="loaded"} 0`,
+		`neighbor_quality{direction="in",interface="wlan0",neighbor="pi2"} 0.6`, `neighbor_cost{interface="wlan0",neighbor="pi2"} 2.5`,
+		`neighbor_signal_dbm{interface="wlan0",neighbor="pi2"} -70`, `neighbor_bytes_per_second{interface="wlan0",neighbor="pi2"} 1e+06`,
 		`discovery_duration_seconds_bucket{le="0.01"} 0`, `discovery_duration_seconds_bucket{le="0.025"} 1`,
 	} {
 		if !strings.Contains(body, "\n"+prefix+want+"\n") {
 			t.Errorf("no line %s", want)
 		}
+	}
+}
+
+func TestNeighboursHaveBoundedSeriesAndThoseInUseComeFirst(t *testing.T) {
+	s, addr := statusOf(aodv.Stats{}), netip.MustParseAddr("10.0.1.0")
+	for range 1000 {
+		addr = addr.Next()
+		s.Links = append(s.Links, control.Neighbor{Address: addr, Name: "twin", Interface: "wlan0", QualityIn: new(1.0), QualityOut: new(1.0)})
+	}
+	s.Links = append(s.Links, control.Neighbor{Address: addr.Next(), Name: "unmeasured", Interface: "wlan0", Busy: true, Cost: 1})
+	code, body := get(serve(t, fixed(s)), "/metrics")
+	if code != 200 || strings.Count(body, "\n"+prefix+"neighbor_in_use{") != maxLinks || strings.Count(body, `"unmeasured"`) != 1 || strings.Contains(body, "twin") {
+		t.Errorf("%d\n%s", code, body)
 	}
 }
 
@@ -200,9 +223,10 @@ func TestAlertsAreDocumentedTestedAndUseRealMetrics(t *testing.T) {
 		}
 	}
 	served := docTable(t)
-	for _, name := range regexp.MustCompile(prefix+`\w+`).FindAllString(rules, -1) {
+	radioPanels := regexp.MustCompile(prefix+`neighbor_\w+`).FindAllString(read(t, "../../../deploy/grafana/aodvd.json"), -1)
+	for _, name := range append(regexp.MustCompile(prefix+`\w+`).FindAllString(rules, -1), radioPanels...) {
 		if !strings.Contains(served, "`"+name+"`") {
-			t.Errorf("the rules use %s, which is not served", name)
+			t.Errorf("the rules or the dashboard use %s, which is not served", name)
 		}
 	}
 }

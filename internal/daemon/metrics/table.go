@@ -4,6 +4,7 @@ package metrics
 
 import (
 	"runtime"
+	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -16,12 +17,19 @@ type status = control.Status
 // To add a metric, give this table a row. Then run: go test ./internal/daemon/metrics -update
 //
 // No label may take its value from the network, or a flood could add series.
-// The holders of a duplicate address are the exception: they are proven, and few are shown.
-var table = append([]metric{
+// The exceptions are the holders of a duplicate address, and the neighbours in links.go. Few of either are shown.
+var table = slices.Concat([]metric{
 	{"build_info", "Always 1. The labels name the build and the profile.", prometheus.GaugeValue, []string{"version", "goversion", "profile"},
 		func(s *status, emit emitter) { emit(1, s.Version, runtime.Version(), s.Profile) }},
 	gauge("routing", "1 while the node routes; 0 in the wait after a restart, or with no interface up.", func(s *status) int { return oneIf(trouble(s) == nil) }),
 	gauge("uptime_seconds", "Time since the daemon started, by the monotonic clock.", func(s *status) float64 { return s.UptimeSeconds }),
+	gauges("settings_state", "1 for the state that the settings are in. Only loaded ones are those of the files, for good.", "state", func(s *status) map[string]int {
+		states := map[string]int{}
+		for _, state := range []string{control.SettingsLoaded, control.SettingsFallback, control.SettingsPending, control.SettingsTrial, control.SettingsUndone} {
+			states[state] = oneIf(s.Settings.State == state)
+		}
+		return states
+	}),
 	{"interface_up", "1 if a configured interface can be used.", prometheus.GaugeValue, []string{"interface"}, interfacesUp},
 	{"interface_driver", "Always 1. The labels name the driver, and what its counts of lost frames are believed to be.", prometheus.GaugeValue, []string{"interface", "driver", "feedback"}, drivers},
 
@@ -75,6 +83,7 @@ var table = append([]metric{
 	gauge("guard_blacklisted", "Entries on the blacklist, those added by hand included.", func(s *status) int { return s.Guard.Blacklisted }),
 
 	gauge("auth_keys", "Keys in use. 0 means that authentication is off.", func(s *status) int { return s.Auth.Keys }),
+	gauge("auth_accepts_unsigned", "1 while a node with a key accepts messages without one.", func(s *status) int { return oneIf(s.Auth.AcceptUnsigned) }),
 	counters("auth_refused_total", "Messages that failed authentication.", "reason", func(s *status) map[string]uint64 { return s.Auth.Refused }),
 	counter("auth_challenges_total", "Challenges sent.", func(s *status) uint64 { return s.Auth.Challenges }),
 
@@ -92,7 +101,7 @@ var table = append([]metric{
 			"replies_forged": t.RepliesForged, "requests_ignored": t.RequestsIgnored, "requests_sent": t.RequestsSent,
 		}
 	}),
-}, multicastTable...)
+}, linkMetrics, multicastTable)
 
 func interfacesUp(s *status, emit emitter) {
 	for _, i := range s.Interfaces {
