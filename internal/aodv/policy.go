@@ -83,7 +83,8 @@ const (
 
 // Conduct is how a node treats requests for others. An honest node has none.
 type Conduct interface {
-	// Treat is asked about a new RREQ, whose hop count includes us.
+	// Treat is asked about a new RREQ, whose hop count includes us, when it
+	// arrives and again when it is handled.
 	Treat(now time.Duration, from netip.Addr, q *wire.RREQ) Treatment
 	// Helps reports whether the node passes on a request of another kind.
 	Helps(from netip.Addr, q *wire.RREQ) bool
@@ -148,6 +149,12 @@ func (p *policies) stopForwarding() bool {
 		p.e.drop(DropPolicy)
 	}
 	return stop
+}
+
+// departs reports whether the node's conduct does anything dishonest with a new
+// request. Such a request does not wait for other copies, since an attacker wants to be first.
+func (p *policies) departs(from *neighbor, q *request) bool {
+	return p.Conduct != nil && !p.e.self.owns(q.Dest) && p.Conduct.Treat(p.e.now, from.addr, &q.RREQ) != Treatment{}
 }
 
 // misbehave reports whether the node's conduct has dealt with a request for another.

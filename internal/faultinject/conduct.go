@@ -16,6 +16,8 @@ const (
 	// each other's requests for ever. It remembers maxLies destinations.
 	lieSpan = 30 * time.Second
 	maxLies = 1024
+	// maxTreated is more floods than can wait in the engine.
+	maxTreated = 512
 )
 
 type lie struct {
@@ -23,8 +25,26 @@ type lie struct {
 	until time.Duration
 }
 
-// Treat is part of aodv.Conduct.
+type floodID struct {
+	originator netip.Addr
+	id         uint32
+}
+
+// Treat is part of aodv.Conduct. A fault is asked only once about each flood.
 func (in *Injector) Treat(now time.Duration, from netip.Addr, q *wire.RREQ) aodv.Treatment {
+	if in.state != Active {
+		return aodv.Treatment{}
+	}
+	flood := floodID{q.Originator, q.ID}
+	t, known := in.treated.Get(flood)
+	if !known {
+		t = in.decide(now, from, q)
+		in.treated.Put(flood, t)
+	}
+	return t
+}
+
+func (in *Injector) decide(now time.Duration, from netip.Addr, q *wire.RREQ) aodv.Treatment {
 	switch t := in.ask(from, q); t.Action {
 	case extend.Ignore:
 		return aodv.Treatment{Ignore: true}

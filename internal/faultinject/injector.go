@@ -58,6 +58,7 @@ type Injector struct {
 	// wake is when the behaviour wants its Tick.
 	wake        time.Duration
 	bucket      bucket
+	treated     recent.Map[floodID, aodv.Treatment]
 	lies        recent.Map[netip.Addr, lie]
 	counts, all Counts
 	events      []aodv.Action
@@ -170,7 +171,7 @@ func (in *Injector) start(now time.Duration) {
 	} else if registered := in.node.Registered(in.fault.Mode, &in.node); registered != nil {
 		in.behavior = registered
 	}
-	in.state, in.wake = Active, in.begin
+	in.state, in.wake, in.treated = Active, in.begin, recent.Map[floodID, aodv.Treatment]{Keep: maxTreated}
 	in.askEffect(0)
 	in.notify(aodv.FaultStarted)
 }

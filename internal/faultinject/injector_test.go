@@ -136,7 +136,7 @@ func TestOverload(t *testing.T) {
 func TestBlackholeOutbidsAnyNumber(t *testing.T) {
 	in := started(t, Fault{Mode: Blackhole})
 	for _, seq := range []wire.Seq{0, 7, 1<<31 - 1, 1<<32 - 1} {
-		if p := in.Treat(0, nodeC, &wire.RREQ{Dest: nodeB, DestSeq: seq}).Forged; p == nil || !p.DestSeq.After(seq+1_000_000) || p.Hops != 1 || p.Dest != nodeB {
+		if p := in.Treat(0, nodeC, &wire.RREQ{ID: uint32(seq), Dest: nodeB, DestSeq: seq}).Forged; p == nil || !p.DestSeq.After(seq+1_000_000) || p.Hops != 1 || p.Dest != nodeB {
 			t.Errorf("asked for %d: %+v", seq, p)
 		}
 	}
