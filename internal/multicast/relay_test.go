@@ -184,7 +184,6 @@ func TestAChildGetsJustWhatItLacksAcrossTheWrap(t *testing.T) {
 	if parent.load = 0.9; resent() != nil {
 		t.Errorf("on a full channel: %v", resent())
 	}
-	parent.load = 0
 	if parent.wait(time.Second); !slices.Equal(resent(), []uint32{1, 4, 7}) {
 		t.Errorf("after its end: %v", resent())
 	}

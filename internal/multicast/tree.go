@@ -17,6 +17,7 @@ const (
 	joinLife   = 3500 * time.Millisecond
 	streamLife = 2*queryPause + 500*time.Millisecond
 
+	// busyLoad is the share of time above which a channel counts as full.
 	busyLoad = 0.5
 
 	maxStreams       = 256
@@ -180,7 +181,7 @@ func (t *trees) joined(now time.Duration, from netip.Addr, m *message) {
 		return
 	}
 	if feed && m.flags&joinResume != 0 {
-		t.repair(now, s, from, &m.window, isNew || now-s.last > streamGap)
+		t.repair(now, s, from, &m.window, isNew)
 		if isNew && s.root == nil {
 			s.backlog.wantFrom(m.window.first)
 		}
@@ -192,12 +193,14 @@ func (t *trees) joined(now time.Duration, from netip.Addr, m *message) {
 
 // repair sends what a window lacks. The packets beyond it may be on their way,
 // and so are sent only to a new child, or once the stream has paused.
-func (t *trees) repair(now time.Duration, s *stream, child netip.Addr, w *window, beyond bool) {
-	if t.r.busy(now) {
+func (t *trees) repair(now time.Duration, s *stream, child netip.Addr, w *window, isNew bool) {
+	// A short burst has no other way than the backlog, so a full channel holds back only a stream that runs.
+	paused := now-s.last > streamGap
+	if !paused && t.r.busy(now) {
 		return
 	}
 	for m := range s.backlog.recent(now) {
-		if m.hops > 0 && (w.lacks(m.number) || beyond && w.endsBefore(m.number)) && s.repairs.Spend(now, repairRate) {
+		if m.hops > 0 && (w.lacks(m.number) || (isNew || paused) && w.endsBefore(m.number)) && s.repairs.Spend(now, repairRate) {
 			t.r.counters.Repairs++
 			t.r.send(now, Routed, child, m)
 		}
