@@ -57,7 +57,7 @@ func (m *costs) link(n *neighbor) Cost {
 		return HopCost
 	}
 	perfect := m.base(n.iface)
-	return perfect + n.Penalty(m.e.now)
+	return m.e.ext.policies.linkCost(n, perfect, perfect+n.Penalty(m.e.now))
 }
 
 // base is the cost of a perfect link. On a node without a radio all links are alike.

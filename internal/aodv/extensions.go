@@ -121,6 +121,11 @@ func (x *extensions) admitRequest(from *neighbor, q *request) bool {
 	return !x.avoidance.refusesRequest(from, q)
 }
 
+// hurriesRequest reports whether a new request is to be handled without waiting for its other copies.
+func (x *extensions) hurriesRequest(from *neighbor, q *request) bool {
+	return x.policies.departs(from, q)
+}
+
 // requestRepeated follows a later copy of a request. loser is the longer of the
 // copy's route and the reverse route before it.
 func (x *extensions) requestRepeated(reverse *route, q *request, loser offer, improved bool) {

@@ -32,6 +32,8 @@ func (e *Engine) receiveRequest(from *neighbor, q *request) {
 	}
 	q.Hops++
 	switch first := e.firstSight(&q.RREQ); {
+	case first && e.ext.hurriesRequest(from, q):
+		e.acceptRequest(from, q)
 	case e.floods.collect(from, q, first):
 	case first:
 		e.acceptRequest(from, q)
