@@ -72,7 +72,7 @@ fuzz: ## Run every fuzz target for FUZZTIME
 	@scripts/fuzz $(FUZZTIME)
 
 sim-long: ## Run a million simulated scenarios on every core, or those of SEEDS=FIRST-LAST
-	$(GO) test ./testbed/sim -run '^TestMixedScenarios$$' -seeds '$(SEEDS)' -progress 10s -count=1 -timeout 0 -v
+	$(GO) test ./testbed/sim -run '^(TestMixedScenarios|TestNoPacketIsLostOnAMeshThatWorks)$$' -seeds '$(SEEDS)' -progress 10s -count=1 -timeout 0 -v
 
 clean: ## Remove all that make has built
 	rm -rf bin dist .cache

@@ -30,20 +30,26 @@ func (b batching) fill(own *discovery, q *request) {
 	for _, d := range waiting[:min(len(waiting), wire.MaxSought)] {
 		seq, _ := ds.numberToAsk(d.dest)
 		q.others = append(q.others, wire.Sought{Dest: d.dest, Seq: seq})
-		d.listings++
-		// The wait does not grow, or it would keep the discovery from its own turn.
-		ds.beginAttempt(d, e.strategy.floodWait())
+		if d.underWay {
+			d.due = max(d.due, e.now+backoff(e.strategy.floodWait(), d.floods+1))
+		} else {
+			d.listings++
+			// The wait does not grow, or it would keep the discovery from its own turn.
+			ds.beginAttempt(d, e.strategy.floodWait())
+		}
 	}
 	// A relay that answered for the first destination would end the flood.
 	q.DestinationOnly = q.DestinationOnly || len(q.others) > 0
 }
 
 // mayList reports whether a request may seek a discovery's destination too.
-// Listings back off and end as a discovery's own requests do.
+// Listings back off and end as a discovery's own requests do. On a radio, relays
+// pass on only so many floods of one node, so each stands in for the retries of all whose answer is overdue.
 func (b batching) mayList(d *discovery, q *request) bool {
-	e := b.e
-	return !d.underWay && d.purpose == needed && e.self.withinMesh(d.dest) && d.listings <= e.params.RREQRetries &&
-		(d.listings == 0 || e.now >= d.sent+backoff(e.strategy.floodWait(), d.listings)) &&
+	e, wait := b.e, b.e.strategy.floodWait()
+	waits := !d.underWay && d.listings <= e.params.RREQRetries && (d.listings == 0 || e.now >= d.sent+backoff(wait, d.listings))
+	overdue := d.floods > 0 && e.now >= d.firstSent+wait && e.self.hasRadio()
+	return (waits || overdue) && d.purpose == needed && e.self.withinMesh(d.dest) &&
 		// The destination learns the way back to the request's originator alone.
 		e.discoveries.originator(d.originator) == q.Originator
 }

@@ -98,7 +98,7 @@ func (x *extensions) originateRequest(d *discovery, q *request, backlog bool) bo
 	if !x.external.originateRequest(d, q) && x.multipath.originateRequest(d, q) {
 		return true
 	}
-	if backlog {
+	if backlog || x.e.self.hasRadio() && d.ttl >= x.e.params.NetDiameter && q.path == nil {
 		x.batching.fill(d, q)
 	}
 	x.avoidance.steer(q, true)

@@ -198,3 +198,27 @@ func TestNoGatewayThroughAForgottenNeighbor(t *testing.T) {
 		t.Errorf("the engine did %q", got)
 	}
 }
+
+func TestAScanGivesWayToAnotherApplicationOfTheSameHost(t *testing.T) {
+	const tcp, udp = 6, 17
+	packet := func(dest int, protocol, port byte) aodv.Packet {
+		return aodv.Packet{Src: ip(1), Dst: ip(dest), Data: []byte{0: 0x45, 9: protocol, 23: port, 27: 0}}
+	}
+	r := newRig(t, "start default")
+	scan := func(first int) {
+		for dest := range 2 * aodv.MaxDiscoveries {
+			r.Routeless(r.now, packet(first+dest, udp, 161))
+			r.drain()
+		}
+	}
+	scan(1000)
+	r.Routeless(r.now, packet(9, tcp, 22))
+	scan(10000)
+	r.sent = nil
+	if r.pass(300 * ms); r.sent[0].RREQ.Dest != ip(9) {
+		t.Errorf("the next request seeks %v", r.sent[0].RREQ.Dest)
+	}
+	if r.do("from 2: RREP 9/1 for 1 hops 1"); len(r.take("release")) != 1 {
+		t.Error("the other application's packet was lost")
+	}
+}

@@ -117,7 +117,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d.offerReloads()
 	ctx, end := context.WithCancel(ctx)
 	defer end()
-	go d.serveRestart(end)
+	go d.serveRestart(func() { d.drain(); end() })
 	err = d.loop(ctx)
 	d.reportStop()
 	if d.restarting {
@@ -128,6 +128,18 @@ func Run(ctx context.Context, cfg *config.Config, options Options) (err error) {
 	d.log.Info("stopping")
 	d.router.Do((*router.Router).Stop)
 	return err
+}
+
+// drain gives the packets that wait for a route a moment to leave, since the next run cannot take them over.
+func (d *daemon) drain() {
+	const patience, pause = time.Second, 10 * time.Millisecond
+	for range patience / pause {
+		waiting := 0
+		if d.call(context.Background(), func(time.Duration) { waiting = d.router.Stats().QueuedPackets }) != nil || waiting == 0 {
+			return
+		}
+		time.Sleep(pause)
+	}
 }
 
 func (d *daemon) close() error {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"io"
 	"errors"
 	"flag"
 	"fmt"
@@ -55,9 +56,20 @@ type tally struct {
 // runSeeds plays so many seeds on every core, and fails the test for each that goes wrong.
 func runSeeds(t *testing.T, s Scenario, count uint64) Coverage {
 	t.Helper()
+	return playSeeds(t, count, func(seed uint64, trace io.Writer) (Coverage, error) {
+		s := s
+		s.Seed, s.Trace = seed, trace
+		return s.Run()
+	})
+}
+
+// A game is one kind of seeded scenario.
+type game func(seed uint64, trace io.Writer) (Coverage, error)
+
+func playSeeds(t *testing.T, count uint64, play game) Coverage {
+	t.Helper()
 	if *replay != 0 {
-		s.Seed, s.Trace = *replay, os.Stdout
-		if _, err := s.Run(); err != nil {
+		if _, err := play(*replay, os.Stdout); err != nil {
 			t.Error(err)
 		}
 		t.SkipNow()
@@ -70,14 +82,14 @@ func runSeeds(t *testing.T, s Scenario, count uint64) Coverage {
 	total := tally{shown: began}
 	for range runtime.GOMAXPROCS(0) {
 		wg.Go(func() {
-			for s, i := s, taken.Add(1); i <= count; i = taken.Add(1) {
-				s.Seed = *firstSeed + i - 1
-				c, err := runRecovering(s)
+			for i := taken.Add(1); i <= count; i = taken.Add(1) {
+				seed := *firstSeed + i - 1
+				c, err := runRecovering(play, seed)
 				total.Lock()
 				total.add(c)
 				if total.done++; err != nil {
 					if total.failed++; total.failed <= maxReported {
-						t.Errorf("%v\n\treplay with: go test ./testbed/sim -run '^%s$' -seed %d", err, t.Name(), s.Seed)
+						t.Errorf("%v\n\treplay with: go test ./testbed/sim -run '^%s$' -seed %d", err, t.Name(), seed)
 					}
 				}
 				total.show(began, count)
@@ -92,13 +104,13 @@ func runSeeds(t *testing.T, s Scenario, count uint64) Coverage {
 }
 
 // runRecovering turns a panic into a failure, so that its seed is known.
-func runRecovering(s Scenario) (c Coverage, err error) {
+func runRecovering(play game, seed uint64) (c Coverage, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	return s.Run()
+	return play(seed, nil)
 }
 
 func (t *tally) show(began time.Time, count uint64) {
