@@ -112,6 +112,21 @@ reloads_and_refuses_a_bad_file() {
 	routes
 }
 
+outlasts_a_bad_file_and_undoes_a_trial() {
+	echo 'prefx: 1' >>$config
+	systemctl restart $unit
+	says 'BAD SETTINGS' property StatusText
+	routes
+	sed -i '$d' $config
+	systemctl restart $unit
+	echo 'name: tried' >>$config
+	aodvctl try --for 2s
+	eventually says UNDONE property StatusText
+	sed -i '$d' $config
+	aodvctl reload
+	routes
+}
+
 the_watchdog_is_fed() {
 	local fed
 	fed=$(property WatchdogTimestampMonotonic)
@@ -225,6 +240,6 @@ purge_cleans_up() {
 
 run_checks installing_starts_nothing ready_before_the_radio_is confined ibss_example_joins \
 	routes_with_a_key_given_by_reload serves_metrics reloads_and_refuses_a_bad_file the_watchdog_is_fed \
-	back_after_sigkill back_after_a_hang reads_the_battery upgrade_restarts_and_keeps_the_settings \
+	outlasts_a_bad_file_and_undoes_a_trial back_after_sigkill back_after_a_hang reads_the_battery upgrade_restarts_and_keeps_the_settings \
 	socket_group_is_honoured mesh_example_routes networkd_keeps_off network_manager_keeps_off \
 	plain_unit_takes_over purge_cleans_up
