@@ -22,7 +22,7 @@ func TestAGreyHoleAttractsARoute(t *testing.T) {
 	t.Parallel()
 	for fault, want := range map[string][2]float64{
 		"mode: drop, percent: 50": {200, 200}, "mode: blackhole, percent: 50": {75, 125},
-		"mode: blackhole, percent: 0": {198, 200}, "mode: blackhole": {0, 0},
+		"mode: blackhole, percent: 0": {200, 200}, "mode: blackhole": {0, 0},
 	} {
 		m := measure(t, besideALine+tenSeconds+"faults: {nodes: [4], "+fault+"}")
 		within(t, fault+": received", float64(m.Received), want[0], want[1])
@@ -35,10 +35,10 @@ func TestAGreyHoleAttractsARoute(t *testing.T) {
 // Node 4 hangs off the source of the line 0 - 1 - 2 - 3.
 // A restart has taken node 3's number to 65,536. The source knows none, so the
 // forged one is the lead itself. A smaller one wins only until the true reply comes,
-// if the first request reaches that far.
+// if the first request reaches that far. The packets are small, since a heavy flow asks again for a better path.
 func TestABlackHoleNeedsALeadAboveTheTrueNumber(t *testing.T) {
 	t.Parallel()
-	const scene = "duration: 30s, outages: {nodes: [3], start: 1s, stop: 2s}, traffic: {pairs: [[0, 3]], rate: 20, start: 20s}, " +
+	const scene = "duration: 30s, outages: {nodes: [3], start: 1s, stop: 2s}, traffic: {pairs: [[0, 3]], rate: 20, size: 32, start: 20s}, " +
 		"settings.protocol.ttl_start: 5, links: [[0, 1], [1, 2], [2, 3], [0, 4]], faults: {nodes: [4], mode: blackhole, lead: "
 	within(t, "received with a lead of 60,000", float64(measure(t, scene+"60000}").Received), 198, 199)
 	within(t, "received with a lead of 70,000", float64(measure(t, scene+"70000}").Received), 0, 0)
