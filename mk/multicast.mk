@@ -2,8 +2,8 @@ INTEGRATION += ./test/multicast/...
 
 .PHONY: test-multicast study-multicast bench-multicast
 
-test-multicast: build ## Run multicast and IPv6 on real daemons, and real access points in QEMU
-	$(MESH_ENV) CI=true $(GO) test -count=1 -v -parallel $(PARALLEL) ./test/multicast -phones
+test-multicast: build ## Run multicast on real daemons, and IPv6 and real access points in QEMU
+	$(MESH_ENV) CI=true $(GO) test -count=1 -v -parallel $(PARALLEL) ./test/multicast -guest
 	@scripts/give-back .cache
 
 study-multicast: ## Compare multicast with flooding on lockstep, for docs/multicast.md

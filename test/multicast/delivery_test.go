@@ -122,11 +122,12 @@ func TestATreeSurvivesACutAndTakesALateListener(t *testing.T) {
 	}()
 	early.await(t, numbered(100), 1)
 
-	parent := m.NodeAt(m.Status(5).Multicast.Trees[0].Parent).Index
-	origin := m.Status(0).Multicast.Trees[0]
-	if origin.Role != "origin" || len(origin.Children) != 1 || !slices.Equal(origin.Listeners, []netip.Addr{m.Nodes[5].Addr}) {
-		t.Errorf("the origin shows %+v", origin)
-	}
+	var parent int
+	meshtest.Eventually(t, "a tree of one branch, whose origin knows its listener", func() bool {
+		origin := m.Status(0).Multicast.Trees[0]
+		parent = m.NodeAt(m.Status(5).Multicast.Trees[0].Parent).Index
+		return parent != 0 && origin.Role == "origin" && len(origin.Children) == 1 && slices.Equal(origin.Listeners, []netip.Addr{m.Nodes[5].Addr})
+	})
 	if shown := m.Ctl(parent, "multicast"); !strings.Contains(shown, "relay") || !strings.Contains(shown, m.Nodes[5].Addr.String()) {
 		t.Errorf("the relay shows:\n%s", shown)
 	}
@@ -151,10 +152,11 @@ func TestATreeSurvivesACutAndTakesALateListener(t *testing.T) {
 	})
 }
 
-// phone - 0 - 1 - 2 - 3 - 4
+// The nodes 3 and 4 share the far LAN.
 //
-//	\   /
-//	switch - phone
+//	near - 0 - 1 - 2 - 3 - 4
+//	                    \ /
+//	                    far
 func TestLANsShareAGroupAndTwoNodesOnOneMakeNoCopy(t *testing.T) {
 	t.Parallel()
 	m := meshtest.New(t, netns.Line(5), netns.Options{Offload: true})
@@ -169,6 +171,14 @@ func TestLANsShareAGroupAndTwoNodesOnOneMakeNoCopy(t *testing.T) {
 
 	listeners := []*listener{listen(t, near, "eth0", group), listen(t, far, "br0", group), listen(t, m.Nodes[2].Namespace, radio, group)}
 	fromNear, fromFar, fromNode := newSender(t, near, "eth0"), newSender(t, far, "br0"), newSender(t, m.Nodes[4].Namespace, radio)
+	// On a busy machine a daemon can miss the time to answer the first claim, so that race is left to the unit tests.
+	meshtest.Eventually(t, "one of the two to stand by", func() bool {
+		fromFar.send(netip.AddrPortFrom(group.Addr(), 9), "wake up")
+		time.Sleep(300 * time.Millisecond)
+		return m.Status(3).Multicast.LANs[0].State != m.Status(4).Multicast.LANs[0].State
+	})
+	originated := func() uint64 { return m.Status(3).Multicast.Originated + m.Status(4).Multicast.Originated }
+	before := originated()
 	fromFar.send(group, "far")
 	fromNear.send(group, "near")
 	fromNode.send(group, "node")
@@ -183,7 +193,31 @@ func TestLANsShareAGroupAndTwoNodesOnOneMakeNoCopy(t *testing.T) {
 			t.Errorf("listener %d got %d copies, from %v", i, copies, sources)
 		}
 	}
-	if total := m.Status(3).Multicast.Originated + m.Status(4).Multicast.Originated; total != 2 {
+	if total := originated() - before; total != 2 {
 		t.Errorf("the two nodes put %d packets into the mesh, and not the far host's one and their own", total)
+	}
+}
+
+// 1 has a second radio, which alone reaches 2. The listener on 1 has joined there.
+//
+//	0 - 1 = 2
+func TestANodeWithTwoRadios(t *testing.T) {
+	t.Parallel()
+	m := meshtest.New(t, netns.Topology{Nodes: 3, Links: [][2]int{{0, 1}}}, netns.Options{})
+	second, err := m.AddRadio(m.Nodes[1], "wlan1", netip.MustParsePrefix("10.77.0.102/24"))
+	check(t, err)
+	check(t, m.Connect(second, m.Nodes[2]))
+	settings := []string{carried, "auth.key_file=" + write(t, "key", "a key that is long enough\n")}
+	m.StartDaemons([]*netns.Node{m.Nodes[0], m.Nodes[2]}, settings...)
+	d := m.Prepare(m.Nodes[1], settings...)
+	d.Config.Interfaces = []string{radio, "wlan1"}
+	check(t, d.Start(meshtest.Context(t)))
+	listeners := []*listener{listen(t, m.Nodes[1].Namespace, "wlan1", group), listen(t, m.Nodes[2].Namespace, radio, group)}
+	newSender(t, m.Nodes[0].Namespace, radio).stream(group, 100, 20*time.Millisecond, nil)
+	for i, l := range listeners {
+		meshtest.Eventually(t, "every packet", func() bool { got, _ := l.tally(); return got == 100 })
+		if _, copies := l.tally(); copies > 0 {
+			t.Errorf("listener %d got %d copies", i, copies)
+		}
 	}
 }

@@ -21,14 +21,16 @@ import (
 	"aodvd/testbed/qemu"
 )
 
-var phones = flag.Bool("phones", false, "run real access points in the guest")
+var guest = flag.Bool("guest", false, "run the tests that boot Debian's kernel, which take a minute")
 
 // inGuest runs the calling test again on Debian's kernel, and reports whether this is that run.
 func inGuest(t *testing.T, modules []string, programs ...string) bool {
 	if qemu.Inside() {
 		return true
 	}
-	t.Parallel()
+	if !*guest {
+		t.Skip("run `make test-multicast`")
+	}
 	meshtest.Require(t, programs...)
 	if err := qemu.Installed(); err != nil {
 		meshtest.Missing(t, "%v", err)
@@ -38,7 +40,7 @@ func inGuest(t *testing.T, modules []string, programs ...string) bool {
 	share := meshtest.Dir(t)
 	check(t, os.CopyFS(filepath.Join(share, "docs"), os.DirFS(docs())))
 	check(t, hwsim.RunInGuest(t.Context(), qemu.Guest{
-		Command:  []string{self, "-test.v", "-test.run=^" + t.Name() + "$", "-phones"},
+		Command:  []string{self, "-test.v", "-test.run=^" + t.Name() + "$"},
 		Programs: append(programs, meshtest.Program(t, "aodvd"), meshtest.Program(t, "aodvctl")),
 		Env:      []string{meshtest.BinVariable + "=" + qemu.BinDir, "CI=true"},
 		Modules:  append(modules, "veth", "bridge"), Share: share, Output: t.Output(), Timeout: 9 * time.Minute,
@@ -95,6 +97,12 @@ func TestIPv6OnDebiansKernel(t *testing.T) {
 	meshtest.Eventually(t, "the address to move", func() bool { return m.Status(3).IPv6.Address == moved })
 	ping(moved)
 
+	before := m.Run(0, "ip", "link", "show", "aodv6-wlan0")
+	check(t, m.Daemons[0].Restart(meshtest.Context(t)))
+	if after := m.Run(0, "ip", "link", "show", "aodv6-wlan0"); after != before {
+		t.Errorf("a restart made %s of %s", after, before)
+	}
+
 	m.Run(0, "ip", "link", "del", "aodv6-wlan0")
 	meshtest.Eventually(t, "the tunnel to be made again", func() bool { return strings.Contains(m.Run(0, "ip", "-6", "address"), "fd77:1:2:1::1/") })
 	if found := findings(t, m, 0, "ipv6", "firewall_port"); len(found) > 0 {
@@ -131,9 +139,6 @@ func transfer(t *testing.T, from, to *netns.Namespace, addr netip.Addr) {
 
 // phone ))) 0 - 1 - 2 - 3 ((( phone
 func TestPhonesOnAccessPoints(t *testing.T) {
-	if !*phones {
-		t.Skip("run `make test-multicast`")
-	}
 	if !inGuest(t, []string{"cls_bpf", "sch_ingress", "ccm", "ctr", "cmac"}, "ip", "iw", "hostapd", "wpa_supplicant", "dnsmasq") {
 		return
 	}
