@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -98,7 +99,9 @@ func TestIPv6OnDebiansKernel(t *testing.T) {
 	ping(moved)
 
 	before := m.Run(0, "ip", "link", "show", "aodv6-wlan0")
-	check(t, m.Daemons[0].Restart(meshtest.Context(t)))
+	check(t, m.Daemons[0].Process().Signal(syscall.SIGQUIT))
+	check(t, m.Daemons[0].Process().Wait())
+	check(t, m.Daemons[0].Start(meshtest.Context(t)))
 	if after := m.Run(0, "ip", "link", "show", "aodv6-wlan0"); after != before {
 		t.Errorf("a restart made %s of %s", after, before)
 	}
