@@ -238,17 +238,21 @@ func (r *Relay) deliverOnce(now time.Duration, iface int, m *message) {
 	r.toLANs(now, m.packet, noLAN)
 }
 
-// deliver leaves it to the kernel to drop what nobody has joined, as Listens may lag behind.
+// deliver picks one interface, so that a program which listens on several gets one copy. Listens
+// may lag behind, so a group that nobody seems to have joined is left to the kernel to drop.
 func (r *Relay) deliver(now time.Duration, iface int, p packet) {
-	if len(r.ifaces) > 1 {
-		if joined, ok := r.host.Listens(now, p.group()); ok {
-			iface = joined
-		} else if subnet := r.subnetOf(p.group()); subnet >= 0 {
-			iface = subnet
+	r.counters.Delivered++
+	if subnet := r.subnetOf(p.group()); len(r.ifaces) == 1 || p.group() == allOnes {
+		r.host.Deliver(iface, p)
+	} else if subnet >= 0 {
+		r.host.Deliver(subnet, p)
+	} else if joined, ok := r.host.Listens(now, p.group()); ok {
+		r.host.Deliver(joined, p)
+	} else {
+		for each := range r.ifaces {
+			r.host.Deliver(each, p)
 		}
 	}
-	r.counters.Delivered++
-	r.host.Deliver(iface, p)
 }
 
 // listens reports whether this node wants a stream. Nothing tells who waits for a broadcast, or on a LAN.

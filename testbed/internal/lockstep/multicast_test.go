@@ -3,6 +3,7 @@ package lockstep
 import (
 	"flag"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -61,18 +62,22 @@ func TestMulticastBesideFlooding(t *testing.T) {
 		t.Skip("run `make study-multicast`")
 	}
 	for _, c := range [][2]string{
+		{"positions-600m", "area: 600x600, " + positions}, {"positions-300m", "area: 300x300, " + positions},
 		{"voice-300m", "area: 300x300, " + voice}, {"voice-600m", "area: 600x600, " + voice},
-		{"positions-300m", "area: 300x300, " + positions}, {"positions-600m", "area: 600x600, " + positions},
 	} {
 		t.Run(c[0], func(t *testing.T) {
 			for _, strategy := range []string{"thrifty", "flood"} {
 				t.Run(strategy, func(t *testing.T) {
-					t.Parallel()
+					// Flooded voice is slow to simulate, and has no state that needs time to settle.
+					duration := "20s"
+					if strategy == "flood" && strings.HasPrefix(c[0], "voice") {
+						duration = "4s"
+					}
 					var mean float64
 					var total time.Duration
 					seeds, each := *multicastSeeds, ""
 					for seed := *multicastFrom; seed < *multicastFrom+seeds; seed++ {
-						delivery, airtime := carry(t, groupField+"duration: 30s, settings.multicast.strategy: "+strategy+", "+c[1], seed)
+						delivery, airtime := carry(t, groupField+"duration: "+duration+", settings.multicast.strategy: "+strategy+", "+c[1], seed)
 						mean, total = mean+delivery/float64(seeds), total+airtime
 						each += fmt.Sprintf(" %.1f%% %.1f;", 100*delivery, airtime.Seconds()*1000)
 					}
