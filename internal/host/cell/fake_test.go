@@ -69,6 +69,7 @@ type machine struct {
 	merges                  bool
 	told                    bssid
 	noHT, refusesHT, ht     bool
+	resets                  int
 	broadcastRate           uint32
 	index                   int
 	kind                    uint32
@@ -198,6 +199,9 @@ func (m *machine) request(command uint8, flags netlink.HeaderFlags, data []byte)
 		return m.interfaces()[:1], nil
 	case unix.NL80211_CMD_GET_WIPHY:
 		return m.wiphy(), nil
+	case unix.NL80211_CMD_FRAME:
+		m.resets++
+		return nil, nil
 	case unix.NL80211_CMD_GET_STATION:
 		return m.stations(), nil
 	case unix.NL80211_CMD_GET_SCAN:

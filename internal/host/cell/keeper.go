@@ -54,6 +54,8 @@ type keeper struct {
 	// joinedAt is when the radio was last told to join, and pending says that it has not yet done so.
 	joinedAt time.Duration
 	pending  bool
+	// ht says that this join asked for HT.
+	ht bool
 	// notBefore puts the next join off.
 	notBefore time.Duration
 	ousted    int
@@ -179,6 +181,9 @@ func (k *keeper) noteOusted(now time.Duration) {
 
 // stay is the step of a radio that is in the cell.
 func (k *keeper) stay(now time.Duration, current setup) time.Duration {
+	if k.pending && k.ht && current.kind == unix.NL80211_IFTYPE_ADHOC {
+		k.announceReset(current)
+	}
 	if !k.status.Joined {
 		k.status.Joined, k.status.Obstacle, k.status.Mode, k.pending = true, nil, IBSS, false
 		if current.kind == unix.NL80211_IFTYPE_MESH_POINT {
@@ -193,6 +198,17 @@ func (k *keeper) stay(now time.Duration, current setup) time.Duration {
 		return meshPause
 	}
 	return k.mendSplit(now)
+}
+
+// announceReset repeats its broadcast, which gets no retries.
+func (k *keeper) announceReset(current setup) {
+	const repeats = 3
+	for range repeats {
+		if err := k.radio.announceReset(current.station, k.split.wanted); err != nil {
+			k.log.Debug("cannot tell the peers of the new join", "interface", k.Interface, "error", err)
+			return
+		}
+	}
 }
 
 // enter takes the radio from whatever it is doing into the cell.
@@ -236,7 +252,7 @@ func (k *keeper) enter(l link, current setup) error {
 }
 
 func (k *keeper) join(mode Mode, on channel) error {
-	if mode == Mesh {
+	if k.ht = on.ht; mode == Mesh {
 		return k.radio.joinMesh(k.Name, on)
 	}
 	return k.radio.joinIBSS(k.Name, on, k.split.wanted)

@@ -273,6 +273,10 @@ func TestHT20IsAskedForWhereTheRadioHasIt(t *testing.T) {
 		if a.run(2 * time.Second); !m.keeper.status.Joined || m.ht != c.want {
 			t.Errorf("%s: HT is %t, with the status %+v", name, m.ht, m.keeper.status)
 		}
+		// A mesh ends its peerings by itself.
+		if (m.resets > 0) != (name == "IBSS") {
+			t.Errorf("%s: the peers were told %d times to forget the station", name, m.resets)
+		}
 	}
 }
 

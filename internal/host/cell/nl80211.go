@@ -83,6 +83,7 @@ type setup struct {
 	wiphy, kind uint32
 	ssid        string
 	frequency   int
+	station     []byte
 }
 
 func (r radio) setup() (setup, error) {
@@ -94,6 +95,7 @@ func (r radio) setup() (setup, error) {
 	return setup{
 		wiphy: a.number(unix.NL80211_ATTR_WIPHY), kind: a.number(unix.NL80211_ATTR_IFTYPE),
 		ssid: string(a.get(unix.NL80211_ATTR_SSID)), frequency: int(a.number(unix.NL80211_ATTR_WIPHY_FREQ)),
+		station: a.get(unix.NL80211_ATTR_MAC),
 	}, nil
 }
 
@@ -195,6 +197,19 @@ func (r radio) joinMesh(name string, on channel) error {
 			e.Uint8(unix.NL80211_MESHCONF_NOLEARN, 1)
 			return nil
 		})
+	})
+}
+
+// announceReset tells the peers in an IBSS to forget what they knew of this station.
+// With HT they keep a window of its frame numbers, which start anew at a join, and
+// would discard its data as old for many seconds. They learn the station again from its next frame.
+func (r radio) announceReset(station []byte, cell bssid) error {
+	const deauthentication, reasonLeft = 0xc0, 3
+	everyone := []byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+	frame := slices.Concat([]byte{deauthentication, 0, 0, 0}, everyone, station, cell[:], []byte{0, 0, reasonLeft, 0})
+	return r.order(unix.NL80211_CMD_FRAME, func(e *encoder) {
+		e.Bytes(unix.NL80211_ATTR_FRAME, frame)
+		e.Flag(unix.NL80211_ATTR_DONT_WAIT_FOR_ACK, true)
 	})
 }
 
