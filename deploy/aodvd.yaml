@@ -30,8 +30,8 @@
 # Takes true or false; rfc3561: false.
 #resolve_names: true
 
-# The set of defaults: tuned, or the RFC's timers with no guard, probe or
-# extension.
+# The set of defaults: tuned, or the RFC's timers with no guard, routine probe
+# or extension.
 # Takes default or rfc3561.
 #profile: default
 
@@ -169,7 +169,8 @@ protocol:
   # Takes true or false.
   #hellos: true
 
-  # Mend a broken route at the break (section 6.12).
+  # Mend a broken route at the break (section 6.12), and let packets in transit
+  # wait for a discovery.
   # Takes true or false.
   #local_repair: true
 
@@ -183,7 +184,7 @@ protocol:
   #destination_only: false
 
   # Have replies acknowledged, to find one-way links (the A flag, section 6.8).
-  # With link.feedback=frames and liveness.probes, replies need no such flag.
+  # With liveness.probes, a radio link that is known to work needs no such flag.
   # Takes true or false.
   #rrep_ack: true
 
@@ -192,8 +193,8 @@ protocol:
   #extensions: true
 
 discovery:
-  # Take ring sizes and waits from measured times, and do not pass on a ring's
-  # request that was heard three times.
+  # Take ring sizes and waits from measured times, try a lapsed route's former
+  # path first, and spare a radio the floods that it does not need.
   # Takes true or false; rfc3561: false.
   #adaptive: true
 
@@ -202,7 +203,8 @@ discovery:
   #timeout: 8s
 
   # The longest random delay before a request is passed on. With
-  # discovery.adaptive it grows with the neighbours beyond four, up to fourfold.
+  # discovery.adaptive it grows with the neighbours beyond four, up to fourfold,
+  # and on a busy channel up to threefold again.
   # Takes a duration from 0s to 1s; rfc3561: 0s.
   #jitter: 5ms
 
@@ -543,3 +545,8 @@ extend:
   # the package extend.
   # Takes none, since this build has no such hook.
   #reply_check: none
+
+  # A cost for links, among those that this build has registered with the
+  # package extend.
+  # Takes none, since this build has no such hook.
+  #link_cost: none

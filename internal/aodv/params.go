@@ -13,7 +13,7 @@ type Profile string
 const (
 	// ProfileDefault is tuned, and still understood by any RFC 3561 node.
 	ProfileDefault Profile = "default"
-	// ProfileRFC has the RFC's timers, and sends no probe or extension.
+	// ProfileRFC has the RFC's timers, and sends no routine probe or extension.
 	ProfileRFC Profile = "rfc3561"
 )
 

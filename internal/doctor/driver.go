@@ -11,7 +11,7 @@ type Driver struct {
 
 var feedbackInWords = map[string]string{
 	"untested": "its counts of lost frames have shown no break yet, so aodvd also watches the links itself",
-	"trusted":  "its counts of lost frames have shown a real break, and are trusted",
+	"trusted":  "its counts of lost frames have shown a loss, and are trusted",
 	"totals":   "it counts lost frames for the whole radio only, so aodvd watches the links itself",
 	"retries":  "it counts each retry as a lost frame, so aodvd watches the links itself",
 	"blind":    "it has counted no lost frame, although a link broke, so aodvd watches the links itself",
