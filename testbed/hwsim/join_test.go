@@ -1,11 +1,14 @@
 package hwsim_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"aodvd/testbed/hwsim"
 	"aodvd/testbed/netns"
+	"aodvd/testbed/netns/meshtest"
 )
 
 // 0 and 1 join by themselves. 2 was joined by hand, in IBSS under another BSSID,
@@ -73,4 +76,42 @@ func testJoin(t *testing.T, mode hwsim.Mode) {
 		t.Errorf("a radio in use was taken: %v", err)
 	}
 	m.daemons[2].Kill()
+}
+
+// 0 - 1, and 1 leaves the cell. With HT, 0 holds a window of its frame numbers, and would
+// discard as many new frames as it has had old ones, unless it forgets the station.
+func testRejoin(t *testing.T) {
+	m := prepare(t, netns.Line(2), hwsim.IBSS, "join.name=aodv")
+	iw := func(node int, args ...string) string {
+		t.Helper()
+		out, err := m.Nodes[node].Run(m.ctx, "iw", append([]string{"wlan0"}, args...)...)
+		if err != nil {
+			t.Fatalf("iw %v: %v\n%s", args, err, out)
+		}
+		return out
+	}
+	bytesHeard := func() (count int) {
+		_, rest, _ := strings.Cut(iw(0, "station", "dump"), "rx bytes:")
+		_, _ = fmt.Sscan(rest, &count) // Without a station it is 0.
+		return count
+	}
+	iw(0, "ibss", "leave")
+	iw(1, "ibss", "leave")
+	check(t, netns.StartAll(m.ctx, m.daemons...))
+	m.ping(0, 1)
+	config := m.Nodes[1].FlowTo(m.Nodes[0], 30)
+	config.Size = 1400
+	flow := meshtest.StartFlow(t, config)
+	check(t, flow.Await(m.ctx, 60))
+	flow.Stop(time.Second)
+
+	before, joins := bytesHeard(), m.status(1).Join.Joins
+	iw(1, "ibss", "leave")
+	m.await("the next join", func() bool { s := m.status(1).Join; return s.Joined && s.Joins > joins })
+	if after := bytesHeard(); after >= before {
+		t.Errorf("the peer has kept the station: it had heard %d bytes, and now %d", before, after)
+	}
+	flow = meshtest.StartFlow(t, config)
+	check(t, flow.Await(m.ctx, 10))
+	t.Log(flow.Stop(time.Second))
 }

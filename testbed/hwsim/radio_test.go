@@ -43,6 +43,9 @@ func TestRadios(t *testing.T) {
 			t.Run("watchdog", func(t *testing.T) { testWatchdog(t, mode) })
 			t.Run("signal", func(t *testing.T) { testSignal(t, mode) })
 			t.Run("join", func(t *testing.T) { testJoin(t, mode) })
+			if mode == hwsim.IBSS {
+				t.Run("rejoin", testRejoin)
+			}
 		})
 	}
 }
