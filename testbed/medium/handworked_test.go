@@ -271,7 +271,12 @@ func checkLine(o *outcome) {
 	}
 	o.Is("route_length", 3)
 	o.Is("path_changes_per_minute", 0)
-	o.Is("discoveries_per_second", 1/6.0)
+	if o.medium == "ns3" || o.medium == "lockstep" {
+		// On a radio the source may ask once for a better path. There is none, so no second route is formed.
+		o.Within("discoveries_per_second", 0.99/6, 2.01/6)
+	} else {
+		o.Is("discoveries_per_second", 1/6.0)
+	}
 	o.Is("throughput_kbps", 100*4/6.0)
 	o.Is("bandwidth_utilization", 100*4/6.0/2000)
 	o.Is("false_accusations", 0)
