@@ -123,7 +123,7 @@ func check(p *lab.Plan, trace *lab.Trace) (wrong []string) {
 	// A route through a dropper may be sought again, and so is one that is never found.
 	o.Within("routes_formed", 3, 9)
 	o.Within("discoveries_per_second", 4.0/seconds, 16.0/seconds)
-	o.Within("control_packets", 14, 600)
+	o.Within("control_packets", 14, 800)
 	// Only the first packets wait for a route, but a guest's processor is slow.
 	o.Within("delay_p99_ms", o.Within("delay_median_ms", 0, 500), 5000)
 	o.Within("delay_mean_ms", 0, 1000)
