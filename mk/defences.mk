@@ -6,7 +6,7 @@ INTEGRATION += ./test/extension/...
 DEFENCES := .cache/defences
 
 # One column is an example of package extend, so the runs are made by a module that contains it.
-study-defences: build ## Measure each defence against each attack, for docs/defences.md (about 5 minutes)
+study-defences: build ## Measure each defence against each attack, for docs/defences.md (about 10 minutes of CPU time)
 	rm -rf $(DEFENCES)
 	bin/aodvlab new $(DEFENCES)
 	$(MAKE) -C $(DEFENCES)

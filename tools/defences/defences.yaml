@@ -15,7 +15,7 @@ faults: {mode: none, nodes: [7, 12]}
 settings: {guard.policy: off}
 node_settings:
   - {nodes: faulty, settings: {auth.key_file: null, watchdog.enabled: false, extend.reply_check: none}}
-seeds: 5
+seeds: 3
 vary:
   attack:
     none: {}
