@@ -41,6 +41,8 @@ nodes_lists_all() {
 back_after() {
 	local ping gap replies
 	eventually reaches_pi3
+	# The replies of the last run must not pass for those of this one.
+	rm -f /run/ping
 	ping -D -i 0.2 "$(address_of pi3)" >/run/ping &
 	ping=$!
 	eventually grep 'bytes from' /run/ping
