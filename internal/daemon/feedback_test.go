@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"strings"
 	"testing"
 
 	"aodvd/internal/aodv"
@@ -17,5 +18,26 @@ func TestWeakRequestsAreCounted(t *testing.T) {
 	}
 	if admits(weak, wire.TypeRREQ) || !admits(weak, wire.TypeRERR) || !admits(strong, wire.TypeRREQ) || f.weak != 1 {
 		t.Errorf("%d were kept out, want only the weak station's request", f.weak)
+	}
+}
+
+func TestMinSignalIsRefusedWhereTheDriverHasOneSignalForAll(t *testing.T) {
+	for _, c := range []struct {
+		driver, threshold string
+		refused           bool
+	}{{"brcmfmac", "-70", true}, {"brcmfmac", "off", false}, {"ath9k", "-70", false}} {
+		err := checkMinSignal(settings(t, "interfaces=wlan0", "link.min_signal="+c.threshold), func(string) string { return c.driver })
+		if (err != nil) != c.refused || c.refused && !strings.Contains(err.Error(), "one signal for all") {
+			t.Errorf("%+v gave %v", c, err)
+		}
+	}
+}
+
+func TestLinkTypeDeclaresARadioBehindAnEthernetPort(t *testing.T) {
+	for kind, want := range map[string]bool{"auto": false, "radio": true, "wire": false} {
+		f := &feedback{config: settings(t, "link.type="+kind)}
+		if got := f.describe(aodv.Interface{}).Radio; got != want {
+			t.Errorf("link.type=%s makes it a radio: %v", kind, got)
+		}
 	}
 }

@@ -1,9 +1,9 @@
 package sim
 
 import (
-	"strings"
 	"fmt"
 	"io"
+	"strings"
 	"testing"
 	"time"
 

@@ -1,10 +1,10 @@
 package sim
 
 import (
-	"io"
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 	"runtime/debug"

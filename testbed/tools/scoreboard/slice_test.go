@@ -21,16 +21,17 @@ var slice = []struct {
 	{"busy", "duration=10s", oracle, bounds{delivery: 0.99}, nil},
 	{"crowd", "duration=10s", oracle, bounds{delivery: 0.99}, nil},
 
-	{"room", "duration=4s", aodvd, bounds{delivery: 0.05}, nil},
-	{"busy", "duration=10s", aodvd, bounds{delivery: 0.3}, nil},
-	{"moving", "duration=15s", aodvd, bounds{delivery: 0.7}, nil},
-	{"moving-totals", "duration=15s", aodvd, bounds{delivery: 0.7}, nil},
-	{"fading-pi", "duration=10s", aodvd, bounds{delivery: 0.05}, nil},
-	{"bulk", "duration=15s", aodvd, bounds{throughput: 300}, nil},
-	{"sensors", "duration=30s", aodvd, bounds{delivery: 0.95}, bounds{control: 8000}},
-	{"two-lossy-hops", "", aodvd, bounds{delivery: 0.9}, nil},
-	{"lossy-direct-link", "", aodvd, bounds{delivery: 0.9}, nil},
-	{"long-frames-lost", "", aodvd, bounds{delivery: 0.9}, nil},
+	{"room", "duration=4s", aodvd, bounds{delivery: 0.99}, bounds{control: 2000}},
+	{"crowd", "duration=10s", aodvd, bounds{delivery: 0.99}, bounds{delay: 5, control: 1200}},
+	{"busy", "duration=15s traffic.rate=3", aodvd, bounds{delivery: 0.95}, nil},
+	{"moving", "duration=20s", aodvd, bounds{delivery: 0.82}, nil},
+	{"moving-totals", "duration=20s", aodvd, bounds{delivery: 0.93}, nil},
+	{"fading", "duration=15s traffic.rate=3", aodvd, bounds{delivery: 0.8}, nil},
+	{"bulk", "duration=15s", aodvd, bounds{throughput: 400}, nil},
+	{"sensors", "", aodvd, bounds{delivery: 1}, bounds{control: 2000}},
+	{"two-lossy-hops", "", aodvd, bounds{delivery: 0.97}, nil},
+	{"lossy-direct-link", "", aodvd, bounds{delivery: 0.97}, nil},
+	{"long-frames-lost", "", aodvd, bounds{delivery: 0.95}, nil},
 }
 
 type bounds = map[string]float64
