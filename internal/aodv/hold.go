@@ -12,6 +12,8 @@ import (
 const (
 	// maxHeld is how many packets wait for one route. A heavier flow goes on at its own risk.
 	maxHeld = 32
+	// maxResends is how often a packet is sent again over the link that lost it.
+	maxResends = 3
 	// maxHold stays well below the second after which a neighbour's watchdog takes us for a dropper.
 	maxHold = 600 * time.Millisecond
 )
@@ -25,8 +27,8 @@ const (
 type holds struct {
 	e    *Engine
 	held []hold
-	// resent has the checksums of the latest packets that were handed back. Each gets
-	// one more try, so that neither congestion nor a frame that never fits feeds on itself.
+	// resent has the checksums of the latest packets that were handed back. Each gets only
+	// maxResends more tries, so that neither congestion nor a frame that never fits feeds on itself.
 	resent [64]uint32
 	next   int
 }
@@ -43,7 +45,7 @@ func (e *Engine) Undelivered(now time.Duration, iface int, via netip.Addr, p Pac
 		h, r := &e.holds, e.ext.lookup(p.Dst)
 		if r != nil && r.valid && (r.via.linkID == linkID{via, iface} || !via.IsValid()) {
 			sum := crc32.ChecksumIEEE(p.Data)
-			if slices.Contains(h.resent[:], sum) {
+			if h.timesResent(sum) >= maxResends {
 				e.drop(DropQueueFull)
 				return
 			}
@@ -54,6 +56,15 @@ func (e *Engine) Undelivered(now time.Duration, iface int, via netip.Addr, p Pac
 		}
 		e.routePacket(p)
 	})
+}
+
+func (h *holds) timesResent(sum uint32) (times int) {
+	for _, earlier := range h.resent {
+		if earlier == sum {
+			times++
+		}
+	}
+	return times
 }
 
 func (h *holds) has(r *route) bool {

@@ -67,12 +67,12 @@ func TestFullQueueKeepsTheFirstPackets(t *testing.T) {
 	}
 }
 
-func TestUndeliveredPacketsAreSentAgainOnlyOnce(t *testing.T) {
+func TestUndeliveredPacketsAreSentAgainOnlyAFewTimes(t *testing.T) {
 	// A station that the daemon cannot name may well be the next hop.
 	for _, via := range []string{"via 2", ""} {
 		r := newSender(t, "")
 		r.do("repeat 100: undelivered p 1>9 %s", via)
-		if got := len(r.take("release")); got != 1 {
+		if got := len(r.take("release")); got != 3 {
 			t.Errorf("%d lost %q were sent again at once", got, via)
 		}
 	}

@@ -21,7 +21,7 @@ var slice = []struct {
 	{"busy", "duration=10s", oracle, bounds{delivery: 0.99}, nil},
 	{"crowd", "duration=10s", oracle, bounds{delivery: 0.99}, nil},
 
-	{"room", "duration=4s", aodvd, bounds{delivery: 0.99}, bounds{control: 2000}},
+	{"room", "duration=8s", aodvd, bounds{delivery: 0.99}, bounds{control: 2200}},
 	{"crowd", "duration=10s", aodvd, bounds{delivery: 0.99}, bounds{delay: 5, control: 1200}},
 	{"busy", "duration=15s traffic.rate=3", aodvd, bounds{delivery: 0.95}, nil},
 	{"moving", "duration=20s", aodvd, bounds{delivery: 0.82}, nil},
