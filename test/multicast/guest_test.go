@@ -77,11 +77,13 @@ func TestIPv6OnDebiansKernel(t *testing.T) {
 	air := m.Record()
 	transfer(t, m.Nodes[0].Namespace, m.Nodes[3].Namespace, far)
 	// The flags of TCP lie behind the 40 bytes of IPv6.
-	if syns := air.Frames(meshtest.SentBy(0), func(f netns.Frame) bool {
+	isSYN := func(f netns.Frame) bool {
 		p, _ := f.IPv4()
 		return p.Protocol == 41 && len(p.Payload) > 53 && p.Payload[53] == 0x02
-	}); len(syns) != 1 {
-		t.Errorf("TCP sent %d SYNs", len(syns))
+	}
+	// In a slow guest TCP may repeat its SYN before the route is found, but none may be lost on the way.
+	if left, arrived := len(air.Frames(meshtest.SentBy(0), isSYN)), len(air.Frames(meshtest.SentBy(2), isSYN)); left == 0 || arrived != left {
+		t.Errorf("%d SYNs left, and %d arrived", left, arrived)
 	}
 
 	// The tunnel must not keep one next hop for all nodes.
