@@ -139,7 +139,7 @@ func (m *costs) routeUsed(r *route, f *Flow) {
 	worsened := m.excess(r)-m.routes[r].told >= max(poorExcess, e.cost(r)/4)
 	if e.ext.entersHere(Packet{Src: f.Src}) {
 		e.improver.consider(r, f.Bytes, worsened)
-	} else if worsened {
+	} else if worsened && len(r.precursors) > 0 {
 		// That is cheaper than the break which it may avert.
 		for i := range e.self.ifaces {
 			e.survey.reportNow(i)
@@ -177,7 +177,7 @@ func (m *costs) passOn(reverse *route, q *request) {
 // inUse lists the costs of the routes that others' data takes, for a hello.
 func (m *costs) inUse() (list []wire.RouteCost) {
 	for _, r := range m.e.table.valid {
-		if len(r.precursors) == 0 || len(list) == wire.MaxRouteCosts || !m.e.traffic.inUse(r) {
+		if len(r.precursors) == 0 || !m.e.traffic.inUse(r) {
 			continue
 		}
 		// A route with a row is listed even when its excess is back at 0.
@@ -185,7 +185,7 @@ func (m *costs) inUse() (list []wire.RouteCost) {
 			list = append(list, wire.RouteCost{Dest: r.dest, Excess: onWire(m.tell(r))})
 		}
 	}
-	return list
+	return list[:min(len(list), wire.MaxRouteCosts)]
 }
 
 func (m *costs) helloHeard(from *neighbor, xs wire.Extensions) {
