@@ -85,7 +85,7 @@ func (a *acks) begin(n *neighbor) {
 	if !e.params.Probes {
 		least = e.params.NextHopWait
 	}
-	if n.Radio && n.Driver.Counts() {
+	if n.Radio && (n.Driver.Counts() || len(a.pending) >= fewSuspects) {
 		// The question waits behind our others, and its answer behind theirs.
 		least = max(least, n.Timeout(e.now)*time.Duration(len(a.pending)+2)/2)
 	}

@@ -11,8 +11,12 @@ import (
 // This file is what the link layer tells the engine (section 6.10). The daemon
 // and the simulated media all come in here, and judge nothing themselves.
 
-// queueTime is how long before a reading a frame that it counts as lost may have been sent.
-const queueTime = 200 * time.Millisecond
+const (
+	// queueTime is how long before a reading a frame that it counts as lost may have been sent.
+	queueTime = 200 * time.Millisecond
+	// A lost frame that can have been for more than fewSuspects says little of each.
+	fewSuspects = 3
+)
 
 // channel is one interface's.
 type channel struct {
@@ -113,8 +117,10 @@ func (e *Engine) blameSenders() {
 		suspects := slices.DeleteFunc(slices.Clone(e.neighbors.all), func(n *neighbor) bool { return n.iface != i || n.Data.Sent < c.lostSince })
 		c.lostSince = Never
 		for _, n := range suspects {
-			n.LoseFrame(e.now, len(suspects) == 1)
-			e.suspect(n)
+			if len(suspects) <= fewSuspects || n.Overdraws(e.now) {
+				n.LoseFrame(e.now, len(suspects) == 1)
+				e.suspect(n)
+			}
 		}
 	}
 }

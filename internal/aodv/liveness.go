@@ -97,7 +97,9 @@ func (l *liveness) watch(n *neighbor) time.Duration {
 	overdue := e.hellos.overdue(n)
 	switch {
 	case overdue <= e.now && e.params.Probes:
-		e.acks.probe(n)
+		if n.Overdraws(e.now) {
+			e.acks.probe(n)
+		}
 	case overdue <= e.now:
 		e.breakLink(n, ByHello)
 	case l.watches(n):
@@ -122,7 +124,7 @@ func (l *liveness) probeIfSilent(n *neighbor) time.Duration {
 	if due := min(silence, n.Routine(w)); due > e.now {
 		return due
 	}
-	if n.Data.Sent > n.Acked && (n.Affords(e.now) || silence <= e.now && !n.Driver.Counts()) {
+	if n.Data.Sent > n.Acked && (n.Affords(e.now) || silence <= e.now && !n.Driver.Counts() && n.Overdraws(e.now)) {
 		if e.acks.probe(n); silence <= e.now {
 			n.Probed(e.now, w)
 		}

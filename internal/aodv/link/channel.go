@@ -14,6 +14,9 @@ const (
 	// delayLasts is for how long a round trip speaks of the load.
 	delayLasts = 5 * time.Second
 
+	// Past its budget a node may begin overdraftChecks checks at once, and one more for each overdraftPause.
+	overdraftChecks, overdraftPause = 3, time.Second
+
 	// A frame's preamble, gaps and backoff take accessTime, and it has frameOverhead bytes of headers.
 	accessTime    = 500 * time.Microsecond
 	frameOverhead = 64
@@ -37,6 +40,8 @@ type Channel struct {
 	messages average
 	// control is the budget of routing, and floods that of the data that a node floods for others.
 	control, floods budget
+	// overdrawn is up to when the checks past the budget have used their turns.
+	overdrawn time.Duration
 	// swing is how many dB a neighbour's signal moves by itself, here.
 	swing, swings float64
 }
@@ -45,7 +50,7 @@ type Channel struct {
 func NewChannel(now time.Duration) *Channel {
 	return &Channel{
 		control: budget{share: 0.15, span: time.Second, as: now - time.Minute}, floods: budget{share: 0.5, span: 10 * time.Second, as: now - time.Minute},
-		answered: LongAgo, Driver: Driver{read: LongAgo},
+		answered: LongAgo, overdrawn: LongAgo, Driver: Driver{read: LongAgo},
 	}
 }
 
@@ -114,6 +119,19 @@ func (c *Channel) Charge(now time.Duration, bytes int, broadcast bool) {
 // Affords reports whether a message that is optional may go now.
 func (c *Channel) Affords(now time.Duration) bool {
 	return !c.Radio || c.control.balance(now, c.room(now)) >= 0
+}
+
+// Overdraws reports whether a check may begin on a sign that is weak, such as silence. Past
+// the budget only a few may, so that a node with many links does not question them all in a jam.
+func (c *Channel) Overdraws(now time.Duration) bool {
+	if c.Affords(now) {
+		return true
+	}
+	next := max(c.overdrawn, now-overdraftChecks*overdraftPause) + overdraftPause
+	if next <= now {
+		c.overdrawn = next
+	}
+	return next <= now
 }
 
 // Pause is how long this node's budget takes to earn a message.
