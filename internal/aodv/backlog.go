@@ -128,11 +128,19 @@ func (ds *discoveries) takeSpareTurn() bool {
 // It reports whether there was one. A claimant's newcomer displaces none of its own that has yet to be sought.
 func (ds *discoveries) makeRoom(newcomer *discovery) bool {
 	var least *discovery
+	// A destination that has been in the mesh lately is likely to answer.
+	modest := newcomer.urgency == ordinary && ds.e.table.get(newcomer.dest) == nil
+	most, own := 0, ds.claims[newcomer.claimant]
 	for _, d := range ds.all {
-		spared := d.attempts == 0 && newcomer.urgency == ordinary && ds.claims[d.claimant] <= ds.claims[newcomer.claimant] && !ds.known(newcomer)
-		if d.urgency == ordinary && !spared &&
-			(least == nil || cmp.Or(cmp.Compare(ds.claims[least.claimant], ds.claims[d.claimant]), cmp.Compare(d.demand.until, least.demand.until)) < 0) {
-			least = d
+		claims := own
+		if d.claimant != newcomer.claimant {
+			claims = ds.claims[d.claimant]
+		}
+		if d.urgency != ordinary || modest && d.attempts == 0 && claims <= own {
+			continue
+		}
+		if claims > most || claims == most && d.demand.until < least.demand.until {
+			least, most = d, claims
 		}
 	}
 	if least == nil {
@@ -144,6 +152,3 @@ func (ds *discoveries) makeRoom(newcomer *discovery) bool {
 	ds.notifyFailed(least)
 	return true
 }
-
-// known reports whether a destination has been in the mesh lately.
-func (ds *discoveries) known(d *discovery) bool { return ds.e.table.get(d.dest) != nil }
