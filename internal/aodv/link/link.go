@@ -122,7 +122,7 @@ func (l *Link) AskAgain(now time.Duration, probe bool) {
 	switch {
 	case l.queued():
 		c.wait *= 3
-	case l.Radio || l.Heard > c.started || !probe || l.rtt.mean == 0:
+	case l.Radio || l.Heard > c.started || !probe || l.Channel.rtt.mean == 0:
 		c.wait += c.wait / 2
 	}
 	c.wait = min(max(c.wait, l.timeout(now)), maxTimeout)

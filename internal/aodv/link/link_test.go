@@ -35,7 +35,7 @@ func TestHowLongACheckTakes(t *testing.T) {
 		prepare func(*Link)
 		want    time.Duration
 	}{
-		"wire":       {NewChannel(0), func(l *Link) { l.rtt.observe(ms) }, 90 * ms},
+		"wire":       {NewChannel(0), func(l *Link) { l.observe(0, ms) }, 90 * ms},
 		"radio":      {loaded(0, 2), func(*Link) {}, 142 * ms},
 		"busy radio": {loaded(0.8, 2), func(*Link) {}, 475 * ms},
 		"heard":      {loaded(0, 2), func(l *Link) { l.Hear(1, false) }, 623 * ms},

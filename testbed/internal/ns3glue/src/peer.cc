@@ -3,15 +3,22 @@
 //   usage:  peer IFACE ADDRESS /LENGTH
 //   reads:  "ADDRESS NUMBER" to send one echo request; end of input to exit
 //   writes: "ready" once it routes, and "reply NUMBER" for each echo reply
+// core-module.h of ns-3 3.37 is not valid C++20.
 #include <ns3/aodv-helper.h>
-#include <ns3/core-module.h>
+#include <ns3/boolean.h>
+#include <ns3/config.h>
 #include <ns3/fd-net-device.h>
+#include <ns3/global-value.h>
 #include <ns3/icmpv4.h>
 #include <ns3/inet-socket-address.h>
 #include <ns3/internet-stack-helper.h>
 #include <ns3/ipv4.h>
 #include <ns3/node.h>
+#include <ns3/rng-seed-manager.h>
+#include <ns3/simulator.h>
 #include <ns3/socket.h>
+#include <ns3/string.h>
+#include <ns3/uinteger.h>
 
 #include <arpa/inet.h>
 #include <linux/if_ether.h>
