@@ -103,7 +103,11 @@ func upgrade(t *testing.T, release, subject *build) (seen []string) {
 func daemonOutput(t *testing.T, _, subject *build) (seen []string) {
 	m := line(t, []*build{subject, subject, subject},
 		"metrics.listen="+metricsAddr.String(), "protocol.active_route_timeout=10m", "fault.allow=true", "watchdog.enabled=true", keySetting(t))
-	m.Ping(0, 2)
+	// A link's quality is listed only once hellos have measured it, and a packet that is alone draws none.
+	meshtest.Eventually(t, "a hello", func() bool {
+		m.Ping(0, 2)
+		return m.Status(1).Counters.Received["hello"] > 0
+	})
 	for _, command := range []string{
 		"discover " + m.Nodes[2].Addr.String(), "routes", "routes --netjson", "neighbors", "doctor", "reload",
 		"blacklist add 10.77.0.9", "blacklist", "fault set grayhole --percent 1 --on 1h --off 1s --source 10.77.0.9 --for 1h", "fault", "status",

@@ -19,7 +19,7 @@ func main() {
 		return
 	}
 	for _, path := range os.Args[2:] {
-		s := must(scenario.Load(path, scenario.Options{Media: []string{"netns", "ns3", "hwsim", "sim", "ssh", "ns2"}}))
+		s := must(scenario.Load(path, scenario.Options{Media: []string{"netns", "ns3", "hwsim", "sim", "ssh", "ns2", "lockstep"}}))
 		fmt.Println(path, s.Name, s.Seeds)
 		points := s.AllPoints()
 		for _, point := range points {
