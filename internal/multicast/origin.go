@@ -70,6 +70,9 @@ func (t *trees) tendRoot(now time.Duration, s *stream) {
 
 // query has the listeners of a young stream start from its beginning, and later ones from the present.
 func (t *trees) query(now time.Duration, s *stream) {
+	if !t.r.self.IsValid() {
+		return // every interface is down
+	}
 	m := message{kind: kindQuery, hops: maxHops, messageID: t.r.newID(), group: s.group, number: s.backlog.next - 1}
 	if m.window.first = s.backlog.next; now-s.root.began <= backlogTime {
 		m.window.first = s.root.first

@@ -153,6 +153,20 @@ func TestTheThirdQuickPacketBeginsAStream(t *testing.T) {
 	}
 }
 
+func TestAStreamOutlivesItsInterfaceGoingDown(t *testing.T) {
+	r := newRig(1)
+	for range streamRun {
+		r.Originate(r.now, udp(addr(1), group, 5000, 10))
+	}
+	down := slices.Clone(r.ifaces)
+	down[0].Up = false
+	r.SetInterfaces(down)
+	r.sent = nil
+	if r.wait(time.Minute); len(r.sent) > 0 || r.Deadline() != flood.Never {
+		t.Errorf("sent %d messages with no interface, and is due at %v", len(r.sent), r.Deadline())
+	}
+}
+
 func TestAChildGetsJustWhatItLacksAcrossTheWrap(t *testing.T) {
 	const first = math.MaxUint32 - 2
 	parent, child := newRig(1), newRig(2)
