@@ -51,7 +51,8 @@ func (ds *discoveries) sendRequest(d *discovery, backlog bool) {
 		q.attempt = e.floods.attempt(d.attempts)
 	}
 	if !e.ext.originateRequest(d, q, backlog) {
-		q.unicast = d.attempts == 0 && d.ttl < p.NetDiameter && e.traffic.source(e.table.get(d.dest)).IsValid()
+		// A reminder has no second attempt, so it cannot risk a former path that is gone.
+		q.unicast = d.attempts == 0 && d.purpose != reminding && d.ttl < p.NetDiameter && e.traffic.source(e.table.get(d.dest)).IsValid()
 		e.floods.send(nil, q)
 	}
 	if d.ttl >= p.NetDiameter {
