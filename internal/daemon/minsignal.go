@@ -34,8 +34,9 @@ func (f *feedback) admits(now time.Duration, m *aodv.Datagram) bool {
 	if kind := wire.Type(m.Payload[0]); kind != wire.TypeRREQ && (kind != wire.TypeRREP || !m.Broadcast) {
 		return true
 	}
-	if f.gate.Due(now) {
-		f.ask()
+	if f.reader != nil && f.gate.Due(now) {
+		// This waits for the driver, or a weak station's first request would pass before its signal is known.
+		f.gateBy(now, f.reader.Signals())
 	}
 	if f.gate.Weak(m.Station) {
 		f.weak++

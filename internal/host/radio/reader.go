@@ -20,7 +20,7 @@ type Reading struct {
 	Busy, Active time.Duration
 }
 
-// Driver is the part of a Radio that can be slow. A Pi's firmware may take seconds over one call.
+// Driver is the part of a Radio that can be slow. It is safe for concurrent use. A Pi's firmware may take seconds over one call.
 type Driver interface {
 	Totals() (Station, bool)
 	Stations() ([]Station, error)
@@ -78,6 +78,15 @@ func (r *Reader) Next() (Reading, error) {
 			return r.read(), nil
 		}
 	}
+}
+
+// Signals reads the stations at once, and takes as long as the driver does. It may be called beside Next.
+func (r *Reader) Signals() Reading {
+	if whole, ok := r.driver.Totals(); ok {
+		return Reading{Stations: []Station{whole}, Totals: true}
+	}
+	stations, _ := r.driver.Stations()
+	return Reading{Stations: stations}
 }
 
 // read asks a driver that has only totals once, however many stations it lists.
