@@ -15,11 +15,13 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"aodvd/testbed/internal/cache"
 )
 
 // CacheVariable names the folder that keeps the kernel, in place of aodvlab's
 // folder in the user's cache.
-const CacheVariable = "AODVLAB_CACHE"
+const CacheVariable = cache.Variable
 
 const kernelPackage = "linux-image-amd64"
 
@@ -48,15 +50,15 @@ func fetchKernel(ctx context.Context, suite string) (Kernel, error) {
 	if !suiteName.MatchString(suite) {
 		return Kernel{}, fmt.Errorf("%q is not the name of a Debian release, such as bullseye", suite)
 	}
-	cache, err := cacheDir()
+	folder, err := cache.Dir("the guest's kernel")
 	if err != nil {
 		return Kernel{}, err
 	}
-	dir := filepath.Join(cache, strings.TrimSuffix("kernel-v1-"+suite, "-"))
+	dir := filepath.Join(folder, strings.TrimSuffix("kernel-v1-"+suite, "-"))
 	if kernel, err := findKernel(dir); err == nil {
 		return kernel, nil
 	}
-	partial, err := os.MkdirTemp(cache, "kernel-partial")
+	partial, err := os.MkdirTemp(folder, "kernel-partial")
 	if err != nil {
 		return Kernel{}, err
 	}
@@ -69,21 +71,6 @@ func fetchKernel(ctx context.Context, suite string) (Kernel, error) {
 		return Kernel{}, err
 	}
 	return findKernel(dir)
-}
-
-func cacheDir() (string, error) {
-	dir := os.Getenv(CacheVariable)
-	if dir == "" {
-		base, err := os.UserCacheDir()
-		if err != nil {
-			return "", fmt.Errorf("no folder for the guest's kernel: set %s: %w", CacheVariable, err)
-		}
-		dir = filepath.Join(base, "aodvlab")
-	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return "", err
-	}
-	return filepath.Abs(dir)
 }
 
 func findKernel(dir string) (Kernel, error) {

@@ -21,11 +21,13 @@ import (
 	"strings"
 	"sync"
 	"syscall"
+
+	"aodvd/testbed/internal/cache"
 )
 
 // CacheVariable names the folder for compiled programs, in place of aodvlab's
 // folder in the user's cache.
-const CacheVariable = "AODVLAB_CACHE"
+const CacheVariable = cache.Variable
 
 // ErrNotInstalled means that ns-3 or a compiler is missing.
 var ErrNotInstalled = errors.New("ns-3 is not installed: run `apt-get install g++ libns3-dev`")
@@ -101,7 +103,7 @@ func (p Program) Build(ctx context.Context, log io.Writer) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	dir, err := cacheDir()
+	dir, err := cache.Dir("compiled ns-3 programs")
 	if err != nil {
 		return "", err
 	}
@@ -166,19 +168,4 @@ func (p Program) compile(ctx context.Context, path string) error {
 		return fmt.Errorf("compile the ns-3 program %q: %w\n%s", p.name, err, out)
 	}
 	return os.Rename(filepath.Join(dir, p.name), path)
-}
-
-func cacheDir() (string, error) {
-	dir := os.Getenv(CacheVariable)
-	if dir == "" {
-		base, err := os.UserCacheDir()
-		if err != nil {
-			return "", fmt.Errorf("no folder for compiled ns-3 programs: set %s: %w", CacheVariable, err)
-		}
-		dir = filepath.Join(base, "aodvlab")
-	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return "", err
-	}
-	return filepath.Abs(dir)
 }
