@@ -81,26 +81,29 @@ func (r *Reader) Next() (Reading, error) {
 }
 
 // Signals reads the stations at once, and takes as long as the driver does. It may be called beside Next.
-func (r *Reader) Signals() Reading {
-	if whole, ok := r.driver.Totals(); ok {
-		return Reading{Stations: []Station{whole}, Totals: true}
-	}
-	stations, _ := r.driver.Stations()
-	return Reading{Stations: stations}
-}
+func (r *Reader) Signals() Reading { return r.stations(true) }
 
-// read asks a driver that has only totals once, however many stations it lists.
-func (r *Reader) read() Reading {
-	if !r.perStation {
+// stations asks a driver that has only totals once, however many stations it lists.
+func (r *Reader) stations(mayBeTotals bool) Reading {
+	if mayBeTotals {
 		if whole, ok := r.driver.Totals(); ok {
 			return Reading{Stations: []Station{whole}, Totals: true}
 		}
 	}
 	stations, _ := r.driver.Stations()
-	r.perStation = r.perStation || len(stations) > 0
+	return Reading{Stations: stations}
+}
+
+func (r *Reader) read() Reading {
+	reading := r.stations(!r.perStation)
+	if reading.Totals {
+		return reading
+	}
+	r.perStation = r.perStation || len(reading.Stations) > 0
 	if r.perStation && time.Since(r.busyRead) >= busyPause {
 		r.busy, r.active = r.driver.BusyTime()
 		r.busyRead = time.Now()
 	}
-	return Reading{Stations: stations, Busy: r.busy, Active: r.active}
+	reading.Busy, reading.Active = r.busy, r.active
+	return reading
 }
